@@ -1,0 +1,12 @@
+"""Remove blinks and eye movements from EEG in MNE-Python.
+
+The public interface is the names exported here and those of :mod:`mne_ocular.metrics` and
+:mod:`mne_ocular.viz`. Every other module is internal.
+"""
+
+import lazy_loader as _lazy_loader
+
+__version__ = "0.1.0"
+
+# The names are listed in __init__.pyi and imported on first use.
+__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,48 @@
+"""Every use of MNE's private interface, in one place."""
+
+from collections.abc import Callable
+from typing import Any
+
+import mne
+import numpy as np
+from mne._fiff.pick import _picks_to_idx
+from mne._fiff.utils import _mult_cal_one
+
+
+def samples(inst: Any) -> np.ndarray:
+    """Return a loaded instance's own array, as a view of shape (epochs, channels, times)."""
+    return inst._data if inst._data.ndim == 3 else inst._data[None]
+
+
+def pick_indices(info: mne.Info, picks: Any) -> np.ndarray:
+    """Resolve ``picks`` as MNE does: types leave out bad channels, names and numbers do not."""
+    return _picks_to_idx(info, picks, exclude="bads")
+
+
+def name_components(ica: mne.preprocessing.ICA) -> None:
+    """Give a hand-filled ICA its component names."""
+    ica._update_ica_names()
+
+
+class ComputedRaw(mne.io.BaseRaw):
+    """An unloaded Raw like ``source``, whose samples come from ``read(start, stop)``."""
+
+    def __init__(self, source: mne.io.BaseRaw, read: Callable[[int, int], np.ndarray]) -> None:
+        info = source.info.copy()
+        for channel in info["chs"]:
+            channel["cal"] = channel["range"] = 1.0
+        super().__init__(
+            info,
+            first_samps=[source.first_samp],
+            last_samps=[source.last_samp],
+            raw_extras=[dict(read=read, first=source.first_samp)],
+        )
+        # set_annotations would shift them when there is no measurement date.
+        self._annotations = source.annotations.copy()
+
+    def _read_segment_file(
+        self, data: np.ndarray, idx: Any, fi: int, start: int, stop: int, cals: Any, mult: Any
+    ) -> None:
+        extras = self._raw_extras[fi]
+        block = extras["read"](start - extras["first"], stop - extras["first"])
+        _mult_cal_one(data, block, idx, cals, mult)

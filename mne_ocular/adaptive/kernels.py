@@ -1,0 +1,149 @@
+"""The compiled recursions. Each updates its state in place, ready for the next block.
+
+The gain depends on the regressors ``u`` (n_times, n_weights) alone, so it is computed once and
+:func:`adapt` applies it to all channels.
+"""
+
+import numpy as np
+from numba import njit
+
+# Infinities must survive, so that divergence is seen.
+_compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+_TILE = 32
+
+
+@_compiled
+def inverse_qr_gain(
+    u: np.ndarray, factor: np.ndarray, forgetting: float, ceiling: float
+) -> np.ndarray:
+    """RLS on the lower-triangular ``factor`` of P, by Givens rotations.
+
+    Forgetting pauses while P's trace is above ``ceiling``: a flat reference would overflow it.
+    """
+    n_times, size = u.shape
+    gain = np.zeros_like(u)
+    column = np.empty(size)
+    growth = forgetting**-0.5
+    trace = np.sum(factor**2)
+    for t in range(n_times):
+        scale = growth if trace < ceiling else 1.0
+        trace, squared, pivot = 0.0, 1.0, 1.0
+        column[:] = 0.0
+        for j in range(size - 1, -1, -1):
+            entry = 0.0
+            for i in range(j, size):
+                entry += u[t, i] * factor[i, j]
+            entry *= scale
+            squared += entry * entry
+            grown = np.sqrt(squared)
+            cos, sin, pivot = pivot / grown, entry / grown, grown
+            for i in range(j, size):
+                value = scale * factor[i, j]
+                factor[i, j] = cos * value - sin * column[i]
+                column[i] = cos * column[i] + sin * value
+                trace += factor[i, j] ** 2
+        for i in range(size):
+            gain[t, i] = column[i] / pivot
+    return gain
+
+
+@_compiled
+def hinf_tv_gain(u: np.ndarray, p: np.ndarray, rho: float, epsilon: float) -> np.ndarray:
+    """Time-varying H-infinity, in the form without inverses."""
+    n_times, size = u.shape
+    gain = np.empty_like(u)
+    pu = np.empty(size)
+    c = 1 - epsilon**-2
+    for t in range(n_times):
+        q = 0.0
+        for i in range(size):
+            pu[i] = 0.0
+            for j in range(size):
+                pu[i] += p[i, j] * u[t, j]
+            q += u[t, i] * pu[i]
+        scale = 1 / (1 + c * q)
+        for i in range(size):
+            gain[t, i] = pu[i] * scale
+            for j in range(i + 1):
+                p[i, j] -= c * scale * pu[i] * pu[j]
+                p[j, i] = p[i, j]
+            p[i, i] += rho
+    return gain
+
+
+@_compiled
+def hinf_ew_gain(
+    u: np.ndarray, following: np.ndarray, q: np.ndarray, forgetting: float, epsilon: float
+) -> np.ndarray:
+    """AAR's exponentially weighted H-infinity, whose gain looks at the following regressor."""
+    n_times, size = u.shape
+    gain = np.empty_like(u)
+    for t in range(n_times):
+        for i in range(size):
+            for j in range(size):
+                q[i, j] = forgetting * (q[i, j] + u[t, i] * u[t, j])
+                q[i, j] -= following[t, i] * following[t, j] / epsilon**2
+        solved = np.linalg.solve(q, u[t])
+        gain[t] = solved / (1 + np.sum(solved * u[t]))
+    return gain
+
+
+@_compiled
+def adapt(
+    targets: np.ndarray,
+    u: np.ndarray,
+    u_out: np.ndarray,
+    gain: np.ndarray,
+    weights: np.ndarray,
+    error: np.ndarray,
+    a_posteriori: bool,
+) -> np.ndarray:
+    """Learn ``targets`` (n_channels, n_times) from ``u``, and return the weights times ``u_out``.
+
+    The update that a sample's ``error`` calls for is made at the next sample, so ``gain`` has one
+    more row: ``gain[t]`` belongs to sample ``t - 1``.
+    """
+    n_channels, n_times = targets.shape
+    out = np.empty((n_channels, n_times))
+    # Tiles put the channels innermost and stay in cache.
+    errors, estimates = np.empty((_TILE + 1, n_channels)), np.empty((_TILE, n_channels))
+    for start in range(0, n_times, _TILE):
+        count = min(_TILE, n_times - start)
+        for c in range(n_channels):
+            errors[0, c] = error[c]
+            for t in range(count):
+                errors[t + 1, c] = targets[c, start + t]
+        estimates[:] = 0.0
+        for t in range(count):
+            previous, current, estimate = errors[t], errors[t + 1], estimates[t]
+            step = 0.0
+            for i in range(len(weights)):
+                g, learn, apply = gain[start + t, i], u[start + t, i], u_out[start + t, i]
+                step += gain[start + t + 1, i] * apply
+                row = weights[i]
+                for c in range(n_channels):
+                    weight = row[c] + g * previous[c]
+                    row[c] = weight
+                    current[c] -= weight * learn
+                    estimate[c] += weight * apply
+            if a_posteriori:
+                for c in range(n_channels):
+                    estimate[c] += step * current[c]
+        for c in range(n_channels):
+            error[c] = errors[count, c]
+            for t in range(count):
+                out[c, start + t] = estimates[t, c]
+    return out
+
+
+@_compiled
+def remove_slow(x: np.ndarray, level: np.ndarray, rate: float) -> np.ndarray:
+    """High-pass causally: subtract from each row a level that follows it at ``rate``."""
+    out = np.empty(x.shape)
+    for row in range(len(x)):
+        slow = level[row]
+        for t in range(x.shape[1]):
+            out[row, t] = x[row, t] - slow
+            slow = (1 - rate) * slow + rate * x[row, t]
+        level[row] = slow
+    return out

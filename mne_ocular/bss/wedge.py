@@ -1,0 +1,81 @@
+"""Non-orthogonal joint diagonalisation (Tichavský and Yeredor, 2009), and BGSEP."""
+
+import numpy as np
+
+from .whitening import Pieces
+
+
+def profiles(unmixing: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+    """Return the diagonals of B R Bᵀ, shape (n_sources, n_matrices)."""
+    return np.einsum("kij,ij->ik", unmixing @ matrices, unmixing)
+
+
+def wedge_step(
+    unmixing: np.ndarray, matrices: np.ndarray, norm: np.ndarray, weights: np.ndarray | None = None
+) -> tuple[np.ndarray, float]:
+    """Take one Gauss step, and return the new unmixing and the squared size of the step.
+
+    ``weights`` holds one matrix for each pair of sources, in the order of ``np.triu_indices``.
+    """
+    size = len(unmixing)
+    i, j = np.triu_indices(size, 1)
+    transformed = unmixing @ matrices @ unmixing.T
+    diagonals = np.einsum("kii->ik", transformed)
+    design = np.stack([diagonals[j], diagonals[i]], axis=1)
+    weighted = design if weights is None else design @ weights
+    normal = weighted @ design.transpose(0, 2, 1)
+    a, b, d = normal[:, 0, 0], normal[:, 0, 1], normal[:, 1, 1]
+    first, second = np.einsum("pak,kp->ap", weighted, transformed[:, i, j])
+    # Two sources with proportional profiles cannot be told apart: leave that pair alone.
+    determinant = a * d - b * b
+    determinant[determinant <= 1e-14 * a * d] = np.inf
+    step = np.zeros((size, size))
+    step[i, j] = (d * first - b * second) / determinant
+    step[j, i] = (a * second - b * first) / determinant
+    unmixing = np.linalg.solve(np.eye(size) + step, unmixing)
+    return unmixing / np.sqrt(profiles(unmixing, norm[None])), float(np.sum(step**2))
+
+
+def uwedge(matrices: np.ndarray, norm: np.ndarray, tolerance: float) -> np.ndarray:
+    """Diagonalise with uniform weights, as the start for a weighted algorithm."""
+
+    def off_diagonal(unmixing: np.ndarray) -> float:
+        total = np.sum((unmixing @ matrices @ unmixing.T) ** 2)
+        return float(total - np.sum(profiles(unmixing, matrices) ** 2))
+
+    values, vectors = np.linalg.eigh(norm)
+    unmixing = (vectors / np.sqrt(values)).T
+    cost = off_diagonal(unmixing)
+    for _ in range(20):
+        unmixing, _ = wedge_step(unmixing, matrices, norm)
+        previous, cost = cost, off_diagonal(unmixing)
+        if abs(cost - previous) <= tolerance:
+            break
+    return unmixing
+
+
+def bgsep(pieces: Pieces, *, n_blocks: int = 10) -> np.ndarray:
+    """Separate sources whose variance changes from block to block."""
+    z = np.hstack(pieces)
+    size, length = len(z), z.shape[1] // n_blocks
+    if n_blocks < 2 or length <= size:
+        raise ValueError(
+            f"BGSEP needs n_blocks of 2 or more, and at least {n_blocks * (size + 1)} samples for "
+            f"{n_blocks} blocks of {size} components. Lower n_blocks or n_components."
+        )
+    blocks = z[:, : n_blocks * length].reshape(size, n_blocks, length).transpose(1, 0, 2)
+    matrices = blocks @ blocks.transpose(0, 2, 1) / length
+    norm = matrices.mean(axis=0)
+    strong = np.trace(matrices, axis1=1, axis2=2) > 0.1 * np.trace(norm)
+    if strong.sum() >= 2:
+        matrices = matrices[strong]
+    unmixing = uwedge(matrices, norm, 1e-4)
+    i, j = np.triu_indices(size, 1)
+    for _ in range(3):
+        variances = np.maximum(profiles(unmixing, matrices), 1e-12)
+        weights = np.eye(len(matrices)) / (variances[i] * variances[j])[:, None]
+        for _ in range(5):
+            unmixing, step = wedge_step(unmixing, matrices, norm, weights)
+            if step <= 1e-7 * len(i):
+                break
+    return unmixing

@@ -1,0 +1,141 @@
+"""AWICA: ICA on the wavelet bands that look abnormal."""
+
+from typing import Any
+
+import numpy as np
+
+from .._decomposition import Recipe, decompose, draw_seed
+from .._docs import fill
+from .._dsp import kurtosis, standardise
+from .._messages import check_number, warn
+from .._stages import Stage, Windowed
+from ..ica import ONE_CHANNEL_ADVICE
+from ..recording import Recording, Segment
+from ..wavelets import split_rhythms
+from .base import Cleaner
+
+_TRIAL_SECONDS = 0.5
+_LEAST_SECONDS = 2 * _TRIAL_SECONDS
+
+
+def renyi_entropy(x: np.ndarray) -> np.ndarray:
+    """Estimate the order-2 entropy of each row at unit variance, from a histogram."""
+    n_times = x.shape[-1]
+    width = 2 * 1.06 * n_times**-0.2
+    bins = np.floor(standardise(x).reshape(-1, n_times) / width).astype(int)
+    bins -= bins.min()
+    n_bins = bins.max() + 1
+    counts = np.bincount(
+        (bins + n_bins * np.arange(len(bins))[:, None]).ravel(), minlength=len(bins) * n_bins
+    )
+    squares = np.sum(counts.reshape(len(bins), n_bins) ** 2.0, axis=1)
+    return -np.log(squares / (n_times**2 * width)).reshape(x.shape[:-1])
+
+
+def _stands_out(x: np.ndarray, threshold: float) -> np.ndarray:
+    """Mark the rows whose kurtosis or entropy is unusual among those of the first axis."""
+    measures = np.moveaxis(np.array([kurtosis(x), renyi_entropy(x)]), 1, -1)
+    return np.moveaxis(np.any(np.abs(standardise(measures)) > threshold, axis=0), -1, 0)
+
+
+@fill
+class AWICA(Cleaner):
+    """Split channels into rhythms, decompose the abnormal ones, and drop abnormal components.
+
+    This is AWICA (Mammone, La Foresta and Morabito, 2012), method 11 of Kirkove et al. (2013).
+    It needs no reference, and removes any artifact with unusual kurtosis or entropy. Each window
+    of the data that are transformed is fitted anew.
+
+    Parameters
+    ----------
+    window : float
+        Seconds that are processed together.
+    threshold : float
+        The z-score of kurtosis or Rényi entropy above which a signal is abnormal.
+    share : float
+        A component is dropped if it is abnormal in more than this share of its half seconds.
+    bss : str | callable
+        The decomposition, as in :func:`fit_ica`.
+    n_components : int | None
+        The most components in a window.
+    rng : int | numpy.random.Generator | None
+        Seed for the algorithms with a random start.
+    %(eog_picks)s
+
+    Attributes
+    ----------
+    %(fitted)s
+
+    Notes
+    -----
+    The setting of Kirkove et al. is ``AWICA(window=2.048, bss="infomax", n_components=None)``.
+    """
+
+    def __init__(
+        self,
+        *,
+        window: float = 10.0,
+        threshold: float = 1.5,
+        share: float = 0.2,
+        bss: Any = "jade",
+        n_components: int | None = 16,
+        rng: Any = 0,
+        eog: Any = None,
+        picks: Any = None,
+    ) -> None:
+        self.window = window
+        self.threshold = threshold
+        self.share = share
+        self.bss = bss
+        self.n_components = n_components
+        self.rng = rng
+        self.eog = eog
+        self.picks = picks
+
+    def _fit(self, recording: Recording) -> None:
+        check_number("window", self.window, 2 * _LEAST_SECONDS - 1e-9)
+        check_number("threshold", self.threshold)
+        check_number("share", self.share or None, at_most=1)
+        Recipe(self.bss, self.n_components)
+        if len(self.ch_names_) < 4:
+            raise ValueError(
+                "AWICA needs at least 4 channels, to compare their bands with each other. "
+                + ONE_CHANNEL_ADVICE
+            )
+        recording.require_length("AWICA", _LEAST_SECONDS)
+        self._seed = draw_seed(self.rng)
+
+    def _artifact(self, window: np.ndarray) -> np.ndarray:
+        layout = self._layout
+        x = window[: layout.n_targets] - window[: layout.n_targets].mean(axis=1, keepdims=True)
+        rhythms = split_rhythms(x, layout.sfreq).reshape(-1, x.shape[1])
+        critical = np.flatnonzero(_stands_out(rhythms, self.threshold))
+        channels, artifact = critical % len(x), np.zeros_like(x)
+        if len(critical) < 2:
+            return artifact
+        recipe, types = Recipe(self.bss, self.n_components), [layout.types[c] for c in channels]
+        if (found := decompose([rhythms[critical]], types, recipe, self._seed)) is None:
+            return artifact
+        sources = found.unmixing @ rhythms[critical]
+        length = round(_TRIAL_SECONDS * layout.sfreq)
+        trials = sources[:, : x.shape[1] // length * length].reshape(len(sources), -1, length)
+        dropped = _stands_out(trials, self.threshold).mean(axis=1) > self.share
+        np.add.at(artifact, channels, found.mixing[:, dropped] @ sources[dropped])
+        return artifact
+
+    def _stage(self, recording: Recording, segment: Segment) -> Stage | None:
+        if len(segment) < _LEAST_SECONDS * recording.sfreq:
+            warn(f"AWICA leaves stretches shorter than {_LEAST_SECONDS:g} s uncorrected.")
+            return None
+        length = round(self.window * recording.sfreq)
+        return Windowed(self._artifact, length, length)
+
+    @property
+    def _can_fail(self) -> bool:
+        return True
+
+    def _outcome(self) -> str:
+        return f"components are selected anew in windows of {self.window:g} s"
+
+    def _description(self) -> str:
+        return "automatic wavelet ICA (AWICA; Mammone, La Foresta and Morabito, 2012)"

@@ -1,0 +1,284 @@
+"""The public component methods: each says which three steps it takes."""
+
+from typing import Any
+
+from .._decomposition import Recipe
+from .._docs import fill
+from .._messages import check_number
+from .components import ComponentMethod, Plan
+
+
+def _set(**settings: Any) -> dict[str, Any]:
+    return {name: value for name, value in settings.items() if value is not None}
+
+
+@fill
+class ComponentCleaner(ComponentMethod):
+    """Decompose the EEG, select the artifact components, and correct them.
+
+    Parameters
+    ----------
+    bss : str | callable
+        The decomposition, as in :func:`fit_ica`.
+    criterion : str | callable | list of int
+        How to select, as in :func:`find_bads`, or the component numbers themselves.
+    correction : "zero" | "regress" | "wavelet" | callable
+        Remove the components whole, remove what an adaptive filter predicts from the references,
+        or remove their large wavelet coefficients. A callable takes ``(sources, references,
+        sfreq)`` for one unbroken stretch and returns the cleaned sources.
+    window : float | "auto" | None
+        Seconds. If set, all three steps are fitted anew on each window of the data that are
+        transformed, as in AAR. ``"auto"`` is AAR's 0.5 s (for ``emg_psd``, 0.02 s) for each
+        squared component. Stretches too short for that, such as epochs, take ``ica_``.
+    shift : float | None
+        Seconds from one window to the next; overlaps are cross-faded. None is the window.
+    n_range : tuple of int | None
+        The fewest and the most components to select. None is the criterion's default.
+    threshold : float | None
+        The criterion's threshold. None is its default.
+    criterion_params : dict | None
+        The criterion's other settings; see :ref:`criteria`.
+    correction_params : dict | None
+        For ``"regress"``, settings of :class:`AdaptiveRegression`. For ``"wavelet"``, ``wavelet``
+        (db3) and ``threshold_scale`` (1).
+    with_eog : bool
+        Whether the EOG channels are decomposed too. They are never changed.
+    %(decomposition)s
+    %(eog_picks)s
+
+    Attributes
+    ----------
+    %(components)s
+    %(fitted)s
+
+    Notes
+    -----
+    The names ``"aar"``, ``"ica-kurtosis"``, ``"ica-vote"``, ``"sobi-vote"`` and ``"wica"`` of
+    :data:`METHODS` are settings of this class. The published calls are:
+
+    - AAR for the eyes: ``ComponentCleaner(window="auto", n_components=None, l_freq=None)``.
+    - AAR for muscle: the same with ``bss="cca", criterion="emg_psd"``.
+    - ICA-kurtosis, modified: ``remove_ocular(raw, "ica-kurtosis", n_range=(1, 1))``.
+    - ICA-kurtosis, original: the same with ``bss="infomax"`` and
+      ``criterion_params=dict(per_reference=True, wavelet="bior4.4", kurtosis="raw")``.
+    - The votes of Kirkove et al.: ``remove_ocular(raw, "ica-vote", threshold=4)``, and the same
+      for ``"sobi-vote"``; ``window=2.048`` gives their epochs.
+    - wICA: ``remove_ocular(raw, "wica", bss="infomax", n_components=None)``.
+    """
+
+    def __init__(
+        self,
+        bss: Any = "sobi",
+        criterion: Any = "eog_fd",
+        correction: Any = "zero",
+        *,
+        window: float | str | None = None,
+        shift: float | None = None,
+        n_range: tuple[int, int] | None = None,
+        threshold: float | None = None,
+        criterion_params: dict[str, Any] | None = None,
+        correction_params: dict[str, Any] | None = None,
+        with_eog: bool = False,
+        n_components: int | str | None = "auto",
+        l_freq: float | None = 1.0,
+        fit_params: dict[str, Any] | None = None,
+        ica: Any = None,
+        rng: Any = 0,
+        eog: Any = None,
+        picks: Any = None,
+    ) -> None:
+        self.bss = bss
+        self.criterion = criterion
+        self.correction = correction
+        self.window = window
+        self.shift = shift
+        self.n_range = n_range
+        self.threshold = threshold
+        self.criterion_params = criterion_params
+        self.correction_params = correction_params
+        self.with_eog = with_eog
+        self.n_components = n_components
+        self.l_freq = l_freq
+        self.fit_params = fit_params
+        self.ica = ica
+        self.rng = rng
+        self.eog = eog
+        self.picks = picks
+
+    def _plan(self) -> Plan:
+        return Plan(
+            Recipe(self.bss, self.n_components, self.l_freq, self.fit_params),
+            self.criterion,
+            (self.criterion_params or {}) | _set(threshold=self.threshold),
+            self.n_range,
+            self.correction,
+            self.correction_params or {},
+            self.window,
+            self.shift,
+            self.with_eog,
+        )
+
+
+@fill
+class ICARLS(ComponentMethod):
+    """Remove the components that an adaptive filter predicts best from the frontal channels.
+
+    This is ICA-RLS, and with ``algorithm="lms"`` ICA-LMS (Guerrero-Mosquera and Navia-Vázquez,
+    2012). It needs no EOG. The filter only selects, so the fitted model is purely spatial.
+
+    Parameters
+    ----------
+    algorithm : "rls" | "lms"
+        The filter.
+    n_remove : int | None
+        How many components to remove. None takes those that leave a residual under ``threshold``
+        times the median and have an excess kurtosis over 2, which may be none.
+    threshold : float
+        See ``n_remove``.
+    forgetting : float | None
+        RLS forgetting factor per sample. None is 0.9 at 200 Hz, and the same memory at other rates.
+    step_size : float | None
+        LMS step for references of unit variance. None is 1e-3 at 200 Hz, or less if unstable.
+    bss : str | callable
+        The decomposition, as in :func:`fit_ica`.
+    %(decomposition)s
+    %(eog_picks)s
+
+    Attributes
+    ----------
+    %(components)s
+    %(fitted)s
+
+    Notes
+    -----
+    The paper is ``ICARLS(n_remove=1, forgetting=0.9, n_components=None, l_freq=None)``. It removes
+    one component even from clean data, and misses the horizontal one.
+    """
+
+    def __init__(
+        self,
+        algorithm: str = "rls",
+        *,
+        n_remove: int | None = None,
+        threshold: float = 0.5,
+        forgetting: float | None = None,
+        step_size: float | None = None,
+        bss: Any = "jade",
+        n_components: int | str | None = "auto",
+        l_freq: float | None = 1.0,
+        fit_params: dict[str, Any] | None = None,
+        ica: Any = None,
+        rng: Any = 0,
+        eog: Any = None,
+        picks: Any = None,
+    ) -> None:
+        self.algorithm = algorithm
+        self.n_remove = n_remove
+        self.threshold = threshold
+        self.forgetting = forgetting
+        self.step_size = step_size
+        self.bss = bss
+        self.n_components = n_components
+        self.l_freq = l_freq
+        self.fit_params = fit_params
+        self.ica = ica
+        self.rng = rng
+        self.eog = eog
+        self.picks = picks
+
+    def _plan(self) -> Plan:
+        check_number("n_remove", self.n_remove, -1, whole=True)
+        names = ("algorithm", "threshold", "forgetting", "step_size")
+        return Plan(
+            Recipe(self.bss, self.n_components, self.l_freq, self.fit_params),
+            "eog_rls",
+            {name: getattr(self, name) for name in names},
+            None if self.n_remove is None else (self.n_remove, self.n_remove),
+        )
+
+
+@fill
+class REGICA(ComponentMethod):
+    """Regress the EOG out of the eye components only, and leave the other components alone.
+
+    This is REG-ICA (Klados et al., 2011).
+
+    Parameters
+    ----------
+    criterion : str | callable | list of int
+        How to select, as in :func:`find_bads`, or the component numbers themselves.
+    threshold : float | None
+        The criterion's threshold. For ``"eog_corr"`` it applies to the squared correlation, and
+        None is 0.06. Nothing is selected unless some component is peaked and scores above 0.25.
+    n_range : tuple of int | None
+        The fewest and the most components to select.
+    n_taps : int
+        Samples of each reference that the stable RLS filter sees.
+    forgetting, sigma, highpass, warm_start
+        As in :class:`AdaptiveRegression`.
+    bss : str | callable
+        The decomposition, as in :func:`fit_ica`. Picard stands for extended Infomax.
+    %(decomposition)s
+    %(eog_picks)s
+
+    Attributes
+    ----------
+    %(components)s
+    %(fitted)s
+
+    Notes
+    -----
+    The authors' plug-in is ``REGICA(threshold=0.6, n_range=(1, 21), highpass=None,
+    warm_start=False, n_components=None, l_freq=None)``.
+    """
+
+    def __init__(
+        self,
+        *,
+        criterion: Any = "eog_corr",
+        threshold: float | None = None,
+        n_range: tuple[int, int] | None = None,
+        n_taps: int = 3,
+        forgetting: float | None = None,
+        sigma: float | None = None,
+        highpass: float | None = 0.5,
+        warm_start: bool = True,
+        bss: Any = "picard",
+        n_components: int | str | None = "auto",
+        l_freq: float | None = 1.0,
+        fit_params: dict[str, Any] | None = None,
+        ica: Any = None,
+        rng: Any = 0,
+        eog: Any = None,
+        picks: Any = None,
+    ) -> None:
+        self.criterion = criterion
+        self.threshold = threshold
+        self.n_range = n_range
+        self.n_taps = n_taps
+        self.forgetting = forgetting
+        self.sigma = sigma
+        self.highpass = highpass
+        self.warm_start = warm_start
+        self.bss = bss
+        self.n_components = n_components
+        self.l_freq = l_freq
+        self.fit_params = fit_params
+        self.ica = ica
+        self.rng = rng
+        self.eog = eog
+        self.picks = picks
+
+    def _plan(self) -> Plan:
+        settings = _set(threshold=self.threshold)
+        if isinstance(self.criterion, str) and self.criterion == "eog_corr":
+            settings = dict(threshold=0.06, evidence=0.25) | settings
+        names = ("n_taps", "forgetting", "sigma", "highpass", "warm_start")
+        return Plan(
+            Recipe(self.bss, self.n_components, self.l_freq, self.fit_params),
+            self.criterion,
+            settings,
+            self.n_range,
+            "regress",
+            {name: getattr(self, name) for name in names},
+        )

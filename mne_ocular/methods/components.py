@@ -1,0 +1,264 @@
+"""Decompose, select, correct: the component methods."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from .. import criteria
+from .._decomposition import Recipe, decompose, draw_seed
+
+from .._messages import check_choice, check_keywords, check_number, listed, warn
+from .._stages import Stage, Windowed, chain, mixing
+from ..adaptive import Constants, design_filter
+from ..bss.whitening import Pieces
+from ..ica import Matrices, analysis_factor, components_of, fit_sample, on_rows, open_with_ica
+from ..recording import Recording, Segment
+from .base import Cleaner
+from .regression import Regression, RegressionStage, reference_weights
+from .shrinkage import Shrinkage, fit_wica
+
+_REGRESSION = dict(algorithm="stable-rls", highpass=0.5, warm_start=True)
+# AAR's window is this many seconds for each squared component.
+_EYE_WINDOW, _MUSCLE_WINDOW = 0.5, 0.02
+_CRITERIA = {
+    "eog_fd": "their fractal dimension (Gómez-Herrero et al., 2006)",
+    "eog_corr": "their correlation with the eye references",
+    "eog_rls": "the residual of an adaptive filter on the eye references "
+    "(Guerrero-Mosquera and Navia-Vázquez, 2012)",
+    "kurtosis": "their kurtosis",
+    "vote": "a vote of several measures (Ghandeharion and Erfanian, 2010)",
+    "emg_psd": "their ratio of low to high frequency power (De Clercq et al., 2006)",
+    "peak": "their peak amplitude",
+}
+_CORRECTIONS = {
+    "zero": "removed",
+    "regress": "regressed on the references with an adaptive filter (Klados et al., 2011)",
+    "wavelet": "freed of their large wavelet coefficients (Castellanos and Makarov, 2006)",
+}
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The three steps of a component method, checked."""
+
+    recipe: Recipe
+    criterion: Any
+    criterion_params: dict[str, Any]
+    n_range: tuple[int, int] | None
+    correction: Any = "zero"
+    correction_params: dict[str, Any] = field(default_factory=dict)
+    window: float | str | None = None
+    shift: float | None = None
+    with_eog: bool = False
+
+    def __post_init__(self) -> None:
+        criteria.check(self.criterion, self.n_range, self.criterion_params)
+        if not callable(self.correction):
+            check_choice("correction", self.correction, _CORRECTIONS)
+        if self.correction == "regress":
+            self.constants()
+        elif not callable(self.correction):
+            takes = fit_wica if self.correction == "wavelet" else lambda: None
+            check_keywords("correction_params", self.correction_params, takes, self.correction)
+        if self.window != "auto":
+            check_number("window", self.window)
+        check_number("shift", self.shift)
+        if self.shift is not None and self.window is None:
+            raise ValueError("shift needs a window. Set window too, in seconds.")
+
+    def constants(self) -> Constants:
+        """Return the constants of the correction by regression."""
+        return Constants(**(_REGRESSION | self.correction_params))
+
+
+@dataclass(frozen=True)
+class Correction:
+    """The selected components' matrices, and what was learnt to correct them."""
+
+    unmixing: np.ndarray
+    mixing: np.ndarray
+    regression: Regression | None = None
+    shrinkage: Shrinkage | None = None
+
+
+class ComponentMethod(Cleaner):
+    """The work of every component method. A subclass says what its :class:`Plan` is."""
+
+    ica: Any
+    rng: Any
+
+    def _plan(self) -> Plan:
+        raise NotImplementedError
+
+    def _open(self, inst: Any) -> Recording:
+        plan = self._plan()
+        if self.ica is None:
+            return super()._open(inst)
+        if plan.window is not None:
+            raise ValueError("A given ica is never refitted, so it cannot have a window. Drop one.")
+        return open_with_ica(self.ica, inst, self.eog, self.picks)
+
+    def _fit(self, recording: Recording) -> None:
+        plan, layout = self._plan(), recording.layout
+        if criteria.needs_references(plan.criterion):
+            recording.require_references()
+        self._references = None
+        if plan.correction == "regress":
+            self._references = reference_weights(recording, plan.constants())
+        self._seed = draw_seed(self.rng)
+        self._n_rows = len(layout.rows) if plan.with_eog else layout.n_targets
+        self._window = self._window_and_shift(plan)
+        factor = analysis_factor(layout.sfreq)
+        if self.ica is None:
+            self.ica_, pieces = fit_sample(recording, plan.recipe, self._n_rows, self._seed)
+        else:
+            recording.require_length("scoring components")
+            self.ica_ = self.ica.copy()
+            pieces = plan.recipe.filtered(list(recording.sample(factor)), layout.sfreq / factor)
+        matrices = on_rows(self.ica_, layout)
+        self.selected_, verdict = self._select(pieces, matrices, layout.sfreq / factor)
+        self.scores_, self.threshold_ = verdict.scores, verdict.threshold
+        self.ica_.exclude = list(self.selected_)
+        del pieces
+        self._correction = self._learn_correction(recording.sample(), matrices, self.selected_)
+
+    def _window_and_shift(self, plan: Plan) -> tuple[int, int] | None:
+        if plan.window is None:
+            return None
+        sfreq, size = self._layout.sfreq, plan.recipe.most_components(self._n_rows)
+        least = max(4 * size, 32)
+        if plan.window == "auto":
+            for_muscle = isinstance(plan.criterion, str) and plan.criterion == "emg_psd"
+            seconds = size**2 * (_MUSCLE_WINDOW if for_muscle else _EYE_WINDOW)
+            window = max(least, int(seconds * sfreq + 1e-6))
+        elif (window := int(float(plan.window) * sfreq + 1e-6)) < least:
+            raise ValueError(
+                f"window must be at least {least / sfreq:.3g} s ({least} samples) for {size} "
+                "components. Lengthen it, or lower n_components."
+            )
+        shift = window if plan.shift is None else int(plan.shift * sfreq + 1e-6)
+        if not 1 <= shift <= window:
+            raise ValueError(
+                f"shift must be from one sample to the window, {window / sfreq:g} s, got "
+                f"{plan.shift:g} s. A longer shift would leave gaps uncorrected."
+            )
+        return window, shift
+
+    def _select(
+        self, pieces: Pieces, matrices: Matrices, sfreq: float
+    ) -> tuple[list[int], criteria.Verdict]:
+        plan = self._plan()
+        components = components_of(pieces, matrices, self._layout, sfreq, plan.criterion)
+        return criteria.judge(components, plan.criterion, plan.n_range, plan.criterion_params)
+
+    def _learn_correction(
+        self, pieces: Any, matrices: Matrices, selected: list[int]
+    ) -> Correction | None:
+        if not selected:
+            return None
+        plan, sfreq = self._plan(), self._layout.sfreq
+        unmixing = np.ascontiguousarray(matrices[0][selected])
+        correction = Correction(unmixing, matrices[1][: self._layout.n_targets, selected])
+        if (references := self._references) is not None:
+            pairs = ((unmixing @ x, references @ x) for x in pieces)
+            design = design_filter(plan.constants(), pairs, sfreq)
+            return replace(correction, regression=Regression(design, references))
+        if plan.correction == "wavelet":
+            sources = [unmixing @ x for x in pieces]
+            return replace(correction, shrinkage=fit_wica(sources, sfreq, **plan.correction_params))
+        return correction
+
+    def _correcting(self, correction: Correction | None) -> Stage | None:
+        """Make the stage that estimates the artifact from the selected components."""
+        if correction is None:
+            return None
+        sources = mixing(correction.unmixing)
+        if correction.regression is not None:
+            sources = RegressionStage(correction.regression, correction.unmixing.__matmul__)
+        elif correction.shrinkage is not None:
+            sources = chain(sources, correction.shrinkage.stage())
+        elif callable(self._plan().correction):
+            whole = np.iinfo(int).max // 4
+            sources = Windowed(lambda x: self._users_artifact(correction, x), whole, whole)
+        return chain(sources, mixing(correction.mixing))
+
+    def _users_artifact(self, correction: Correction, x: np.ndarray) -> np.ndarray:
+        plan, layout, sources = self._plan(), self._layout, correction.unmixing @ x
+        references = layout.references and layout.weights(layout.references.signals) @ x
+        cleaned = plan.correction(
+            sources.copy(), references, layout.sfreq, **plan.correction_params
+        )
+        if np.shape(cleaned) != sources.shape:
+            raise ValueError(
+                f"The correction must return the cleaned sources, of shape {sources.shape}, got "
+                f"{np.shape(cleaned)}."
+            )
+        return sources - cleaned
+
+    def _window_artifact(self, x: np.ndarray) -> np.ndarray:
+        """Fit all three steps on one window, and return its artifact."""
+        layout, recipe, n_rows = self._layout, self._plan().recipe, self._n_rows
+        x = x - x.mean(axis=1, keepdims=True)
+        pieces = recipe.filtered([x], layout.sfreq)
+        found = decompose([pieces[0][:n_rows]], layout.types[:n_rows], recipe, self._seed)
+        if found is None:
+            warn("Some windows hold fewer than two independent signals, and are left uncorrected.")
+            return np.zeros((layout.n_targets, x.shape[1]))
+        placement = np.eye(n_rows, len(x))
+        matrices = found.unmixing @ placement, placement.T @ found.mixing
+        selected, _ = self._select(pieces, matrices, layout.sfreq)
+        stage = self._correcting(self._learn_correction([x], matrices, selected))
+        artifact = None if stage is None else stage(x, True)
+        return np.zeros((layout.n_targets, x.shape[1])) if artifact is None else artifact
+
+    def _stage(self, recording: Recording, segment: Segment) -> Stage | None:
+        # An epoch is too short for a decomposition of its own, and takes the fitted one.
+        if self._window is None or len(segment) < min(self._window[0], 30 * len(self.scores_) ** 2):
+            return self._correcting(self._correction)
+        return Windowed(self._window_artifact, *self._window)
+
+    def _regression_stage(self) -> tuple[RegressionStage, list[str]] | None:
+        """Return a new stage that regresses the selected components, and their names."""
+        correction = self._correction
+        if correction is None or correction.regression is None:
+            return None
+        stage = RegressionStage(correction.regression, correction.unmixing.__matmul__)
+        return stage, [f"ICA{k:03d}" for k in self.selected_]
+
+    def _live_stage(self, lookahead: float | None) -> tuple[Stage | None, int]:
+        if self._window is not None or self._plan().correction not in ("zero", "regress"):
+            return super()._live_stage(lookahead)
+        return self._correcting(self._correction), 0
+
+    @property
+    def _is_spatial(self) -> bool:
+        return self._window is None and self._plan().correction == "zero"
+
+    @property
+    def _wants_centred(self) -> bool:
+        # A window is centred by its own mean, as in AAR.
+        return self._window is None or self._plan().recipe.l_freq is not None
+
+    @property
+    def _can_fail(self) -> bool:
+        return not self._is_spatial
+
+    def _outcome(self) -> str:
+        found = f"{len(self.selected_)} of {len(self.scores_)} components selected"
+        found += f" ({listed(self.selected_)})" if self.selected_ else ", so nothing is removed"
+        if self._window is None:
+            return found
+        return (
+            f"components are selected anew in windows of {self._window[0] / self._layout.sfreq:g} s"
+        )
+
+    def _description(self) -> str:
+        plan = self._plan()
+        windows = "" if self._window is None else " in sliding windows (Gómez-Herrero, 2007)"
+        chosen = _CRITERIA[plan.criterion] if isinstance(plan.criterion, str) else "a custom rule"
+        corrected = _CORRECTIONS.get(plan.correction, "corrected by a custom function")
+        return (
+            f"blind source separation ({self.ica_.method}, {len(self.scores_)} components)"
+            f"{windows}; components were selected by {chosen} and {corrected}"
+        )

@@ -1,0 +1,122 @@
+"""RAR: BGSEP in three staggered partitions, combined where they agree."""
+
+from typing import Any
+
+import numpy as np
+
+from .._decomposition import Recipe, decompose
+from .._docs import fill
+from .._messages import check_number, warn
+from .._stages import Stage, Windowed
+from ..criteria import sparsity
+from ..ica import ONE_CHANNEL_ADVICE
+from ..recording import Recording, Segment
+from ..wavelets import large_part
+from .base import Cleaner
+
+_COMBINING_SECONDS = 2.0
+_FRAMES_AT_ONCE = 3
+# BGSEP's ten blocks must each be a few times longer than the number of components.
+_SAMPLES_PER_COMPONENT = 40
+
+
+def combine(versions: np.ndarray, usual_energy: float) -> np.ndarray:
+    """Return which of three versions of a short stretch to average: those with least artifact."""
+    order = np.argsort(np.abs(versions).max(axis=(1, 2)), kind="stable")
+    first, second, third = versions[order]
+    gaps = [np.sum((a - b) ** 2) for a, b in ((first, second), (second, third), (first, third))]
+    if max(gaps) < 2 * usual_energy or max(gaps) <= 2 * min(gaps):
+        return order
+    return order[:2] if gaps[0] < gaps[1] else order[:1]
+
+
+@fill
+class RAR(Cleaner):
+    """Remove the large wavelet coefficients of sparse BGSEP components, in staggered frames.
+
+    This is robust artifact removal (Zima, Tichavský, Paul and Krajča, 2012), method 12 of Kirkove
+    et al. (2013). It needs no reference, and removes any short, large artifact. Each frame of the
+    data that are transformed is fitted anew.
+
+    Parameters
+    ----------
+    frame : float
+        Seconds in a frame. The three partitions are offset by thirds of it.
+    threshold : float
+        The sparsity above which a component is corrected. Gaussian noise has about 1.5.
+    n_components : int | "auto" | None
+        The most components in a frame. ``"auto"`` is at most 24, and None the rank of the data.
+    %(eog_picks)s
+
+    Attributes
+    ----------
+    %(fitted)s
+    """
+
+    def __init__(
+        self,
+        *,
+        frame: float = 40.0,
+        threshold: float = 2.5,
+        n_components: int | str | None = "auto",
+        eog: Any = None,
+        picks: Any = None,
+    ) -> None:
+        self.frame = frame
+        self.threshold = threshold
+        self.n_components = n_components
+        self.eog = eog
+        self.picks = picks
+
+    def _fit(self, recording: Recording) -> None:
+        check_number("frame", self.frame, 12 * _SAMPLES_PER_COMPONENT / recording.sfreq)
+        check_number("threshold", self.threshold)
+        count = len(self.ch_names_)
+        self._most = Recipe("bgsep", self.n_components).most_components(count)
+        if count < 2:
+            raise ValueError(f"RAR needs at least 2 channels. {ONE_CHANNEL_ADVICE}")
+        recording.require_length("RAR", count=2 * _SAMPLES_PER_COMPONENT)
+        sums = [(np.sum(x[:count] ** 2), x.shape[1]) for x in recording.sample()]
+        self._power = float(np.divide(*np.sum(sums, axis=0)))
+
+    def _frame_artifact(self, x: np.ndarray) -> np.ndarray:
+        x, layout = x - x.mean(axis=1, keepdims=True), self._layout
+        recipe = Recipe("bgsep", min(self._most, x.shape[1] // _SAMPLES_PER_COMPONENT))
+        if (found := decompose([x], layout.types[: len(x)], recipe, 0)) is None:
+            return np.zeros_like(x)
+        sources = found.unmixing @ x
+        if not (sparse := sparsity(sources) > self.threshold).any():
+            return np.zeros_like(x)
+        return found.mixing[:, sparse] @ large_part(sources[sparse], layout.sfreq)
+
+    def _artifact(self, window: np.ndarray) -> np.ndarray:
+        x, sfreq = window[: len(self.ch_names_)], self._layout.sfreq
+        frame, n_times = round(self.frame * sfreq), x.shape[1]
+        artifacts = np.empty((3, *x.shape))
+        for third, artifact in enumerate(artifacts):
+            cuts = [c for c in range(third * frame // 3, n_times - frame // 4, frame) if c]
+            for start, stop in zip([0, *cuts], [*cuts, n_times]):
+                artifact[:, start:stop] = self._frame_artifact(x[:, start:stop])
+        length, out = round(_COMBINING_SECONDS * sfreq), np.empty_like(x)
+        for start in range(0, n_times, length):
+            part = artifacts[..., start : start + length]
+            chosen = combine(x[:, start : start + length] - part, self._power * part.shape[-1])
+            out[:, start : start + length] = part[chosen].mean(axis=0)
+        return out
+
+    def _stage(self, recording: Recording, segment: Segment) -> Stage | None:
+        if len(segment) < 2 * _SAMPLES_PER_COMPONENT:
+            warn(f"RAR leaves stretches under {2 * _SAMPLES_PER_COMPONENT} samples uncorrected.")
+            return None
+        length = _FRAMES_AT_ONCE * round(self.frame * recording.sfreq)
+        return Windowed(self._artifact, length, length)
+
+    @property
+    def _can_fail(self) -> bool:
+        return True
+
+    def _outcome(self) -> str:
+        return f"components are selected anew in frames of {self.frame:g} s"
+
+    def _description(self) -> str:
+        return "robust artifact removal (RAR; Zima, Tichavský, Paul and Krajča, 2012)"

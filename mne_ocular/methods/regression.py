@@ -1,0 +1,199 @@
+"""Adaptive regression on the eye references, and the piece of it that other methods reuse."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from .._docs import fill
+from .._messages import listed, logger, warn
+from .._stages import Stage
+from ..adaptive import AdaptiveFilter, Constants, Design, design_filter
+from ..ica import ONE_CHANNEL_ADVICE
+from ..recording import Recording, Segment
+from .base import Cleaner
+
+_MICROVOLTS = 1e6
+# The usual range of a reference within a quarter second, in volts, can only lie within these.
+_PLAUSIBLE = (1e-8, 1e-2)
+
+SOURCES = {
+    "lms": "an LMS adaptive filter (Widrow and Hoff, 1960)",
+    "rls": "an RLS adaptive filter (He, Wilson and Russell, 2004)",
+    "stable-rls": "an inverse-QR RLS adaptive filter (Ghirnikar and Alexander, 1990)",
+    "hinf-tv": "a time-varying H∞ filter (Puthusserypady and Ratnarajah, 2005)",
+    "hinf-ew": "an exponentially weighted H∞ filter (Puthusserypady and Ratnarajah, 2005)",
+}
+
+
+def reference_weights(recording: Recording, constants: Constants) -> np.ndarray:
+    """Return the matrix that makes references in µV from the rows."""
+    references, layout = recording.require_references(), recording.layout
+    signals = references.signals
+    if references.kind == "eeg":
+        warn(
+            f"No EOG channel: {listed(references.ch_names)} stand in, so brain signal that they "
+            "share with other channels is removed too. The default method avoids this."
+        )
+        # The sum and the difference of one pair would explain both channels away.
+        if len(signals) == len(references.ch_names) and len(signals[0]) > 1:
+            signals = signals[:1]
+    weights = layout.weights(signals)
+    size = np.max(layout.typical[weights.any(axis=0)])
+    if constants.has_units and not _PLAUSIBLE[0] < size < _PLAUSIBLE[1]:
+        raise ValueError(
+            f"The references span about {size:.2g} V, so their unit is not volts (µV stored as "
+            "volts?), and the filter's constants in µV would be wrong. Rescale the data to volts, "
+            "or use warm_start=True and leave step_size, eta and rho unset."
+        )
+    recording.require_length("an adaptive filter", count=10 * len(weights) * constants.n_taps)
+    return _MICROVOLTS * weights
+
+
+def regressable(recording: Recording, references: np.ndarray) -> np.ndarray:
+    """Mark the targets that are not themselves references, which regression would flatten."""
+    layout = recording.layout
+    own = np.diag(np.linalg.pinv(references) @ references)[: layout.n_targets] > 1 - 1e-6
+    if own.all():
+        raise ValueError(
+            "Regression needs at least 2 channels: a reference, and another to clean. "
+            + ONE_CHANNEL_ADVICE
+        )
+    if own.any():
+        logger.info(f"References, so left unchanged: {listed(np.array(layout.targets)[own])}")
+    return ~own
+
+
+@dataclass(frozen=True)
+class Regression:
+    """A filter design, with the matrix that makes its references from the rows."""
+
+    design: Design
+    references: np.ndarray
+
+
+class RegressionStage:
+    """Estimate what the references explain of ``signals(block)``."""
+
+    def __init__(self, regression: Regression, signals: Any) -> None:
+        self.filter = AdaptiveFilter(regression.design)
+        self._rows = np.flatnonzero(regression.references.any(axis=0))
+        self._references, self._signals = regression.references[:, self._rows], signals
+
+    def __call__(self, block: np.ndarray, last: bool) -> np.ndarray:
+        """Return the estimate for the next block."""
+        return self.filter(self._signals(block), self._references @ block[self._rows])
+
+
+class RegressionCleaner(Cleaner):
+    """The part that the classes with an adaptive filter's constants have in common."""
+
+    algorithm: str
+    highpass: float | None
+    warm_start: bool
+    _free: np.ndarray
+
+    def _constants(self) -> Constants:
+        return Constants(**{field.name: getattr(self, field.name) for field in fields(Constants)})
+
+    def _targets(self, block: np.ndarray) -> np.ndarray:
+        """Return the targets, with those that are references set to zero."""
+        targets = block[: len(self._free)]
+        return targets if self._free.all() else targets * self._free[:, None]
+
+    @property
+    def _wants_centred(self) -> bool:
+        return self.warm_start or self.highpass is not None
+
+    @property
+    def _can_fail(self) -> bool:
+        return "rls" not in self.algorithm
+
+    def _outcome(self) -> str:
+        return f"{self.algorithm} regression on {self.references_}"
+
+
+@fill
+class AdaptiveRegression(RegressionCleaner):
+    """Subtract from each channel what an adaptive filter predicts from the EOG.
+
+    The filters are those of the AAR toolbox. EOG also picks up brain signal, which regression
+    removes with the artifact.
+
+    Parameters
+    ----------
+    algorithm : "rls" | "stable-rls" | "lms" | "hinf-tv" | "hinf-ew"
+        The filter. Both RLS names run the inverse-QR form, which equals the conventional one
+        and cannot lose stability.
+    n_taps : int
+        Samples of each reference that the filter sees.
+    %(adaptive)s
+    %(eog_picks)s
+
+    Attributes
+    ----------
+    weights_ : numpy.ndarray, shape (n_references * n_taps, n_channels)
+        The weights that the filter starts from: grouped by reference, newest sample first.
+    %(fitted)s
+
+    Notes
+    -----
+    ``AdaptiveRegression(algorithm, highpass=None, warm_start=False)`` is the published filter
+    exactly, and ``remove_ocular(raw, "af-t", highpass=None, warm_start=False)`` is the published
+    AF-T.
+    """
+
+    def __init__(
+        self,
+        algorithm: str = "rls",
+        *,
+        n_taps: int = 3,
+        step_size: float | None = None,
+        forgetting: float | None = None,
+        sigma: float | None = None,
+        eta: float | None = None,
+        rho: float | None = None,
+        epsilon: float = 1.5,
+        aligned: bool | None = None,
+        highpass: float | None = 0.5,
+        warm_start: bool = True,
+        eog: Any = None,
+        picks: Any = None,
+    ) -> None:
+        self.algorithm = algorithm
+        self.n_taps = n_taps
+        self.step_size = step_size
+        self.forgetting = forgetting
+        self.sigma = sigma
+        self.eta = eta
+        self.rho = rho
+        self.epsilon = epsilon
+        self.aligned = aligned
+        self.highpass = highpass
+        self.warm_start = warm_start
+        self.eog = eog
+        self.picks = picks
+
+    def _fit(self, recording: Recording) -> None:
+        constants = self._constants()
+        references = reference_weights(recording, constants)
+        self._free = regressable(recording, references)
+        pieces = ((self._targets(x), references @ x) for x in recording.sample())
+        self._regression = Regression(design_filter(constants, pieces, recording.sfreq), references)
+        self.weights_ = self._regression.design.weights * _MICROVOLTS
+
+    def _regression_stage(self) -> tuple[RegressionStage, list[str]]:
+        """Return a new stage, and the names of the signals that it regresses."""
+        return RegressionStage(self._regression, self._targets), self.ch_names_
+
+    def _stage(self, recording: Recording, segment: Segment) -> Stage:
+        return self._regression_stage()[0]
+
+    def _live_stage(self, lookahead: float | None) -> tuple[Stage, int]:
+        return self._regression_stage()[0], 0
+
+    def _description(self) -> str:
+        return (
+            f"regression on the eye references with {SOURCES[self.algorithm]}, as in the AAR "
+            "toolbox (Gómez-Herrero, 2007)"
+        )

@@ -1,0 +1,119 @@
+"""The methods by name, and the one call that runs any of them."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from .._docs import fill
+from .._messages import closest, listed
+from .awica import AWICA
+from .base import Cleaner
+from .component_presets import ICARLS, REGICA, ComponentCleaner
+from .rar import RAR
+from .regression import AdaptiveRegression
+from .shrinkage import WaveletThreshold
+from .wavelet_adaptive import WAF_CONSTANTS, WaveletAdaptive
+from .wiener import OcularWiener
+
+
+def _af_t(**params: Any) -> AdaptiveRegression:
+    published = {} if params.get("warm_start", True) else WAF_CONSTANTS
+    return AdaptiveRegression(**{"n_taps": 4, **published, **params})
+
+
+def _ica_kurtosis(**params: Any) -> ComponentCleaner:
+    measures = dict(per_reference=True, wavelet="db8") | (
+        params.pop("criterion_params", None) or {}
+    )
+    preset: dict[str, Any] = dict(bss="jade", criterion="vote", threshold=3)
+    return ComponentCleaner(**preset | params, criterion_params=measures)
+
+
+_swt = partial(WaveletAdaptive, bands="all", wavelet="sym3", n_taps=3)
+_vote = partial(ComponentCleaner, criterion="vote", threshold=3, with_eog=True)
+
+METHODS: dict[str, Callable[..., Cleaner]] = {
+    "auto": OcularWiener,
+    "wiener": OcularWiener,
+    "ica-rls": ICARLS,
+    "ica-lms": partial(ICARLS, algorithm="lms"),
+    "reg-ica": REGICA,
+    "lms": partial(AdaptiveRegression, algorithm="lms"),
+    "rls": partial(AdaptiveRegression, algorithm="rls"),
+    "stable-rls": partial(AdaptiveRegression, algorithm="stable-rls"),
+    "hinf-tv": partial(AdaptiveRegression, algorithm="hinf-tv"),
+    "hinf-ew": partial(AdaptiveRegression, algorithm="hinf-ew"),
+    "waf-ad": WaveletAdaptive,
+    "waf-a": partial(WaveletAdaptive, bands="a"),
+    "af-t": _af_t,
+    "swt-lms": partial(_swt, algorithm="lms"),
+    "swt-rls": partial(_swt, algorithm="rls"),
+    "swt-hinf": partial(_swt, algorithm="hinf-tv"),
+    "aar": partial(ComponentCleaner, window="auto"),
+    "ica-kurtosis": _ica_kurtosis,
+    "ica-vote": partial(_vote, bss="fastica"),
+    "sobi-vote": partial(_vote, bss="sobi"),
+    "wica": partial(ComponentCleaner, bss="picard", criterion="peak", correction="wavelet"),
+    "awica": AWICA,
+    "rar": RAR,
+    "swt-sure": WaveletThreshold,
+}
+"""Each method's name, with a callable that takes settings and makes its transformer."""
+
+
+def make_cleaner(method: Any, **params: Any) -> Cleaner:
+    """Make an unfitted transformer from a name or after another one."""
+    if isinstance(method, Cleaner):
+        make: Callable[..., Cleaner] = partial(type(method), **method.get_params(deep=False))
+    elif not isinstance(method, str):
+        raise TypeError(f"method must be a name or a transformer, got {method!r}.")
+    elif method not in METHODS:
+        raise ValueError(
+            f"Unknown method {method!r}. The closest are: {closest(method, METHODS)}. "
+            f"All: {listed(METHODS, len(METHODS))}."
+        )
+    else:
+        make = METHODS[method]
+    known = make().get_params(deep=False)
+    if unknown := [name for name in params if name not in known]:
+        raise TypeError(
+            f"{method!r} has no setting {listed(unknown)}. It takes: {listed(known, 30)}."
+        )
+    unset = [name for name in ("eog", "picks") if params.get(name) is None]
+    return make(**{name: value for name, value in params.items() if name not in unset})
+
+
+@fill
+def remove_ocular(
+    inst: Any,
+    method: str = "auto",
+    *,
+    eog: Any = None,
+    picks: Any = None,
+    verbose: Any = None,
+    **params: Any,
+) -> Any:
+    """Remove blinks and eye movements, and return a cleaned copy.
+
+    Parameters
+    ----------
+    inst : mne.io.Raw | mne.Epochs | mne.Evoked
+        The data, which are not changed and need not be loaded.
+    method : str
+        A name of :data:`METHODS`. The default, :class:`OcularWiener`, needs no EOG and no tuning.
+    %(eog_picks)s
+    %(verbose)s
+    **params
+        Settings for the method's class.
+
+    Returns
+    -------
+    mne.io.Raw | mne.Epochs | mne.Evoked
+        The cleaned data. Other channels, bad channels and BAD spans are as they were.
+
+    Examples
+    --------
+    >>> clean = remove_ocular(raw)  # doctest: +SKIP
+    >>> clean = remove_ocular(raw, "reg-ica", eog=["VEOG", "HEOG"])  # doctest: +SKIP
+    """
+    return make_cleaner(method, eog=eog, picks=picks, **params).fit_transform(inst, verbose=verbose)

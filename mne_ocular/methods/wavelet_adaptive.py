@@ -1,0 +1,185 @@
+"""Adaptive regression within stationary-wavelet bands."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.signal import fftconvolve
+
+from .._docs import fill
+from .._dsp import convolve, trim
+from .._messages import check_choice, check_number
+from .._stages import Behind, Lookahead, Pad, Sliding, Stage, Sum, chain, each
+from ..adaptive import AdaptiveFilter, design_filter
+from ..adaptive.design import regressors
+from ..recording import Recording, Segment
+from ..wavelets import Band, filter_bank, level_below
+from .regression import SOURCES, RegressionCleaner, reference_weights, regressable
+
+# For the published WAF and AF-T, which start cold.
+WAF_CONSTANTS = dict(forgetting=0.9998, sigma=1e-4)
+_SAMPLE_SECONDS = 120.0
+_HOP, _FADE, _LEARNING_PERIOD = 0.1, 0.15, 2.0  # seconds, when live
+
+
+@fill
+class WaveletAdaptive(RegressionCleaner):
+    """Regress each channel on the EOG with one adaptive filter for each wavelet band.
+
+    The defaults are WAF-AD (Valipour et al.), which touches only about 0 to 2 Hz and so leaves
+    much of a sharp blink; lower ``level`` to reach higher. ``bands="all"`` gives the SWT methods
+    that Kirkove et al. (2013) compare.
+
+    Parameters
+    ----------
+    algorithm : "rls" | "stable-rls" | "lms" | "hinf-tv" | "hinf-ew"
+        The filter.
+    bands : "ad" | "a" | "all"
+        The bands to filter: the approximation and the last detail, the approximation, or all.
+    wavelet : str
+        A discrete wavelet of PyWavelets.
+    level : int | None
+        Depth of the transform. None ends the approximation near 1 Hz, as both papers do.
+    n_taps : int
+        Coefficients of each reference that a filter sees.
+    %(adaptive)s
+    %(eog_picks)s
+
+    Attributes
+    ----------
+    level_ : int
+        The depth that was used.
+    %(fitted)s
+
+    Notes
+    -----
+    ``remove_ocular(raw, name, warm_start=False)`` is the published method for each of
+    ``"waf-ad"``, ``"waf-a"``, ``"swt-lms"``, ``"swt-rls"`` and ``"swt-hinf"``. Started cold, WAF
+    takes its own constants: ``forgetting=0.9998`` and ``sigma=1e-4``.
+    """
+
+    def __init__(
+        self,
+        algorithm: str = "rls",
+        *,
+        bands: str = "ad",
+        wavelet: str = "db8",
+        level: int | None = None,
+        n_taps: int = 4,
+        step_size: float | None = None,
+        forgetting: float | None = None,
+        sigma: float | None = None,
+        eta: float | None = None,
+        rho: float | None = None,
+        epsilon: float = 1.5,
+        aligned: bool | None = None,
+        highpass: float | None = None,
+        warm_start: bool = True,
+        eog: Any = None,
+        picks: Any = None,
+    ) -> None:
+        self.algorithm = algorithm
+        self.bands = bands
+        self.wavelet = wavelet
+        self.level = level
+        self.n_taps = n_taps
+        self.step_size = step_size
+        self.forgetting = forgetting
+        self.sigma = sigma
+        self.eta = eta
+        self.rho = rho
+        self.epsilon = epsilon
+        self.aligned = aligned
+        self.highpass = highpass
+        self.warm_start = warm_start
+        self.eog = eog
+        self.picks = picks
+
+    def _fit(self, recording: Recording) -> None:
+        check_choice("bands", self.bands, ("ad", "a", "all"))
+        check_number("level", self.level, at_most=level_below(0.1, recording.sfreq), whole=True)
+        self.level_ = int(self.level or level_below(1, recording.sfreq))
+        self._wavelet, self._n_bands = (
+            self.wavelet,
+            dict(a=1, ad=2, all=self.level_ + 1)[self.bands],
+        )
+        constants = self._constants()
+        if self.bands != "all" and not self.warm_start and "rls" in self.algorithm:
+            unset = {
+                key: value for key, value in WAF_CONSTANTS.items() if getattr(self, key) is None
+            }
+            constants = replace(constants, **unset)  # type: ignore[arg-type]
+        self._references = reference_weights(recording, constants)
+        recording.require_length(f"a transform of level {self.level_}", count=2**self.level_)
+        if self.bands != "all" and "rls" in self.algorithm:
+            self._references *= 2 ** (self.level_ / 2)  # WAF's transform is not normalised
+        self._free = regressable(recording, self._references)
+        spans = recording.sample_spans(seconds=_SAMPLE_SECONDS if self.warm_start else 1)
+        pieces = [self._stacked(piece) for piece in recording.sample(spans=spans)]
+        self._designs = [
+            design_filter(
+                constants, (self._split(band.coefficients(x)) for x in pieces), recording.sfreq
+            )
+            for band in self._bank
+        ]
+
+    @property
+    def _bank(self) -> tuple[Band, ...]:
+        return filter_bank(self._wavelet, self.level_)[-self._n_bands :]
+
+    def _stacked(self, block: np.ndarray) -> np.ndarray:
+        return np.vstack([self._targets(block), self._references @ block])
+
+    def _split(self, stacked: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return stacked[: len(self._free)], stacked[len(self._free) :]
+
+    def _adapting(self, band: Band, adaptive: AdaptiveFilter) -> Stage:
+        """Make the stage from stacked signals to the artifact's coefficients in one band."""
+        return chain(Sliding(band.analyse, band.span), each(lambda x: adaptive(*self._split(x))))
+
+    def _stage(self, recording: Recording, segment: Segment) -> Stage:
+        branches = [
+            chain(
+                Pad(band.span),
+                self._adapting(band, AdaptiveFilter(design)),
+                Sliding(band.synthesise, band.span),
+            )
+            for band, design in zip(self._bank, self._designs)
+        ]
+        return chain(each(self._stacked), Sum(branches))
+
+    def _live_stage(self, lookahead: float | None) -> tuple[Stage, int]:
+        """Let the filters learn at their own pace, and apply their newest weights at once.
+
+        Only the references then need a quick, approximate split into bands.
+        """
+        check_number("lookahead", lookahead or None)
+        sfreq, n_taps = self._layout.sfreq, self._designs[0].n_taps
+        filters = [AdaptiveFilter(design) for design in self._designs]
+        learners = [self._adapting(band, adaptive) for band, adaptive in zip(self._bank, filters)]
+        kernels = [fftconvolve(band.analysis, band.synthesis) for band in self._bank]
+        margin = max(band.span for band in self._bank) + n_taps - 1
+
+        def estimate(references: np.ndarray) -> np.ndarray:
+            parts = [
+                regressors(convolve(trim(references, margin - n_taps + 1 - len(k) // 2), k), n_taps)
+                for k in kernels
+            ]
+            weights = np.vstack([adaptive.weights for adaptive in filters])
+            return weights.T @ np.hstack(parts)[: 1 - n_taps or None].T
+
+        # With every band filtered, the errors of the split cancel, so little future is needed.
+        default = 0.05 if self._n_bands > self.level_ else 0.3
+        ahead = round((default if lookahead is None else lookahead) * sfreq)
+        hop = max(1, round(_HOP * sfreq))
+        waiting = Lookahead(estimate, margin, ahead, hop, _FADE * sfreq)
+        applying = chain(each(lambda stacked: self._split(stacked)[1]), waiting)
+        period = round(_LEARNING_PERIOD * sfreq)
+        return chain(each(self._stacked), Behind(applying, learners, period)), waiting.delay
+
+    def _description(self) -> str:
+        source = "Kirkove et al., 2013" if self.bands == "all" else "Valipour et al., 2016"
+        return (
+            f"regression on the eye references within stationary-wavelet bands ({self.wavelet}, "
+            f"level {self.level_}; {source}) with {SOURCES[self.algorithm]}"
+        )

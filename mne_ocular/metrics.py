@@ -1,0 +1,338 @@
+"""Measures of how well a correction worked.
+
+All take arrays of shape (n_channels, n_times) or (n_times,), as ``raw.get_data()`` returns them,
+in any one unit. ``truth`` is the clean EEG, ``contaminated`` the recording and ``corrected`` the
+result of cleaning it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import signal
+
+from ._dsp import standardise
+from ._messages import check_number
+
+__all__ = [
+    "ROC",
+    "band_power_change",
+    "coherence",
+    "correlation",
+    "detection_rates",
+    "mutual_information",
+    "removal_ratio",
+    "rmse",
+    "roc_curve",
+    "rrmse",
+    "segment_asr",
+    "snr",
+]
+
+_BANDS = dict(delta=(0.5, 4), theta=(4, 8), alpha=(8, 12), beta=(12, 30), gamma=(30, 40))
+
+
+def _array(x: ArrayLike) -> np.ndarray:
+    if hasattr(x, "get_data"):
+        raise TypeError("Metrics take arrays. Pass inst.get_data('eeg').")
+    x = np.asarray(x, dtype=float)
+    if x.ndim == 0 or x.size == 0 or not np.isfinite(x).all():
+        raise ValueError("Metrics need finite samples. Leave out the spans that hold NaN or inf.")
+    return x
+
+
+def _pair(a: ArrayLike, b: ArrayLike, shared_row: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    a, b = _array(a), _array(b)
+    one_row = shared_row and 1 in (a.ndim, b.ndim) and a.shape[-1] == b.shape[-1]
+    if a.shape != b.shape and not one_row:
+        raise ValueError(f"The arrays must have one shape, got {a.shape} and {b.shape}.")
+    return a, b
+
+
+def _mask(marked: ArrayLike, n_times: int) -> np.ndarray:
+    marked = np.asarray(marked)
+    if marked.shape != (n_times,) or not np.isin(marked, (0, 1)).all():
+        raise ValueError(f"marked must hold one boolean for each of the {n_times} samples.")
+    if marked.all() or not marked.any():
+        raise ValueError("marked must hold both artifact samples (True) and clean ones (False).")
+    return marked.astype(bool)
+
+
+def _ratio(above: np.ndarray | float, below: np.ndarray | float) -> np.ndarray:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.divide(above, below)
+
+
+def snr(truth: ArrayLike, artifact: ArrayLike) -> float:
+    """Compute RMS(truth) / RMS(artifact), an amplitude ratio and not in dB.
+
+    Parameters
+    ----------
+    truth, artifact : array
+        The clean EEG and what was added to it.
+
+    Returns
+    -------
+    float
+        The ratio over all channels and samples.
+    """
+    truth, artifact = _pair(truth, artifact)
+    return float(_ratio(np.sum(truth**2), np.sum(artifact**2)) ** 0.5)
+
+
+def rrmse(truth: ArrayLike, corrected: ArrayLike) -> float:
+    """Compute RMS(truth - corrected) / RMS(truth). 0 is perfect; deleting everything gives 1.
+
+    Parameters
+    ----------
+    truth, corrected : array
+        The clean EEG and its estimate.
+
+    Returns
+    -------
+    float
+        The relative error over all channels and samples.
+    """
+    truth, corrected = _pair(truth, corrected)
+    return snr(truth - corrected, truth)
+
+
+def rmse(truth: ArrayLike, corrected: ArrayLike) -> float:
+    """Compute each channel's root-mean-square error, and average them.
+
+    Parameters
+    ----------
+    truth, corrected : array
+        The clean EEG and its estimate.
+
+    Returns
+    -------
+    float
+        The error in the unit of the data.
+    """
+    truth, corrected = _pair(truth, corrected)
+    return float(np.mean(np.mean((truth - corrected) ** 2, axis=-1) ** 0.5))
+
+
+def segment_asr(data: ArrayLike, marked: ArrayLike) -> np.ndarray:
+    """Compare the total energy of marked samples with that of the others (Klados et al.).
+
+    Parameters
+    ----------
+    data : array
+        Channels or components.
+    marked : array of bool, shape (n_times,)
+        The artifact samples.
+
+    Returns
+    -------
+    array
+        The artifact-to-signal ratio of each row, in dB.
+    """
+    energy = _array(data) ** 2
+    marked = _mask(marked, energy.shape[-1])
+    return 10 * np.log10(_ratio(energy[..., marked].sum(-1), energy[..., ~marked].sum(-1)))
+
+
+def removal_ratio(contaminated: ArrayLike, corrected: ArrayLike) -> np.ndarray:
+    """Compute the energy removed over the energy left (Valipour et al.'s ASR).
+
+    It says how much was removed, not whether that was artifact: it rewards over-correction.
+
+    Parameters
+    ----------
+    contaminated, corrected : array
+        The data before and after.
+
+    Returns
+    -------
+    array
+        The ratio for each channel.
+    """
+    before, after = _pair(contaminated, corrected)
+    return _ratio(np.sum((before - after) ** 2, axis=-1), np.sum(after**2, axis=-1))
+
+
+def band_power_change(
+    truth: ArrayLike,
+    corrected: ArrayLike,
+    sfreq: float,
+    *,
+    bands: dict[str, tuple[float, float]] | None = None,
+    db: bool = False,
+) -> dict[str, float]:
+    """Compute the absolute change of the mean spectral density in each band (Klados et al.).
+
+    The density is Welch's, from Hamming segments of 2 s that overlap by one sample.
+
+    Parameters
+    ----------
+    truth, corrected : array
+        The clean EEG and its estimate.
+    sfreq : float
+        Sampling rate in Hz.
+    bands : dict | None
+        Name to (low, high) in Hz, the upper edge excluded. None means delta 0.5-4, theta 4-8,
+        alpha 8-12, beta 12-30 and gamma 30-40.
+    db : bool
+        Whether to compare in dB instead of the data's unit squared per Hz.
+
+    Returns
+    -------
+    dict
+        The change in each band, averaged over channels.
+    """
+    both = np.array(_pair(truth, corrected))
+    length = min(round(2 * sfreq), both.shape[-1])
+    freqs, density = signal.welch(both, sfreq, np.hamming(length), noverlap=1, detrend=False)
+    changes = {}
+    for name, (low, high) in (bands or _BANDS).items():
+        if not (inside := (freqs >= low) & (freqs < high)).any():
+            raise ValueError(f"No frequency of these data lies in {name}. Choose other bands.")
+        power = density[..., inside].mean(axis=-1)
+        power = 10 * np.log10(power) if db else power
+        changes[name] = float(np.mean(np.abs(power[0] - power[1])))
+    return changes
+
+
+def mutual_information(x: ArrayLike, y: ArrayLike, *, bins: int = 32) -> np.ndarray:
+    """Estimate the mutual information from a joint histogram with bins of equal width.
+
+    Parameters
+    ----------
+    x, y : array
+        Signals, paired row by row. A single signal is paired with every row of the other.
+    bins : int
+        Bins along each axis.
+
+    Returns
+    -------
+    array
+        The information of each pair, in nats.
+    """
+    check_number("bins", bins, 1, whole=True)
+
+    def binned(values: np.ndarray) -> np.ndarray:
+        scaled = (values - values.min()) * (bins / (np.ptp(values) or 1.0))
+        return np.minimum(scaled.astype(int), bins - 1)
+
+    x, y = np.broadcast_arrays(*_pair(x, y, shared_row=True))
+    information = np.empty(x.shape[:-1])
+    for row in np.ndindex(information.shape):
+        counts = np.bincount(binned(x[row]) * bins + binned(y[row]), minlength=bins**2)
+        joint = counts.reshape(bins, bins) / x.shape[-1]
+        apart, seen = np.outer(joint.sum(axis=1), joint.sum(axis=0)), joint > 0
+        information[row] = np.sum(joint[seen] * np.log(joint[seen] / apart[seen]))
+    return information[()]
+
+
+def correlation(x: ArrayLike, y: ArrayLike) -> np.ndarray:
+    """Compute Pearson's correlation. Slice the arrays to score one stretch.
+
+    Parameters
+    ----------
+    x, y : array
+        Signals, paired row by row. A single signal, such as an EOG, is paired with every row.
+
+    Returns
+    -------
+    array
+        The correlation of each pair; 0 where one is flat.
+    """
+    x, y = _pair(x, y, shared_row=True)
+    return np.mean(standardise(x) * standardise(y), axis=-1)
+
+
+def coherence(x: ArrayLike, y: ArrayLike, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
+    """Compute magnitude-squared coherence from eight half-overlapping Hamming segments.
+
+    Parameters
+    ----------
+    x, y : array
+        Signals, paired row by row.
+    sfreq : float
+        Sampling rate in Hz.
+
+    Returns
+    -------
+    freqs : array
+        Frequencies in Hz.
+    coherence : array
+        Values from 0 to 1, with frequency on the last axis.
+    """
+    x, y = _pair(x, y, shared_row=True)
+    return signal.coherence(x, y, sfreq, np.hamming(int(x.shape[-1] / 4.5)), detrend=False)
+
+
+class ROC(NamedTuple):
+    """The ROC curve of a correction scored as a detection, as :func:`roc_curve` returns it."""
+
+    thresholds: np.ndarray
+    """Rising thresholds, in the unit of the data."""
+    sensitivity: np.ndarray
+    """Share of the artifact samples that are flagged."""
+    specificity: np.ndarray
+    """Share of the clean samples that are not."""
+
+    @property
+    def best(self) -> tuple[float, float, float]:
+        """Threshold, sensitivity and specificity where the last two have the largest sum."""
+        k = np.argmax(self.sensitivity + self.specificity)
+        return float(self.thresholds[k]), float(self.sensitivity[k]), float(self.specificity[k])
+
+    @property
+    def area(self) -> float:
+        """The area under the curve."""
+        return float(np.trapezoid(self.sensitivity, self.specificity))
+
+
+def _rates(
+    contaminated: ArrayLike, corrected: ArrayLike, marked: ArrayLike, thresholds: np.ndarray | None
+) -> ROC:
+    before, after = _pair(contaminated, corrected)
+    change, marked = np.abs(before - after), _mask(marked, before.shape[-1])
+    if thresholds is None:
+        thresholds = np.append(-np.inf, np.unique(change))
+    inside, outside = np.sort(change[..., marked], None), np.sort(change[..., ~marked], None)
+    missed = np.searchsorted(inside, thresholds, "right") / len(inside)
+    return ROC(thresholds, 1 - missed, np.searchsorted(outside, thresholds, "right") / len(outside))
+
+
+def detection_rates(
+    contaminated: ArrayLike, corrected: ArrayLike, marked: ArrayLike, threshold: float
+) -> tuple[float, float]:
+    """Score a correction as a detection (Kirkove et al.), counting samples of all channels.
+
+    Parameters
+    ----------
+    contaminated, corrected : array
+        The data before and after.
+    marked : array of bool, shape (n_times,)
+        The artifact samples.
+    threshold : float
+        A sample is flagged if it was changed by more than this, in the unit of the data.
+
+    Returns
+    -------
+    sensitivity, specificity : float
+        TP / (TP + FN) and TN / (TN + FP).
+    """
+    return _rates(contaminated, corrected, marked, np.array([threshold])).best[1:]
+
+
+def roc_curve(contaminated: ArrayLike, corrected: ArrayLike, marked: ArrayLike) -> ROC:
+    """Sweep the threshold of :func:`detection_rates`.
+
+    Parameters
+    ----------
+    contaminated, corrected : array
+        The data before and after.
+    marked : array of bool, shape (n_times,)
+        The artifact samples.
+
+    Returns
+    -------
+    ROC
+        The curve, with its best point and its area.
+    """
+    return _rates(contaminated, corrected, marked, None)
