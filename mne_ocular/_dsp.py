@@ -44,7 +44,7 @@ def trim(x: np.ndarray, margin: int) -> np.ndarray:
 def convolve(x: np.ndarray, kernel: np.ndarray) -> np.ndarray:
     """Convolve, keeping only the samples that the whole kernel has seen."""
     n_out = x.shape[-1] - len(kernel) + 1
-    if len(kernel) <= 64 or n_out <= 512:
+    if len(kernel) <= 200 or n_out <= 512:
         rows = [np.convolve(row, kernel, "valid") for row in x.reshape(-1, x.shape[-1])]
         return np.reshape(rows, (*x.shape[:-1], n_out))
     return signal.oaconvolve(x, kernel.reshape((1,) * (x.ndim - 1) + (-1,)), "valid", axes=-1)
@@ -58,10 +58,14 @@ def convolve_every(x: np.ndarray, kernel: np.ndarray, step: int) -> np.ndarray:
     phases = np.append(kernel[::-1], np.zeros(-len(kernel) % step)).reshape(-1, step)
     if extra := -x.shape[-1] % step:
         x = np.pad(x, ((0, 0), (0, extra)))
-    out = np.zeros((len(x), n_out))
-    for row, total in zip(x, out):
-        for lag, part in enumerate(phases @ row.reshape(-1, step).T):
-            total += part[lag : lag + n_out]
+    out = np.empty((len(x), n_out))
+    group = max(1, 2**15 * step // (len(phases) * x.shape[-1]))  # rows that stay in cache
+    for first in range(0, len(x), group):
+        rows = x[first : first + group]
+        parts = phases @ rows.reshape(len(rows), -1, step).mT
+        # Row k of the parts, moved k samples to the left, is one term of the sum.
+        shifted = sliding_window_view(parts, n_out, axis=-1)
+        np.einsum("ckkt->ct", shifted[:, :, : len(phases)], out=out[first : first + group])
     return out
 
 

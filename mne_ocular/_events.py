@@ -4,7 +4,7 @@ Traces come as a list of unbroken pieces. ``roles`` says of each row whether it 
 ("vertical"), shows only gaze ("horizontal"), or lies further back on the scalp ("rival").
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import signal
@@ -17,7 +17,8 @@ _BLINK_SIZE, _SACCADE_SIZE = 5.0, 5.0
 _BLINK_WIDTH = (0.075, 0.55)  # at half height: wider than a spike, narrower than a slow wave
 _SACCADE_WIDTH = 0.13  # of the velocity peak at half height; a 2.5 Hz wave's is wider
 # EEG alone makes the odd event of threshold size. The eyes make a large one, or several.
-_CERTAIN_SIZE, _SEVERAL, _SEVERAL_SIZE = 9.0, 3, 6.0
+_CERTAIN_SIZE = dict(blink=12.0, saccade=15.0)
+_SEVERAL, _SEVERAL_SIZE = 3, dict(blink=6.5, saccade=10.0)
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,12 @@ class Event:
     stop: float
     peak: int
     size: float
+
+    def scaled(self, factor: int) -> "Event":
+        """Count the times in samples of a rate ``factor`` times as high."""
+        return replace(
+            self, start=self.start * factor, stop=self.stop * factor, peak=self.peak * factor
+        )
 
 
 def _blur(x: np.ndarray, seconds: float, sfreq: float) -> np.ndarray:
@@ -65,7 +72,7 @@ def _background(pieces: list[np.ndarray], busy: list[np.ndarray] | None = None) 
 def _outdone(x: np.ndarray, sd: np.ndarray, row: int, rivals: np.ndarray) -> np.ndarray:
     """Say where a rival shows a deflection better than the eye trace does."""
     own, other = np.abs(x[row]), np.abs(x[rivals])
-    return np.any((other > 0.7 * own) & (other / sd[rivals, None] > own / sd[row]), axis=0)
+    return np.any((other > 0.7 * own) & (other / sd[rivals, None] > 1.2 * own / sd[row]), axis=0)
 
 
 def mask(events: list[Event], lengths: list[int], margin: float = 0) -> list[np.ndarray]:
@@ -89,7 +96,8 @@ def _pulses(trace: np.ndarray, piece: int, least: float, sfreq: float) -> list[E
     slope, pulses = np.gradient(y), []
     for peak, rise, fall in zip(peaks, found["left_ips"], found["right_ips"]):
         width, reach = fall - rise, round(1.5 * sfreq)
-        level = np.median(y[max(0, peak - reach) : peak + reach])
+        around = np.sort(y[max(0, peak - reach) : peak + reach])
+        level = around[len(around) // 2]
         before = y[max(0, int(rise - 0.75 * width)) : peak + 1].min()
         after = y[peak : int(fall + 0.75 * width) + 1].min()
         # A wave swings as far below the level as above it; a blink does not.
@@ -111,11 +119,16 @@ def _blinks(pieces: list[np.ndarray], roles: np.ndarray, sfreq: float) -> list[E
         return []
     bands = [_blink_band(piece, sfreq) for piece in pieces]
     sd = _background(bands)
-    # Blinks all point one way, and so choose the trace and its polarity. Gaze goes both ways.
-    z = np.hstack([band[vertical] for band in bands]) / sd[vertical, None]
-    lean = np.sum(np.sign(z) * np.log1p(np.square(np.square(z / 4))), axis=1)
-    best = np.argmax(np.abs(lean))
-    row, sign = vertical[best], 1.0 if lean[best] >= 0 else -1.0
+
+    def clearness(choice: tuple[int, float]) -> float:
+        row, sign = choice
+        least = _BLINK_SIZE * sd[row]
+        found = [p for piece in pieces for p in _pulses(sign * piece[row], 0, least, sfreq)]
+        leaning = sum(sign * (band[row] @ np.abs(band[row])) for band in bands)
+        return sum(np.log(max(p.size / least, 1)) for p in found) + 1e-3 * np.sign(leaning)
+
+    # Blinks all point one way, and so choose the trace and its polarity.
+    row, sign = max(((row, sign) for row in vertical for sign in (1.0, -1.0)), key=clearness)
     traces = [sign * piece[row] for piece in pieces]
     pulses = [p for k, y in enumerate(traces) for p in _pulses(y, k, 2 * sd[row], sfreq)]
 
@@ -127,13 +140,14 @@ def _blinks(pieces: list[np.ndarray], roles: np.ndarray, sfreq: float) -> list[E
     ]
     between = 1.5 * _background([_blink_band(y, sfreq) for y in bridged], busy)
     noise = min(sd[row], float(between))
-    return [
-        Event("blink", p.piece, p.start, p.stop, p.peak, size / noise)
-        for p in pulses
-        if (size := min(p.size, sign * bands[p.piece][row, p.peak] / 0.6)) >= _BLINK_SIZE * noise
-        and sign * bands[p.piece][row, p.peak] > 0.6 * _BLINK_SIZE * noise
-        and not _outdone(bands[p.piece][:, p.peak, None], sd, row, rivals)[0]
-    ]
+    blinks = []
+    for pulse in pulses:
+        at_peak = bands[pulse.piece][:, pulse.peak]
+        # The band keeps about 0.6 of a blink's height, and less of a slow swell under it.
+        size = min(pulse.size, sign * at_peak[row] / 0.6) / noise
+        if size >= _BLINK_SIZE and not _outdone(at_peak[:, None], sd, row, rivals)[0]:
+            blinks.append(replace(pulse, size=float(size)))
+    return blinks
 
 
 def _saccades(
@@ -165,7 +179,7 @@ def _gaze_shift(y: np.ndarray, centre: int, sfreq: float) -> tuple[float, float]
     if centre <= near or len(y) - centre <= near + 1:
         return None
     before, after = y[max(0, centre - far) : centre - near], y[centre + near : centre + far]
-    if np.percentile(after, 25) - np.percentile(before, 75) < 0.3:
+    if np.sort(after)[len(after) // 4] - np.sort(before)[-1 - len(before) // 4] < 0.3:
         return None
     speed = np.gradient(_blur(y, 0.01, sfreq))
     top = centre - near // 2 + int(np.argmax(speed[centre - near // 2 : centre + near // 2 + 1]))
@@ -176,9 +190,9 @@ def _gaze_shift(y: np.ndarray, centre: int, sfreq: float) -> tuple[float, float]
 
 
 def _convincing(events: list[Event], seconds: float) -> bool:
-    sizes = np.array([event.size for event in events])
-    several = np.sum(sizes >= _SEVERAL_SIZE) >= max(_SEVERAL, seconds / 120)
-    return bool(several or np.any(sizes >= _CERTAIN_SIZE))
+    large = sum(event.size >= _SEVERAL_SIZE[event.kind] for event in events)
+    certain = any(event.size >= _CERTAIN_SIZE[event.kind] for event in events)
+    return certain or large >= max(_SEVERAL, seconds / 120)
 
 
 def find_events(pieces: list[np.ndarray], roles: np.ndarray, sfreq: float) -> list[Event]:

@@ -16,6 +16,7 @@ logger = logging.getLogger("mne")
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
 _records: ContextVar[tuple[list[str], ...]] = ContextVar("records", default=())
+_show_progress: ContextVar[bool] = ContextVar("show_progress")
 
 
 def warn(message: str) -> None:
@@ -48,10 +49,25 @@ def progress(total: int, label: str, *, unit: str, delay: float = 0.0) -> Any:
     """Return a progress bar that appears after ``delay`` seconds, at log level "info"."""
     from tqdm.auto import tqdm
 
-    quiet = not logger.isEnabledFor(logging.INFO)
+    quiet = not _show_progress.get(logger.isEnabledFor(logging.INFO))
     return tqdm(
         total=total, desc=label, unit=unit, unit_scale=total > 9999, delay=delay, disable=quiet
     )
+
+
+@contextmanager
+def showing_progress(show: bool) -> Iterator[None]:
+    """Show or hide progress bars, whatever the log level."""
+    token = _show_progress.set(show)
+    try:
+        yield
+    finally:
+        _show_progress.reset(token)
+
+
+def one_line(error: BaseException) -> str:
+    """Put an error's message on one line."""
+    return " ".join(str(error).split()) or type(error).__name__
 
 
 def listed(names: Iterable[Any], limit: int = 12) -> str:

@@ -71,8 +71,6 @@ def _powers(recording: Recording, segment: Segment, estimate: Estimate) -> np.nd
     rows = slice(recording.layout.n_targets)
     before = recording.read(segment, estimate.stop - count, estimate.stop, rows=rows)
     after = before - estimate.artifact[:, -count:]
-    if not np.isfinite(estimate.artifact.sum()):
-        raise ValueError("The estimate of the artifact holds NaN or inf. Check the settings.")
     return np.array([np.vdot(before, before), np.vdot(after, after)])
 
 

@@ -4,26 +4,28 @@ In band b the data are x = A s(t) + n. The brain's n has a fixed covariance C_b;
 a covariance that changes in time.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import eigh, null_space
-from scipy.ndimage import maximum_filter1d
+from scipy.linalg import eigh
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from ._dsp import RESAMPLING_MARGIN, decimate, interpolate, reflect, robust_sd, smooth, trim
 from .wavelets import Band, filter_bank, level_below
 
 _WAVELET = "db2"  # short, so that a blink's edges stay in few coefficients
 _LOWEST_BAND = 0.8  # Hz
-_EVENT_LEVEL, _QUIET_LEVEL = 4.0, 3.0  # of the eye activity, in robust SDs
-_PATTERN_BAND = (1.0, 12.0)  # Hz
-_LEAST_CONTRAST = 2.2  # a pattern's power in events over that in quiet
+_EVENT_LEVEL, _QUIET_LEVEL = 4.0, 3.5  # of the eye activity, in robust SDs
+_PATTERN_BAND, _EVIDENCE_BAND = (1.0, 12.0), (1.0, 6.5)  # Hz; the second stops short of alpha
+# Contrast is power in events over power in quiet.
+_LEAST_CONTRAST, _WEAK_CONTRAST = 2.2, 4.0
 _SHRINKAGE = 0.01
 _POOLING = 3.0  # independent samples per channel at which a band trusts its own covariance by half
-_REFERENCE_BAND = 4.5  # Hz; little eye activity is left there between events
-_HALF_GAIN = 3.5  # local power over brain noise at which half is removed
 _N_REFINEMENTS = 2
-_WIN, _DIL, _TL, _NORM = 2.0, 0.2, 0.25, 1
+# Local power over brain noise at which half is removed. Chance alone often doubles a local power.
+# With EOG, much of what passes for noise is small eye movements, so less is asked for.
+_HALF_GAIN, _HALF_GAIN_WITH_EOG = 3.0, 1.8
+_EVIDENCE = 6.0  # local power over brain noise that speaks for an event
 
 
 @dataclass(frozen=True)
@@ -31,11 +33,14 @@ class WienerModel:
     """Patterns (channels, k); for each band, filters (k, channels) and noise roots (k, k).
 
     A band's filters give sources whose brain noise is white, and its root scales them back.
+    Away from events ``half_gain`` is multiplied by ``caution``, which is high if they are rare.
     """
 
     patterns: np.ndarray
     filters: np.ndarray
     roots: np.ndarray
+    half_gain: float
+    caution: float = 1.0
 
 
 def bands_for(sfreq: float) -> tuple[Band, ...]:
@@ -49,7 +54,16 @@ def _centres(sfreq: float) -> np.ndarray:
 
 def _half_windows(sfreq: float) -> np.ndarray:
     """Return the reach, in samples, over which each band's power is taken: one period."""
-    return np.round(sfreq * np.maximum(0.1, _WIN / 2 / _centres(sfreq))).astype(int)
+    return np.round(sfreq * np.maximum(0.1, 1 / _centres(sfreq))).astype(int)
+
+
+def _tail(freq: float) -> float:
+    """Return the seconds by which an event spreads in a band."""
+    return 0.15 + 0.25 / freq
+
+
+def _within(centres: np.ndarray, band: tuple[float, float]) -> np.ndarray:
+    return np.flatnonzero((centres > band[0]) & (centres < band[1]))
 
 
 def _inverse(m: np.ndarray) -> np.ndarray:
@@ -72,12 +86,9 @@ def _local_power(y: np.ndarray, half: int) -> np.ndarray:
     return power
 
 
-def _kept(power: np.ndarray) -> np.ndarray:
-    """Return one minus the gain: (I + (power / c)²)⁻¹.
-
-    Squaring makes the gain steeper than Wiener's, since chance alone often doubles a local power.
-    """
-    m = np.einsum("ijt,jkt->ikt", power, power) / _HALF_GAIN**2
+def _kept(power: np.ndarray, half_gain: np.ndarray | float) -> np.ndarray:
+    """Return one minus the gain: (I + (power / half_gain)²)⁻¹, steeper than Wiener's."""
+    m = np.einsum("ijt,jkt->ikt", power, power) / half_gain**2
     for i in range(len(m)):
         # The second term keeps the matrix invertible when one source dwarfs another.
         m[i, i] = m[i, i] * (1 + 1e-12) + 1
@@ -113,30 +124,24 @@ def _patterns(
     """Return the patterns whose power in events most exceeds that in quiet."""
     quiet = sum(c / np.trace(c) for c in brain)
     contrasts, vectors = eigh(sum(a / np.trace(c) for a, c in zip(active, brain)), quiet)
-    by_chance = (1 + np.sqrt(len(contrasts) / count)) ** 2
+    by_chance = 1.2 * (1 + np.sqrt(len(contrasts) / count)) ** 2
     k = np.clip(np.sum(contrasts > max(_LEAST_CONTRAST, by_chance)), 1, most)
     return quiet @ vectors[:, ::-1][:, :k]
 
 
-def _solve(patterns: np.ndarray, brain: list[np.ndarray], centres: np.ndarray) -> WienerModel:
+def _solve(patterns: np.ndarray, brain: list[np.ndarray], half_gain: float) -> WienerModel:
     """Make each band's minimum-variance filters, and whiten their brain noise."""
-    reference = int(np.argmin(np.abs(np.log(centres / _REFERENCE_BAND))))
-    rest = null_space(patterns.T)
-    filters, roots = [], []
-    for b, covariance in enumerate(brain):
-        weighted = np.linalg.solve(covariance, patterns)
-        noise = np.linalg.inv(patterns.T @ weighted)
-        unmixing = noise @ weighted.T
-        if b > reference and rest.size:
-            # Slow eye activity between events passes for brain. Cap the noise at what the
-            # reference band predicts from the directions that the eyes cannot reach.
-            ratio = np.linalg.solve(rest.T @ brain[reference] @ rest, rest.T @ covariance @ rest)
-            cap = np.trace(ratio) / len(ratio) * unmixing @ brain[reference] @ unmixing.T
-            excess, axes = eigh(noise, cap)
-            noise = (cap @ axes * np.minimum(excess, 1)) @ axes.T @ cap
-        roots.append(np.linalg.cholesky(noise))
-        filters.append(np.linalg.solve(roots[-1], unmixing))
-    return WienerModel(patterns, np.array(filters), np.array(roots))
+    weighted = np.linalg.solve(np.array(brain), patterns).mT
+    roots = np.linalg.cholesky(np.linalg.inv(weighted @ patterns))
+    return WienerModel(patterns, roots.mT @ weighted, roots, half_gain)
+
+
+def _doubt_weak(model: WienerModel, active: list[np.ndarray]) -> WienerModel:
+    """Raise the noise in the directions of each band that barely stand out in events."""
+    contrasts, axes = np.linalg.eigh(model.filters @ np.array(active) @ model.filters.mT)
+    raised = np.sqrt(1 + (_WEAK_CONTRAST / np.maximum(contrasts, 1e-3)) ** 3)
+    filters = axes.mT @ model.filters / raised[..., None]
+    return replace(model, filters=filters, roots=model.roots @ axes * raised[:, None])
 
 
 def _brain_covariance(
@@ -145,7 +150,7 @@ def _brain_covariance(
     """Take one EM step for a band's brain covariance. Return it and the samples' weights."""
     y = model.filters[b] @ x
     power = _local_power(reflect(y, half, half), half)
-    kept, mixing = _kept(power), model.patterns @ model.roots[b]
+    kept, mixing = _kept(power, model.half_gain), model.patterns @ model.roots[b]
     weights = 1 / np.maximum(np.trace(power) / (2 * len(y)), 1)
     doubt = np.eye(len(y)) - np.average(kept, axis=-1, weights=weights)
     residual = x - mixing @ _eye_share(y, kept)
@@ -153,12 +158,16 @@ def _brain_covariance(
 
 
 def fit_wiener(
-    pieces: list[np.ndarray], activity: list[np.ndarray], sfreq: float, max_patterns: int
+    pieces: list[np.ndarray],
+    activity: list[np.ndarray],
+    sfreq: float,
+    max_patterns: int,
+    has_eog: bool,
 ) -> WienerModel:
     """Fit the model to pieces of data, given how active the eyes are at each sample."""
     bands, centres = bands_for(sfreq), _centres(sfreq)
     # Slow bands are oversampled, so every few coefficients say it all.
-    steps = [max(1, 2 ** (band.level - 2)) for band in bands]
+    steps = [max(2, 2 ** (band.level - 2)) for band in bands]
     data = [
         np.hstack([band.coefficients(piece, step) for piece in pieces])
         for band, step in zip(bands, steps)
@@ -173,33 +182,39 @@ def fit_wiener(
         return 1.4 * centres * seconds
 
     # Channels of any type and gain are brought to one scale.
-    used = np.flatnonzero((centres > _PATTERN_BAND[0]) & (centres < _PATTERN_BAND[1]))
+    used = _within(centres, _PATTERN_BAND)
     scale = np.sqrt(sum(robust_sd(data[b]) ** 2 for b in used[:2]))
     scale = np.maximum(scale, 1e-3 * data[used[0]].std(axis=1))[:, None]
     scale[scale == 0] = scale.max()
-    if not _NORM:
-        scale[:] = 1
     for x in data:
         x /= scale
 
     # The floor leaves something to estimate from when the eyes never rest.
-    quiet = [1e-3 + ~near(_QUIET_LEVEL, _DIL + _TL / f, s) for f, s in zip(centres, steps)]
+    quiet = [1e-3 + ~near(_QUIET_LEVEL, _tail(f), s) for f, s in zip(centres, steps)]
     brain = _regularise([_covariance(x, w) for x, w in zip(data, quiet)], counts(quiet))
     events = [1e-9 + near(_EVENT_LEVEL, 0.15, step) for step in steps]
-    active = [_covariance(data[b], events[b]) for b in used]
-    patterns = _patterns(active, [brain[b] for b in used], counts(events)[used].sum(), max_patterns)
+    active = [_covariance(x, w) for x, w in zip(data, events)]
+    patterns = _patterns(
+        [active[b] for b in used],
+        [brain[b] for b in used],
+        counts(events)[used].sum(),
+        max_patterns,
+    )
 
-    model = _solve(patterns, brain, centres)
+    model = _solve(patterns, brain, _HALF_GAIN_WITH_EOG if has_eog else _HALF_GAIN)
     halves = np.maximum(1, np.round(_half_windows(sfreq) / steps).astype(int))
     for _ in range(_N_REFINEMENTS):
         refined = [_brain_covariance(model, b, x, int(halves[b])) for b, x in enumerate(data)]
         brain = _regularise([c for c, _ in refined], counts([w for _, w in refined]))
-        model = _solve(patterns, brain, centres)
+        model = _solve(patterns, brain, model.half_gain)
+    model = _doubt_weak(model, active)
 
     # Each pattern peaks at +1, so that its source is in the unit of the data.
     patterns = patterns * scale
     peaks = patterns[np.abs(patterns).argmax(axis=0), np.arange(patterns.shape[1])]
-    return WienerModel(patterns / peaks, model.filters / scale.T, model.roots * peaks[:, None])
+    filters, roots = model.filters / scale.T, model.roots * peaks[:, None]
+    caution = float(max(events[0].mean(), 1e-3) ** -0.5)
+    return WienerModel(patterns / peaks, filters, roots, model.half_gain, caution)
 
 
 class SourceEstimator:
@@ -208,21 +223,43 @@ class SourceEstimator:
     The work is done at ``sfreq / factor``, the rate at which the model was fitted.
     """
 
-    def __init__(self, roots: np.ndarray, sfreq: float, factor: int) -> None:
-        self._roots, self._factor = roots, factor
-        self._bands, self._halves = (
-            bands_for(sfreq / factor),
-            _half_windows(sfreq / factor).tolist(),
+    def __init__(self, model: WienerModel, sfreq: float, factor: int) -> None:
+        self._model, self._factor, rate = model, factor, sfreq / factor
+        self._bands, self._halves = bands_for(rate), _half_windows(rate).tolist()
+        self._telling = _within(_centres(rate), _EVIDENCE_BAND).tolist()
+        self._tails = [round(rate * _tail(freq)) for freq in _centres(rate)]
+        # How far beyond the output each band's power is needed, and then its input.
+        evidence = max(band.span + 2 * tail for band, tail in zip(self._bands, self._tails))
+        self._extents = [
+            evidence if b in self._telling else band.span for b, band in enumerate(self._bands)
+        ]
+        self._evidence_extent = evidence
+        self._reach = max(
+            extent + half + band.span
+            for extent, half, band in zip(self._extents, self._halves, self._bands)
         )
-        self._reach = max(band.span + half for band, half in zip(self._bands, self._halves))
         self.margin = (self._reach + 2 * RESAMPLING_MARGIN) * factor
 
     def __call__(self, filtered: np.ndarray) -> np.ndarray:
+        model, sources, powers = self._model, [], []
         stacks = np.split(filtered, len(self._bands))
+        for x, band, extent, half in zip(stacks, self._bands, self._extents, self._halves):
+            x = decimate(
+                trim(x, (self._reach - extent - half - band.span) * self._factor), self._factor
+            )
+            y = band.analyse(x[:, band.lag : x.shape[1] - band.span + band.lag])
+            sources.append(trim(y, half + extent - band.span))
+            powers.append(_local_power(y, half))
+        evidence = np.max([np.trace(powers[b]) for b in self._telling], axis=0) / len(sources[0])
+        odds = np.square(np.square(evidence / (_EVIDENCE * np.sqrt(model.caution))))
+        doubt = 1 / (1 + odds)
+
         shares = []
-        for x, root, band, half in zip(stacks, self._roots, self._bands, self._halves):
-            x = trim(x, (self._reach - band.span - half) * self._factor)
-            y = band.analyse(decimate(x, self._factor))
-            share = _eye_share(trim(y, half), _kept(_local_power(y, half)))
-            shares.append(root @ band.synthesise(share))
+        for b, (band, tail) in enumerate(zip(self._bands, self._tails)):
+            far = trim(doubt, self._evidence_extent - band.span - 2 * tail)
+            far = smooth(trim(minimum_filter1d(far, 2 * tail + 1), tail), tail)
+            power = trim(powers[b], self._extents[b] - band.span)
+            share = _eye_share(sources[b], _kept(power, model.half_gain * model.caution**far))
+            aligned = share[:, band.span - band.lag : share.shape[1] - band.lag]
+            shares.append(model.roots[b] @ band.synthesise(aligned))
         return interpolate(np.sum(shares, axis=0), self._factor)

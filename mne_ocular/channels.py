@@ -198,7 +198,8 @@ def eog_signals(info: mne.Info, eog: Any) -> list[Signal]:
     """Return the signals that ``eog`` names or, for None, every EOG channel."""
     if eog is not None:
         return parse_eog(info, eog)
-    return [{name: 1.0} for name in sorted(n for n, k in classify(info).items() if k == "eog")]
+    kinds = classify(info)
+    return [{name: 1.0} for name in kinds if kinds[name] == "eog"]
 
 
 def choose_references(info: mne.Info, eog: Any, flat: set[str]) -> References | None:

@@ -73,6 +73,18 @@ def to_annotations(
     )
 
 
+def detect(
+    recording: Recording, method: str = "shape", references_only: bool = False, prefix: str = ""
+) -> mne.Annotations:
+    """Find the eye events of an open recording."""
+    traces = eye_traces(recording, references_only=references_only or method == "haar")
+    if method == "haar":
+        events = haar_edges([x[traces.roles != "rival"] for x in traces.pieces], traces.sfreq)
+    else:
+        events = find_events(traces.pieces, traces.roles, traces.sfreq)
+    return to_annotations(events, recording, traces.factor, prefix)
+
+
 def count_events(annotations: mne.Annotations) -> dict[str, int]:
     """Count the blinks and the saccades."""
     labels = annotations.description
@@ -124,12 +136,7 @@ def annotate_ocular(
         recording = Recording(raw, eog=eog, needs_targets=False)
         logger.info(f"Eye references: {recording.require_references()}")
         recording.require_length("finding eye events", 1.0)
-        traces = eye_traces(recording, references_only=eog is not None or method == "haar")
-        if method == "haar":
-            events = haar_edges([x[traces.roles != "rival"] for x in traces.pieces], traces.sfreq)
-        else:
-            events = find_events(traces.pieces, traces.roles, traces.sfreq)
-        annotations = to_annotations(events, recording, traces.factor, "BAD_" if bad else "")
+        annotations = detect(recording, method, eog is not None, "BAD_" if bad else "")
         logger.info(
             "Found {blink} blinks and {saccade} saccades".format(**count_events(annotations))
         )

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pywt
@@ -24,6 +24,11 @@ class Band:
         """Samples used up by analysing, and again by synthesising."""
         return len(self.analysis) - 1
 
+    @cached_property
+    def lag(self) -> int:
+        """Samples by which the analysis delays the centre of an event."""
+        return round(np.average(np.arange(self.span + 1), weights=self.analysis**2))
+
     def analyse(self, x: np.ndarray) -> np.ndarray:
         """Return the coefficients that need no padding."""
         return convolve(x, self.analysis)
@@ -34,8 +39,7 @@ class Band:
 
     def coefficients(self, x: np.ndarray, step: int = 1) -> np.ndarray:
         """Return a coefficient for every ``step``-th sample, aligned with it."""
-        lag = round(np.average(np.arange(self.span + 1), weights=self.analysis**2))
-        return convolve_every(reflect(x, self.span - lag, lag), self.analysis, step)
+        return convolve_every(reflect(x, self.span - self.lag, self.lag), self.analysis, step)
 
 
 @lru_cache(maxsize=32)

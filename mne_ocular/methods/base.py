@@ -49,6 +49,10 @@ class Cleaner(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # t
             "OcularWiener, ICARLS, REGICA, AdaptiveRegression and WaveletAdaptive can."
         )
 
+    def _probe(self) -> Any:
+        """Return a new view of the adaptive weights, or None if there are none."""
+        return None
+
     def _outcome(self) -> str:
         """Say in a few words what the fit found."""
         raise NotImplementedError

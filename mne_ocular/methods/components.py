@@ -15,7 +15,7 @@ from ..bss.whitening import Pieces
 from ..ica import Matrices, analysis_factor, components_of, fit_sample, on_rows, open_with_ica
 from ..recording import Recording, Segment
 from .base import Cleaner
-from .regression import Regression, RegressionStage, reference_weights
+from .regression import Probe, Regression, RegressionStage, reference_weights
 from .shrinkage import Shrinkage, fit_wica
 
 _REGRESSION = dict(algorithm="stable-rls", highpass=0.5, warm_start=True)
@@ -189,9 +189,9 @@ class ComponentMethod(Cleaner):
         cleaned = plan.correction(
             sources.copy(), references, layout.sfreq, **plan.correction_params
         )
-        if np.shape(cleaned) != sources.shape:
+        if np.shape(cleaned) != sources.shape or not np.isfinite(cleaned).all():
             raise ValueError(
-                f"The correction must return the cleaned sources, of shape {sources.shape}, got "
+                f"The correction must return the cleaned sources, finite and of shape {sources.shape}, got "
                 f"{np.shape(cleaned)}."
             )
         return sources - cleaned
@@ -218,13 +218,16 @@ class ComponentMethod(Cleaner):
             return self._correcting(self._correction)
         return Windowed(self._window_artifact, *self._window)
 
-    def _regression_stage(self) -> tuple[RegressionStage, list[str]] | None:
-        """Return a new stage that regresses the selected components, and their names."""
-        correction = self._correction
-        if correction is None or correction.regression is None:
+    def _probe(self) -> Probe | None:
+        if (correction := self._correction) is None or (
+            regression := correction.regression
+        ) is None:
             return None
-        stage = RegressionStage(correction.regression, correction.unmixing.__matmul__)
-        return stage, [f"ICA{k:03d}" for k in self.selected_]
+        stage = RegressionStage(regression, correction.unmixing.__matmul__)
+        names = [f"ICA{k:03d}" for k in self.selected_]
+        return Probe(
+            stage, stage.filter, regression.references, self._layout.rows, names, "SD per µV", 1
+        )
 
     def _live_stage(self, lookahead: float | None) -> tuple[Stage | None, int]:
         if self._window is not None or self._plan().correction not in ("zero", "regress"):

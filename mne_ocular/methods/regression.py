@@ -85,6 +85,34 @@ class RegressionStage:
         return self.filter(self._signals(block), self._references @ block[self._rows])
 
 
+@dataclass(frozen=True)
+class Probe:
+    """A stage whose filter can be watched, with the names of what goes in and comes out."""
+
+    stage: Stage
+    filter: AdaptiveFilter
+    references: np.ndarray
+    rows: list[str]
+    outputs: list[str]
+    unit: str = "µV per µV"
+    scale: float = _MICROVOLTS
+
+    @property
+    def inputs(self) -> list[str]:
+        """The references' names."""
+        return [
+            "".join(f" {'+' if w > 0 else '−'} {n}" for n, w in zip(self.rows, row) if w).lstrip(
+                " +"
+            )
+            for row in self.references
+        ]
+
+    def gains(self) -> np.ndarray:
+        """Return the sum of the taps for each reference and output."""
+        weights = self.filter.weights.reshape(len(self.references), -1, len(self.outputs))
+        return self.scale * weights.sum(axis=1)
+
+
 class RegressionCleaner(Cleaner):
     """The part that the classes with an adaptive filter's constants have in common."""
 
@@ -182,15 +210,18 @@ class AdaptiveRegression(RegressionCleaner):
         self._regression = Regression(design_filter(constants, pieces, recording.sfreq), references)
         self.weights_ = self._regression.design.weights * _MICROVOLTS
 
-    def _regression_stage(self) -> tuple[RegressionStage, list[str]]:
-        """Return a new stage, and the names of the signals that it regresses."""
-        return RegressionStage(self._regression, self._targets), self.ch_names_
-
     def _stage(self, recording: Recording, segment: Segment) -> Stage:
-        return self._regression_stage()[0]
+        return RegressionStage(self._regression, self._targets)
 
     def _live_stage(self, lookahead: float | None) -> tuple[Stage, int]:
-        return self._regression_stage()[0], 0
+        return RegressionStage(self._regression, self._targets), 0
+
+    def _probe(self) -> Probe:
+        stage, references = (
+            RegressionStage(self._regression, self._targets),
+            self._regression.references,
+        )
+        return Probe(stage, stage.filter, references, self._layout.rows, self.ch_names_)
 
     def _description(self) -> str:
         return (

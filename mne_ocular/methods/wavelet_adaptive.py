@@ -14,7 +14,7 @@ from ..adaptive import AdaptiveFilter, design_filter
 from ..adaptive.design import regressors
 from ..recording import Recording, Segment
 from ..wavelets import Band, filter_bank, level_below
-from .regression import SOURCES, RegressionCleaner, reference_weights, regressable
+from .regression import SOURCES, Probe, RegressionCleaner, reference_weights, regressable
 
 # For the published WAF and AF-T, which start cold.
 WAF_CONSTANTS = dict(forgetting=0.9998, sigma=1e-4)
@@ -105,14 +105,12 @@ class WaveletAdaptive(RegressionCleaner):
         )
         constants = self._constants()
         if self.bands != "all" and not self.warm_start and "rls" in self.algorithm:
-            unset = {
-                key: value for key, value in WAF_CONSTANTS.items() if getattr(self, key) is None
-            }
-            constants = replace(constants, **unset)  # type: ignore[arg-type]
+            # WAF's transform is not normalised, which is the same as a smaller sigma.
+            sigma = (self.sigma or WAF_CONSTANTS["sigma"]) / 2**self.level_
+            forgetting = self.forgetting or WAF_CONSTANTS["forgetting"]
+            constants = replace(constants, sigma=sigma, forgetting=forgetting)
         self._references = reference_weights(recording, constants)
         recording.require_length(f"a transform of level {self.level_}", count=2**self.level_)
-        if self.bands != "all" and "rls" in self.algorithm:
-            self._references *= 2 ** (self.level_ / 2)  # WAF's transform is not normalised
         self._free = regressable(recording, self._references)
         spans = recording.sample_spans(seconds=_SAMPLE_SECONDS if self.warm_start else 1)
         pieces = [self._stacked(piece) for piece in recording.sample(spans=spans)]
@@ -176,6 +174,11 @@ class WaveletAdaptive(RegressionCleaner):
         applying = chain(each(lambda stacked: self._split(stacked)[1]), waiting)
         period = round(_LEARNING_PERIOD * sfreq)
         return chain(each(self._stacked), Behind(applying, learners, period)), waiting.delay
+
+    def _probe(self) -> Probe:
+        adaptive = AdaptiveFilter(self._designs[-1])
+        stage = chain(each(self._stacked), self._adapting(self._bank[-1], adaptive))
+        return Probe(stage, adaptive, self._references, self._layout.rows, self.ch_names_)
 
     def _description(self) -> str:
         source = "Kirkove et al., 2013" if self.bands == "all" else "Valipour et al., 2016"

@@ -1,5 +1,6 @@
 """The default method."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -73,18 +74,19 @@ class OcularWiener(Cleaner):
             levels[k][(start - starts[k]) // factor :][: piece.shape[1]]
             for (k, start, _), piece in zip(spans, pieces)
         ]
-        self._model = model = fit_wiener(pieces, active, sfreq, self.max_patterns)
+        has_eog = recording.require_references().kind == "eog"
+        self._model = model = fit_wiener(pieces, active, sfreq, self.max_patterns, has_eog)
         self.patterns_ = model.patterns[:n_targets]
 
-        estimator = SourceEstimator(model.roots, sfreq, 1)
+        estimator = SourceEstimator(model, sfreq, 1)
         filtered = np.hstack([np.vstack(model.filters) @ piece for piece in pieces])
         sources = estimator(reflect(filtered, estimator.margin, estimator.margin))
         power = sources @ sources.T / sources.shape[1]
         self.removed_ = np.sqrt(np.abs(np.sum(self.patterns_ @ power * self.patterns_, axis=1)))
 
-    def _between(self, filters: np.ndarray, middle: Stage) -> Stage:
+    def _between(self, model: WienerModel, middle: Stage) -> Stage:
         """Put a stage between the spatial filters and the patterns."""
-        return chain(mixing(filters), middle, mixing(self.patterns_))
+        return chain(mixing(np.vstack(model.filters)), middle, mixing(self.patterns_))
 
     def _stage(self, recording: Recording, segment: Segment) -> Stage | None:
         if self._model is None:
@@ -92,9 +94,11 @@ class OcularWiener(Cleaner):
         # An average of n trials has 1/n of the brain noise.
         gain = np.sqrt(recording.nave / self._layout.nave)
         factor = working_factor(self._layout.sfreq)
-        estimator = SourceEstimator(self._model.roots / gain, self._layout.sfreq, factor)
-        filters = gain * np.vstack(self._model.filters)
-        return self._between(filters, local(estimator, estimator.margin, factor))
+        model = replace(
+            self._model, filters=self._model.filters * gain, roots=self._model.roots / gain
+        )
+        estimator = SourceEstimator(model, self._layout.sfreq, factor)
+        return self._between(model, local(estimator, estimator.margin, factor))
 
     def _live_stage(self, lookahead: float | None) -> tuple[Stage | None, int]:
         check_number("lookahead", lookahead or None)
@@ -107,9 +111,9 @@ class OcularWiener(Cleaner):
         sfreq, factor = self._layout.sfreq, working_factor(self._layout.sfreq)
         ahead = round((_LOOKAHEAD if lookahead is None else lookahead) * sfreq)
         hop = max(1, round(_HOP * sfreq / factor)) * factor
-        estimator = SourceEstimator(self._model.roots, sfreq, factor)
+        estimator = SourceEstimator(self._model, sfreq, factor)
         waiting = Lookahead(estimator, estimator.margin, ahead, hop, _FADE * sfreq)
-        return self._between(np.vstack(self._model.filters), waiting), waiting.delay
+        return self._between(self._model, waiting), waiting.delay
 
     def _outcome(self) -> str:
         if self._model is None:

@@ -1,0 +1,8 @@
+"""Let ``python -m mne_ocular`` run the command."""
+
+import sys
+
+from .cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

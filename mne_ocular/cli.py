@@ -1,0 +1,215 @@
+"""The ``mne-ocular`` command. Heavy imports wait until a command needs them."""
+
+import argparse
+import ast
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from . import __version__
+from ._messages import one_line, record_warnings, showing_progress
+
+_COMPARED = ["wiener", "ica-rls", "reg-ica", "rls", "aar", "wica"]
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message}. See {self.prog} --help.\n")
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"expected NAME=VALUE, got {text!r}")
+    try:
+        return name, ast.literal_eval(value)
+    except (ValueError, SyntaxError):
+        return name, value
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="mne-ocular", description="Remove blinks and eye movements from EEG.")
+    parser.add_argument("--version", action="version", version=f"mne-ocular {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    eog: dict[str, Any] = dict(
+        nargs="+", metavar="CHANNEL", help="reference channels (default: EOG, or else frontal EEG)"
+    )
+
+    clean = commands.add_parser("clean", help="clean a file or a whole study")
+    clean.set_defaults(run=_clean)
+    add = clean.add_argument
+    add("inputs", nargs="+", type=Path, metavar="INPUT", help="recordings, or folders of them")
+    add("-o", "--output", required=True, type=Path, help="a folder or, for one input, a file")
+    add("--method", default="auto", help="auto (default), ica-rls, reg-ica, rls, ...")
+    add("--eog", **eog)
+    add(
+        "--set",
+        action="append",
+        type=_setting,
+        default=[],
+        metavar="NAME=VALUE",
+        help="a setting of the method; may be repeated",
+    )
+    add("--format", help="fif (default), edf, brainvision or eeglab")
+    add("--report", action="store_true", help="write an HTML report for each file")
+    add("--overwrite", action="store_true", help="replace existing outputs")
+    add("--jobs", type=int, default=1, metavar="N", help="files to clean at a time")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+
+    compare = commands.add_parser("compare", help="compare methods on a file")
+    compare.set_defaults(run=_compare)
+    add = compare.add_argument
+    add("file", type=Path, metavar="FILE", help="a recording")
+    add(
+        "--methods",
+        nargs="+",
+        default=_COMPARED,
+        metavar="METHOD",
+        help=f"names, or all (default: {' '.join(_COMPARED)})",
+    )
+    add("--eog", **eog)
+    add("--truth", type=Path, metavar="FILE", help="the same recording without eye activity")
+
+    demo = commands.add_parser("demo", help="clean simulated data and print the error")
+    demo.set_defaults(run=_demo)
+    demo.add_argument("--method", default="auto", help="the method (default: auto)")
+    return parser
+
+
+def _complain(kind: str, message: str) -> None:
+    print(f"mne-ocular: {kind}: {message}", file=sys.stderr)
+
+
+def _describe(row: Any) -> str:
+    removed = "nothing"
+    if row["most_removed_from"]:
+        removed = (
+            f"{row['removed_uv']:.1f} uV RMS, most from {row['most_removed_from']} "
+            f"({row['most_removed_uv']:.1f} uV)"
+        )
+    return (
+        f"  references: {row['references'] or 'none'}\n"
+        f"  found:      {row['outcome']}\n"
+        f"  removed:    {removed}"
+    )
+
+
+def _clean(args: argparse.Namespace) -> int:
+    from .batch import clean_files, is_study_folder
+    from .io import FORMATS
+
+    name = args.output.name.lower().removesuffix(".gz")
+    named = next((fmt for fmt, (ending, _) in FORMATS.items() if name.endswith(ending)), None)
+    if named is not None and not args.output.is_dir():
+        if len(args.inputs) > 1 or is_study_folder(args.inputs[0]):
+            raise ValueError(f"{args.output} names one file. For several inputs, give a folder.")
+        if args.format not in (None, named):
+            raise ValueError(f"--format {args.format} does not match the name {args.output.name}.")
+        return _clean_one(args, named)
+    table = clean_files(
+        args.inputs,
+        args.output,
+        args.method,
+        eog=args.eog,
+        fmt=args.format or "fif",
+        report=args.report,
+        overwrite=args.overwrite,
+        n_jobs=args.jobs,
+        scheduler=args.scheduler,
+        **dict(args.set),
+    )
+    for _, row in table.iterrows():
+        if row["status"] == "failed":
+            known = row["input"] in row["error"]
+            _complain("error", row["error"] if known else f"{row['input']}: {row['error']}")
+            continue
+        print(f"{row['input']} -> {row['output']} ({row['status']})\n{_describe(row)}")
+        if row["warnings"]:
+            _complain("warning", f"{row['input']}: {row['warnings']}")
+    counts = ", ".join(f"{n} {status}" for status, n in table["status"].value_counts().items())
+    print(f"{counts}. See {args.output / ('index.html' if args.report else 'summary.csv')}")
+    return int((table["status"] == "failed").any())
+
+
+def _clean_one(args: argparse.Namespace, fmt: str) -> int:
+    from ._files import check_output
+    from ._one_file import check_format, clean_file
+    from .methods.table import make_cleaner
+
+    model = make_cleaner(args.method, eog=args.eog, **dict(args.set))
+    check_format(fmt)
+    output, report = check_output(args.output, args.overwrite, "--overwrite"), None
+    if args.report:
+        stem = Path(output.name.removesuffix(".gz")).stem
+        report = check_output(
+            output.with_name(f"{stem}_report.html"), args.overwrite, "--overwrite"
+        )
+    row = clean_file(args.inputs[0], output, model, fmt, report)
+    print(f"{args.inputs[0]} -> {output}\n{_describe(row)}")
+    if report is not None:
+        print(f"  report:     {report}")
+    if row["warnings"]:
+        _complain("warning", row["warnings"])
+    return 0
+
+
+def _compare(args: argparse.Namespace) -> int:
+    from ._comparison import compare_methods
+    from .io import read_recording
+    from .methods.table import make_cleaner
+
+    methods = None if args.methods == ["all"] else args.methods
+    for name in methods or []:
+        make_cleaner(name)
+    truth = args.truth and read_recording(args.truth)
+    with record_warnings() as said:
+        table = compare_methods(read_recording(args.file), methods, truth=truth, eog=args.eog)
+    print(table.drop(columns=["warnings", "error"]).to_string(index=False, float_format="%.3f"))
+    print("Lower is better in every column; read artifact_left and quiet_change together.")
+    for message in said:
+        whose = [name for name, text in table["warnings"].items() if message in text]
+        _complain("warning", f"{', '.join(whose) or args.file}: {message}")
+    for name, error in table["error"][table["error"] != ""].items():
+        _complain("error", f"{name}: {error}")
+    return int((table["error"] != "").all())
+
+
+def _demo(args: argparse.Namespace) -> int:
+    from .methods.table import make_cleaner
+    from .metrics import rrmse
+    from .simulation import simulate_eeg
+
+    model = make_cleaner(args.method)
+    raw, truth, events = simulate_eeg()
+    print(f"Simulated 60 s of 19-channel EEG with {len(events)} blinks and saccades.")
+    cleaned = model.fit_transform(raw)
+    print(f"{type(model).__name__}: {model._outcome()}")
+    print("Relative error against the true EEG (0 is perfect):")
+    for label, version in (("before", raw), ("after", cleaned)):
+        print(f"  {label:6} {rrmse(truth.get_data('eeg'), version.get_data('eeg')):.3f}")
+    return 0
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit code."""
+    args = _parser().parse_args(argv)
+    import mne
+
+    try:
+        # The commands print their own account, warnings included.
+        with mne.use_log_level("error"), showing_progress(sys.stderr.isatty()):
+            return args.run(args)
+    except KeyboardInterrupt:
+        _complain("stopped", "run the same command again to finish")
+        return 130
+    except MemoryError:
+        _complain(
+            "error", "out of memory. Lower --jobs, and write FIF, which is never loaded whole."
+        )
+    except Exception as error:
+        if os.environ.get("MNE_OCULAR_DEBUG"):
+            raise
+        _complain("error", one_line(error))
+    return 1

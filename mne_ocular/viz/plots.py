@@ -1,0 +1,204 @@
+"""Plots of why a model did what it did, and of how methods compare."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._messages import closest
+from ..metrics import ROC
+from .style import AFTER, BEFORE, NEUTRAL, finish, line_style, new_figure, plain, say
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SCORE_LABELS = {
+    "eog_fd": "Fractal dimension",
+    "eog_corr": "Squared correlation with the references",
+    "eog_rls": "Residual (share of variance)",
+    "kurtosis": "Excess kurtosis",
+    "vote": "Votes",
+    "emg_psd": "Power ratio, low to high",
+    "peak": "Peak (robust SDs)",
+}
+_COLUMN_LABELS = {
+    "artifact_left": "Artifact left (ratio)",
+    "quiet_change": "Change in quiet (ratio)",
+    "rrmse": "Error against truth (RRMSE)",
+    "seconds": "Time (s)",
+}
+_MOST_POINTS = 2000
+
+
+def plot_scores(model: Any, show: bool = True) -> "Figure":
+    """Show each component's score, the threshold, and which components were selected.
+
+    Parameters
+    ----------
+    model : ComponentCleaner | ICARLS | REGICA
+        A fitted model.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A bar for each component.
+    """
+    model._check_fitted()
+    if not hasattr(model, "scores_"):
+        raise TypeError(
+            f"{type(model).__name__} has no component scores. ComponentCleaner, ICARLS and REGICA "
+            "have; for any model, use model.plot(inst)."
+        )
+    figure = new_figure(8, 3.4)
+    axes, numbers = figure.subplots(), np.arange(len(model.scores_))
+    selected = np.isin(numbers, model.selected_)
+    for which, label, style in (
+        (~selected, "kept", dict(color=NEUTRAL)),
+        (selected, "selected", dict(color=BEFORE, hatch="//", edgecolor="white")),
+    ):
+        if which.any():
+            axes.bar(numbers[which], model.scores_[which], label=label, **style)
+    if model.threshold_ is not None:
+        axes.axhline(model.threshold_, color="k", ls="--", lw=1, label="threshold")
+    criterion = model._plan().criterion
+    label = _SCORE_LABELS[criterion] if isinstance(criterion, str) else "Score"
+    if label == _SCORE_LABELS["emg_psd"]:
+        axes.set_yscale("log")
+    elif label == _SCORE_LABELS["eog_fd"] and model.scores_.min() >= 1:
+        axes.set_ylim(bottom=1)
+    axes.set(xlabel="Component", ylabel=label, xticks=numbers[:: 1 + len(numbers) // 32])
+    figure.legend(loc="outside upper right", ncols=3, frameon=False)
+    return finish(figure, show)
+
+
+def plot_weights(model: Any, inst: Any, channel: str | None = None, show: bool = True) -> "Figure":
+    """Show how an adaptive filter's weights move over time.
+
+    Parameters
+    ----------
+    model : AdaptiveRegression | WaveletAdaptive | REGICA
+        A fitted model with an adaptive filter. Of wavelet bands, the lowest is shown.
+    inst : mne.io.Raw | mne.Epochs | mne.Evoked
+        The data to run it on. Epochs are laid end to end.
+    channel : str | None
+        The channel or, for REG-ICA, the component (such as ``"ICA000"``). None is the one with
+        the largest weights.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        One line for each reference: the sum of its taps, which is the gain for slow signals.
+    """
+    recording = model._reopen(inst)
+    if (probe := model._probe()) is None:
+        raise TypeError(
+            f"This {type(model).__name__} has no adaptive weights. AdaptiveRegression, "
+            "WaveletAdaptive, and REGICA with a selected component have."
+        )
+    if channel is not None and channel not in probe.outputs:
+        raise ValueError(
+            f"No weights for {channel!r}. The closest: {closest(channel, probe.outputs)}."
+        )
+    step = max(1, recording.n_times // _MOST_POINTS)
+    times, gains = [], []
+    for segment in recording.segments:
+        running, first = (
+            model._probe(),
+            0 if segment.epoch == 0 else segment.epoch * len(inst.times),
+        )
+        for start in range(segment.start, segment.stop, step):
+            stop = min(start + step, segment.stop)
+            running.stage(recording.read(segment, start, stop, centred=model._wants_centred), False)
+            times.append((first + stop) / recording.sfreq)
+            gains.append(running.gains())
+    history = np.array(gains)
+    index = (
+        np.argmax(np.abs(history).mean(axis=(0, 1)))
+        if channel is None
+        else probe.outputs.index(channel)
+    )
+    figure = new_figure(8, 3.4)
+    axes = figure.subplots()
+    for k, name in enumerate(probe.inputs):
+        axes.plot(times, history[:, k, index], label=plain(name), **line_style(k))
+    axes.axhline(0, color=NEUTRAL, lw=0.5)
+    axes.set(xlabel="Time (s)", ylabel=f"Weight ({probe.unit})", title=plain(probe.outputs[index]))
+    figure.legend(loc="outside right center", frameon=False, title="Reference")
+    return finish(figure, show)
+
+
+def plot_comparison(table: Any, show: bool = True) -> "Figure":
+    """Show the table of :func:`~mne_ocular.compare_methods` as bars. Shorter is better.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        The table.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        One panel for each measure.
+    """
+    columns = [column for column in _COLUMN_LABELS if column in table]
+    figure = new_figure(2.6 * len(columns) + 1, 1.2 + 0.3 * len(table))
+    panels = figure.subplots(1, len(columns), sharey=True, squeeze=False)[0]
+    rows = np.arange(len(table))
+    for axes, column in zip(panels, columns):
+        values = table[column].to_numpy(float)
+        axes.set_xlabel(_COLUMN_LABELS[column])
+        if np.isnan(values).all():
+            axes.text(0.5, 0.5, "not measured", ha="center", transform=axes.transAxes)
+            continue
+        bars = axes.barh(
+            rows, np.nan_to_num(values), color=NEUTRAL if column == "seconds" else AFTER
+        )
+        axes.bar_label(
+            bars, ["failed" if np.isnan(v) else f"{v:.2f}" for v in values], padding=2, fontsize=8
+        )
+        axes.margins(x=0.22)
+    panels[0].set_yticks(rows, [plain(name) for name in table["method"]])
+    panels[0].set_ylim(len(table) - 0.4, -0.6)
+    return finish(figure, show)
+
+
+def plot_roc(curves: ROC | Mapping[str, ROC], show: bool = True) -> "Figure":
+    """Show ROC curves, each with a dot at its best point.
+
+    Parameters
+    ----------
+    curves : ROC | dict
+        What :func:`~mne_ocular.metrics.roc_curve` returned, or labels with one each.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Sensitivity against the false positive rate.
+    """
+    figure = new_figure(5, 4.8)
+    axes = figure.subplots()
+    labelled = curves if isinstance(curves, Mapping) else {"correction": curves}
+    for k, (name, roc) in enumerate(labelled.items()):
+        shown = np.linspace(0, len(roc.thresholds) - 1, _MOST_POINTS).astype(int)
+        label = f"{plain(name)} (area {roc.area:.2f})"
+        axes.plot(1 - roc.specificity[shown], roc.sensitivity[shown], label=label, **line_style(k))
+        axes.plot(1 - roc.best[2], roc.best[1], "o", color=line_style(k)["color"])
+    axes.plot([0, 1], [0, 1], color=NEUTRAL, lw=0.8, ls=":")
+    axes.set(
+        xlabel="1 − specificity (share of samples)",
+        ylabel="Sensitivity (share of samples)",
+        aspect=1,
+    )
+    if labelled:
+        axes.legend(loc="lower right", frameon=False)
+    else:
+        say(axes, "No curves")
+    return finish(figure, show)
