@@ -21,6 +21,7 @@ _MNE_METHODS: dict[str, dict[str, Any]] = dict(
 # The eyes are among the strongest sources, and cost grows steeply with this number.
 AUTO_COMPONENTS = 24
 SAMPLES_PER_COMPONENT = 10
+_GRID = 2**14
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,8 @@ def draw_seed(rng: Any) -> int:
 def _mne_rotation(
     z: np.ndarray, sds: np.ndarray, name: str, settings: dict, seed: int
 ) -> np.ndarray:
+    # These iterations amplify rounding. On a grid, a change of unit or order gives the same input.
+    z, sds = np.round(z * _GRID) / _GRID, np.exp(np.round(np.log(sds) * _GRID) / _GRID)
     # With the variances put back, MNE's own PCA step finds the axes that we have.
     raw = mne.io.RawArray(z * sds[:, None], mne.create_info(len(z), 1.0, "eeg"), verbose="error")
     settings = _MNE_METHODS[name] | settings

@@ -1,5 +1,7 @@
 """Small signal-processing steps on arrays. Time is the last axis."""
 
+from functools import cache
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
@@ -44,7 +46,7 @@ def trim(x: np.ndarray, margin: int) -> np.ndarray:
 def convolve(x: np.ndarray, kernel: np.ndarray) -> np.ndarray:
     """Convolve, keeping only the samples that the whole kernel has seen."""
     n_out = x.shape[-1] - len(kernel) + 1
-    if len(kernel) <= 200 or n_out <= 512:
+    if len(kernel) <= 64 or n_out <= 512:
         rows = [np.convolve(row, kernel, "valid") for row in x.reshape(-1, x.shape[-1])]
         return np.reshape(rows, (*x.shape[:-1], n_out))
     return signal.oaconvolve(x, kernel.reshape((1,) * (x.ndim - 1) + (-1,)), "valid", axes=-1)
@@ -83,6 +85,7 @@ def remove_below(x: np.ndarray, freq: float, sfreq: float) -> np.ndarray:
     return signal.sosfiltfilt(sos, x, padtype="even", padlen=padding)
 
 
+@cache
 def _resampling_kernel(factor: int) -> np.ndarray:
     lags = np.arange(-RESAMPLING_MARGIN * factor, RESAMPLING_MARGIN * factor + 1)
     kernel = np.sinc(lags / factor) * np.cos(np.pi * lags / (len(lags) + 1)) ** 2

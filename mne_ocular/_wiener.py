@@ -14,7 +14,7 @@ from ._dsp import RESAMPLING_MARGIN, decimate, interpolate, reflect, robust_sd, 
 from .wavelets import Band, filter_bank, level_below
 
 _WAVELET = "db2"  # short, so that a blink's edges stay in few coefficients
-_LOWEST_BAND = 0.8  # Hz
+_LOWEST_BAND, _HIGHEST_BAND = 0.8, 25.0  # Hz; above, there is more mains hum and muscle than eye
 _EVENT_LEVEL, _QUIET_LEVEL = 4.0, 3.5  # of the eye activity, in robust SDs
 _PATTERN_BAND, _EVIDENCE_BAND = (1.0, 12.0), (1.0, 6.5)  # Hz; the second stops short of alpha
 # Contrast is power in events over power in quiet.
@@ -45,11 +45,13 @@ class WienerModel:
 
 def bands_for(sfreq: float) -> tuple[Band, ...]:
     """Return the bands of the model, from high to low."""
-    return filter_bank(_WAVELET, level_below(_LOWEST_BAND, sfreq))
+    bank = filter_bank(_WAVELET, level_below(_LOWEST_BAND, sfreq))
+    return tuple(band for band in bank if sfreq / 2 ** (band.level + 0.5) < _HIGHEST_BAND)
 
 
 def _centres(sfreq: float) -> np.ndarray:
-    return sfreq / 2 ** (np.arange(len(bands_for(sfreq))) + 1.5)
+    bands = bands_for(sfreq)
+    return sfreq / 2 ** (bands[0].level + np.arange(len(bands)) + 0.5)
 
 
 def _half_windows(sfreq: float) -> np.ndarray:

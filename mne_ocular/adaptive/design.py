@@ -5,7 +5,6 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from .._messages import check_choice, check_number
 
@@ -68,8 +67,11 @@ class Design:
 
 def regressors(references: np.ndarray, n_taps: int) -> np.ndarray:
     """Return the complete regressors: grouped by reference, newest sample first."""
-    windows = sliding_window_view(references, n_taps, axis=-1)[..., ::-1]
-    return np.array(windows.transpose(1, 0, 2), order="C").reshape(windows.shape[1], -1)
+    count = references.shape[1] - n_taps + 1
+    u = np.empty((count, len(references) * n_taps))
+    for lag in range(n_taps):
+        u[:, lag::n_taps] = references[:, n_taps - 1 - lag :][:, :count].T
+    return u
 
 
 def _moments(

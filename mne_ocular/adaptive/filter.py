@@ -64,7 +64,9 @@ class AdaptiveFilter:
         self._history = both[:, max(0, both.shape[1] - design.n_taps + 1) :]
         if both.shape[1] < design.n_taps:
             return np.zeros(targets.shape)
-        u, u_out = (regressors(half, design.n_taps) for half in np.split(both, 2))
+        u, u_out = (
+            regressors(half, design.n_taps) for half in both.reshape(2, len(references), -1)
+        )
         skipped = n_times - len(u)
         estimate = adapt(
             np.ascontiguousarray(targets[:, skipped:]),

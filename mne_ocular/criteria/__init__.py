@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import _dsp
 from .._messages import check_choice, check_keywords
 from .fractal import eog_fd
 from .reference import eog_corr, eog_rls
@@ -32,7 +33,8 @@ def check(criterion: Any, n_range: Any, settings: dict[str, Any]) -> None:
     """Refuse a bad criterion, range or setting before any long work."""
     if isinstance(criterion, str):
         check_choice("criterion", criterion, CRITERIA)
-        check_keywords("its settings", settings, CRITERIA[criterion], f"The criterion {criterion}")
+        own = [name for name in settings if name != "min_kurtosis"]
+        check_keywords("its settings", own, CRITERIA[criterion], f"The criterion {criterion}")
     elif not callable(criterion) and not isinstance(criterion, list | tuple | np.ndarray):
         raise TypeError(f"criterion must be a name, a callable or a list, got {criterion!r}.")
     if n_range is not None and not (
@@ -48,7 +50,11 @@ def judge(
 ) -> tuple[list[int], Verdict]:
     """Return the selected components, most artifact-like first, and the verdict behind them."""
     if isinstance(criterion, str):
+        settings = dict(settings)
+        least = settings.pop("min_kurtosis", None)
         verdict = CRITERIA[criterion](components, **settings)
+        if least is not None:
+            verdict = verdict.only(_dsp.kurtosis(components.sources) > least)
     elif callable(criterion):
         answer = criterion(components.sources, components.references, components.sfreq, **settings)
         paired = isinstance(answer, tuple) and len(answer) == 2 and np.ndim(answer[1]) == 1

@@ -1,6 +1,6 @@
 """What a criterion is given, what it returns, and the range rule."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -59,6 +59,12 @@ class Verdict:
             raise ValueError(f"The criterion must give {size} scores, got {len(scores)}.")
         ranking = np.array(first + [k for k in range(size) if k not in first])
         return cls(scores.astype(float), ranking, proposed, (0, size))
+
+    def only(self, allowed: np.ndarray) -> "Verdict":
+        """Propose only allowed components, even if that leaves none."""
+        low, high = self.default_range
+        proposed = self.proposed | np.isin(np.arange(len(allowed)), self.ranking[:low])
+        return replace(self, proposed=proposed & allowed, default_range=(0, high))
 
     def select(self, n_range: tuple[int, int] | None) -> list[int]:
         """Take those proposed. If they are too few or too many, take the best ranked."""

@@ -11,11 +11,10 @@ from .._messages import check_number, warn
 from .._stages import Stage, Windowed
 from ..ica import ONE_CHANNEL_ADVICE
 from ..recording import Recording, Segment
-from ..wavelets import split_rhythms
+from ..wavelets import large_part, split_rhythms
 from .base import Cleaner
 
-_TRIAL_SECONDS = 0.5
-_LEAST_SECONDS = 2 * _TRIAL_SECONDS
+_LEAST_SECONDS = 1.0
 
 
 def renyi_entropy(x: np.ndarray) -> np.ndarray:
@@ -32,10 +31,10 @@ def renyi_entropy(x: np.ndarray) -> np.ndarray:
     return -np.log(squares / (n_times**2 * width)).reshape(x.shape[:-1])
 
 
-def _stands_out(x: np.ndarray, threshold: float) -> np.ndarray:
-    """Mark the rows whose kurtosis or entropy is unusual among those of the first axis."""
-    measures = np.moveaxis(np.array([kurtosis(x), renyi_entropy(x)]), 1, -1)
-    return np.moveaxis(np.any(np.abs(standardise(measures)) > threshold, axis=0), -1, 0)
+def _stands_out(x: np.ndarray, threshold: float, two_sided: bool) -> np.ndarray:
+    """Mark the rows that are unusually peaked or orderly among those of the first axis."""
+    z = standardise(np.moveaxis(np.array([kurtosis(x), -renyi_entropy(x)]), 1, -1))
+    return np.moveaxis(np.any((np.abs(z) if two_sided else z) > threshold, axis=0), -1, 0)
 
 
 @fill
@@ -52,8 +51,14 @@ class AWICA(Cleaner):
         Seconds that are processed together.
     threshold : float
         The z-score of kurtosis or Rényi entropy above which a signal is abnormal.
+    two_sided : bool
+        Whether low kurtosis and high entropy count as abnormal too. They mark brain rhythms.
+    trial : float | None
+        Seconds. Components are judged on trials of this length; None is the whole window.
     share : float
-        A component is dropped if it is abnormal in more than this share of its half seconds.
+        A component is dropped if it is abnormal in more than this share of its trials.
+    whole : bool
+        Whether to drop such a component whole, or only its large wavelet coefficients.
     bss : str | callable
         The decomposition, as in :func:`fit_ica`.
     n_components : int | None
@@ -68,15 +73,20 @@ class AWICA(Cleaner):
 
     Notes
     -----
-    The setting of Kirkove et al. is ``AWICA(window=2.048, bss="infomax", n_components=None)``.
+    The published form is ``AWICA(window=2.048, threshold=1.5, two_sided=True, trial=0.5,
+    whole=True, bss="infomax", n_components=None)``. It can raise the error: z-scores find an
+    outlier in clean data too, and a blink fills a short trial and so is not peaked in it.
     """
 
     def __init__(
         self,
         *,
-        window: float = 10.0,
-        threshold: float = 1.5,
+        window: float = 20.0,
+        threshold: float = 0.5,
+        two_sided: bool = False,
+        trial: float | None = None,
         share: float = 0.2,
+        whole: bool = False,
         bss: Any = "jade",
         n_components: int | None = 16,
         rng: Any = 0,
@@ -85,7 +95,10 @@ class AWICA(Cleaner):
     ) -> None:
         self.window = window
         self.threshold = threshold
+        self.two_sided = two_sided
+        self.trial = trial
         self.share = share
+        self.whole = whole
         self.bss = bss
         self.n_components = n_components
         self.rng = rng
@@ -94,6 +107,7 @@ class AWICA(Cleaner):
 
     def _fit(self, recording: Recording) -> None:
         check_number("window", self.window, 2 * _LEAST_SECONDS - 1e-9)
+        check_number("trial", self.trial, 16 / recording.sfreq, self.window)
         check_number("threshold", self.threshold)
         check_number("share", self.share or None, at_most=1)
         Recipe(self.bss, self.n_components)
@@ -109,7 +123,7 @@ class AWICA(Cleaner):
         layout = self._layout
         x = window[: layout.n_targets] - window[: layout.n_targets].mean(axis=1, keepdims=True)
         rhythms = split_rhythms(x, layout.sfreq).reshape(-1, x.shape[1])
-        critical = np.flatnonzero(_stands_out(rhythms, self.threshold))
+        critical = np.flatnonzero(_stands_out(rhythms, self.threshold, self.two_sided))
         channels, artifact = critical % len(x), np.zeros_like(x)
         if len(critical) < 2:
             return artifact
@@ -117,10 +131,12 @@ class AWICA(Cleaner):
         if (found := decompose([rhythms[critical]], types, recipe, self._seed)) is None:
             return artifact
         sources = found.unmixing @ rhythms[critical]
-        length = round(_TRIAL_SECONDS * layout.sfreq)
+        length = min(x.shape[1], round((self.trial or self.window) * layout.sfreq))
         trials = sources[:, : x.shape[1] // length * length].reshape(len(sources), -1, length)
-        dropped = _stands_out(trials, self.threshold).mean(axis=1) > self.share
-        np.add.at(artifact, channels, found.mixing[:, dropped] @ sources[dropped])
+        dropped = _stands_out(trials, self.threshold, self.two_sided).mean(axis=1) > self.share
+        if dropped.any():
+            taken = sources[dropped] if self.whole else large_part(sources[dropped], layout.sfreq)
+            np.add.at(artifact, channels, found.mixing[:, dropped] @ taken)
         return artifact
 
     def _stage(self, recording: Recording, segment: Segment) -> Stage | None:

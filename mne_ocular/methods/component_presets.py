@@ -61,8 +61,8 @@ class ComponentCleaner(ComponentMethod):
     - ICA-kurtosis, modified: ``remove_ocular(raw, "ica-kurtosis", n_range=(1, 1))``.
     - ICA-kurtosis, original: the same with ``bss="infomax"`` and
       ``criterion_params=dict(per_reference=True, wavelet="bior4.4", kurtosis="raw")``.
-    - The votes of Kirkove et al.: ``remove_ocular(raw, "ica-vote", threshold=4)``, and the same
-      for ``"sobi-vote"``; ``window=2.048`` gives their epochs.
+    - The votes of Kirkove et al.: ``remove_ocular(raw, "ica-vote", bss="fastica", threshold=4)``
+      and ``remove_ocular(raw, "sobi-vote", threshold=4)``; ``window=2.048`` gives their epochs.
     - wICA: ``remove_ocular(raw, "wica", bss="infomax", n_components=None)``.
     """
 

@@ -102,7 +102,7 @@ class WaveletThreshold(Cleaner):
         *,
         wavelet: str = "coif3",
         levels: tuple[int, int] | None = None,
-        threshold_scale: float = 2.0,
+        threshold_scale: float = 1.5,
         literal: bool = False,
         eog: Any = None,
         picks: Any = None,

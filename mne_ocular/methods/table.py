@@ -21,16 +21,24 @@ def _af_t(**params: Any) -> AdaptiveRegression:
     return AdaptiveRegression(**{"n_taps": 4, **published, **params})
 
 
-def _ica_kurtosis(**params: Any) -> ComponentCleaner:
-    measures = dict(per_reference=True, wavelet="db8") | (
-        params.pop("criterion_params", None) or {}
-    )
-    preset: dict[str, Any] = dict(bss="jade", criterion="vote", threshold=3)
-    return ComponentCleaner(**preset | params, criterion_params=measures)
+def _guarded(criterion: str, measures: dict[str, Any], /, **params: Any) -> ComponentCleaner:
+    """Make a preset that spares components which are not peaked, unless the user sets the rule."""
+    if params.setdefault("criterion", criterion) == criterion:
+        guard = {} if {"n_range", "threshold"} & set(params) else dict(min_kurtosis=2.0)
+        params["criterion_params"] = measures | guard | (params.get("criterion_params") or {})
+        if criterion == "vote":
+            params.setdefault("threshold", 2)
+    return ComponentCleaner(**params)
+
+
+def _ica_vote(**params: Any) -> ComponentCleaner:
+    # Orthogonal Picard has FastICA's optimum, and reaches it on EEG, where FastICA often cycles.
+    algorithm = {} if "bss" in params else dict(bss="picard", fit_params=dict(ortho=True))
+    return _vote(**algorithm | params)
 
 
 _swt = partial(WaveletAdaptive, bands="all", wavelet="sym3", n_taps=3)
-_vote = partial(ComponentCleaner, criterion="vote", threshold=3, with_eog=True)
+_vote = partial(_guarded, "vote", {}, with_eog=True)
 
 METHODS: dict[str, Callable[..., Cleaner]] = {
     "auto": OcularWiener,
@@ -49,9 +57,9 @@ METHODS: dict[str, Callable[..., Cleaner]] = {
     "swt-lms": partial(_swt, algorithm="lms"),
     "swt-rls": partial(_swt, algorithm="rls"),
     "swt-hinf": partial(_swt, algorithm="hinf-tv"),
-    "aar": partial(ComponentCleaner, window="auto"),
-    "ica-kurtosis": _ica_kurtosis,
-    "ica-vote": partial(_vote, bss="fastica"),
+    "aar": partial(_guarded, "eog_fd", {}, window="auto"),
+    "ica-kurtosis": partial(_guarded, "vote", dict(per_reference=True, wavelet="db8"), bss="jade"),
+    "ica-vote": _ica_vote,
     "sobi-vote": partial(_vote, bss="sobi"),
     "wica": partial(ComponentCleaner, bss="picard", criterion="peak", correction="wavelet"),
     "awica": AWICA,

@@ -19,7 +19,7 @@ from .regression import SOURCES, Probe, RegressionCleaner, reference_weights, re
 # For the published WAF and AF-T, which start cold.
 WAF_CONSTANTS = dict(forgetting=0.9998, sigma=1e-4)
 _SAMPLE_SECONDS = 120.0
-_HOP, _FADE, _LEARNING_PERIOD = 0.1, 0.15, 2.0  # seconds, when live
+_LOOKAHEAD, _HOP, _FADE, _LEARNING_PERIOD = 0.05, 0.1, 0.15, 2.0  # seconds, when live
 
 
 @fill
@@ -166,9 +166,7 @@ class WaveletAdaptive(RegressionCleaner):
             weights = np.vstack([adaptive.weights for adaptive in filters])
             return weights.T @ np.hstack(parts)[: 1 - n_taps or None].T
 
-        # With every band filtered, the errors of the split cancel, so little future is needed.
-        default = 0.05 if self._n_bands > self.level_ else 0.3
-        ahead = round((default if lookahead is None else lookahead) * sfreq)
+        ahead = round((_LOOKAHEAD if lookahead is None else lookahead) * sfreq)
         hop = max(1, round(_HOP * sfreq))
         waiting = Lookahead(estimate, margin, ahead, hop, _FADE * sfreq)
         applying = chain(each(lambda stacked: self._split(stacked)[1]), waiting)

@@ -16,7 +16,7 @@ from ..recording import Recording, Segment
 from .base import Cleaner
 
 _SAMPLE_SECONDS = 240.0
-_LOOKAHEAD, _HOP, _FADE = 0.15, 0.1, 0.15  # seconds, when live
+_LOOKAHEAD, _HOP, _FADE = 0.05, 0.15, 0.15  # seconds, when live
 
 
 @fill
@@ -118,8 +118,8 @@ class OcularWiener(Cleaner):
     def _outcome(self) -> str:
         if self._model is None:
             return "no eye activity found, so the data are left unchanged"
-        found = "{blink} blinks, {saccade} saccades".format(**count_events(self.events_))
-        return f"{found}, {self.patterns_.shape[1]} eye patterns"
+        found = count_events(self.events_) | {"eye pattern": self.patterns_.shape[1]}
+        return ", ".join(f"{count} {name}{'s' * (count != 1)}" for name, count in found.items())
 
     def _description(self) -> str:
         return (

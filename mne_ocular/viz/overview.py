@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _EXCERPT_SECONDS, _TRACE_SECONDS, _LOCKED_SECONDS = 300.0, 10.0, 0.5
 _MOST_BARS = 20
+_SHOWN_HZ = 35
 _UNITS = dict(mag=(1e15, "fT"), grad=(1e13, "fT/cm"), csd=(1e3, "mV/m²"))
 
 
@@ -40,15 +41,15 @@ def _traces(axes: Any, seen: Assessment, pair: np.ndarray, rows: np.ndarray, uni
     recording = seen.recording
     count = min(round(_TRACE_SECONDS * recording.sfreq), pair.shape[-1])
     # Capped, so that a stretch with several events wins over one with a single huge one.
-    change = np.abs(pair[0, rows[0]] - pair[1, rows[0]])
-    total = np.cumsum(np.append(0, np.minimum(change, np.percentile(change, 98))))
+    change = np.abs(pair[0, 0] - pair[1, 0])
+    total = np.cumsum(np.append(0, np.minimum(change, np.percentile(change, 99.5)) ** 2))
     start = int(np.argmax(total[count:] - total[:-count]))
     length = len(recording.inst.times)
     samples = np.hstack([s.epoch * length + np.arange(s.start, s.stop) for s in recording.segments])
     times = samples[start : start + count] / recording.sfreq
     if isinstance(recording.inst, mne.Evoked):
         times += recording.inst.tmin
-    shown = pair[:, rows, start : start + count].copy()
+    shown = pair[..., start : start + count].copy()
     shown[..., 1:][..., np.diff(times) > 1.5 / recording.sfreq] = np.nan
     spacing = 0.9 * (np.nanmax(shown[:, 0]) - np.nanmin(shown[:, 0])) or 1.0
     offsets = -spacing * np.arange(len(rows))
@@ -60,7 +61,7 @@ def _traces(axes: Any, seen: Assessment, pair: np.ndarray, rows: np.ndarray, uni
     axes.annotate(f" {bar:g} {unit}", (edge, bar / 2), va="center", annotation_clip=False)
     axes.set_yticks(offsets, [plain(recording.layout.targets[row]) for row in rows])
     joined = " (epochs end to end)" if isinstance(recording.inst, mne.BaseEpochs) else ""
-    axes.set(xlabel=f"Time (s){joined}", ylabel=f"Amplitude ({unit})", xmargin=0.005)
+    axes.set(xlabel=f"Time (s){joined}", xmargin=0.005)
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderaxespad=0)
 
 
@@ -134,11 +135,18 @@ def plot_overview(model: Any, inst: Any, show: bool) -> "Figure":
     rows = np.lexsort((-removed, ~(frontal & ((removed > 0) | ~removed.any()))))[:3]
     name = plain(layout.targets[rows[0]])
 
+    traces, note = pair[:, rows], ""
+    if min(seen.recording.sfreq / 2, part.info["lowpass"]) > 48 and traces.shape[-1] > 50:
+        # Mains hum would hide the traces. The spectra show the data as they are.
+        sos = signal.butter(8, _SHOWN_HZ, fs=seen.recording.sfreq, output="sos")
+        traces, note = signal.sosfiltfilt(sos, traces, padtype="even"), f", below {_SHOWN_HZ} Hz"
+
     figure = new_figure(11, 6.5)
     panels = figure.subplot_mosaic([["traces"] * 3, ["locked", "spectra", "amounts"]])
-    _traces(panels["traces"], seen, pair, rows, unit)
+    _traces(panels["traces"], seen, traces, rows, unit)
+    panels["traces"].set_ylabel(f"Amplitude ({unit}){note}")
     panels["traces"].set_title(plain(f"{type(model).__name__}: {model._outcome()}"), loc="left")
-    _locked(panels["locked"], seen, pair[:, rows[0]], name, unit)
+    _locked(panels["locked"], seen, traces[:, 0], name, unit)
     _spectra(panels["spectra"], pair[:, rows[0]], seen.recording.sfreq, name, unit)
     _amounts(panels["amounts"], part.info, layout.targets, removed, unit)
     return finish(figure, show)
