@@ -1,6 +1,7 @@
 """Decompose arrays by any algorithm, our own or MNE's, and convert to and from MNE's ICA."""
 
 import inspect
+import re
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -98,16 +99,20 @@ def _mne_rotation(
     # With the variances put back, MNE's own PCA step finds the axes that we have.
     raw = mne.io.RawArray(z * sds[:, None], mne.create_info(len(z), 1.0, "eeg"), verbose="error")
     settings = _MNE_METHODS[name] | settings
+    if name == "infomax":
+        settings["verbose"] = True  # its log alone tells whether it converged
     ica = mne.preprocessing.ICA(len(z), method=name, fit_params=settings, rng=seed, verbose="error")
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught, mne.utils.catch_logging() as log:
         warnings.simplefilter("always")
         ica.fit(raw, verbose="error")
-    limit = ica.fit_params["max_iter"]
+        limit = ica.fit_params["max_iter"]
+        changes = re.findall(rf"step {limit} - .*wchange ([\d.]+)", log.getvalue())
     said = [str(w.message).split(". Consider")[0] for w in caught if "converge" in str(w.message)]
-    if said or (name == "infomax" and ica.n_iter_ > limit):
+    said += [f"Infomax did not converge: the last change is {change}" for change in changes]
+    if said:
         warn(
-            f"{(said or ['Infomax did not converge'])[0].rstrip('.')}. It stopped at {limit} "
-            "iterations. Raise max_iter in fit_params, or lower n_components."
+            f"{said[0].rstrip('.')}. It stopped at {limit} iterations. Raise max_iter in "
+            "fit_params, or lower n_components."
         )
     return ica_matrices(ica)[0] * sds
 

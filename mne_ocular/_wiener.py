@@ -19,6 +19,7 @@ _EVENT_LEVEL, _QUIET_LEVEL = 4.0, 3.5  # of the eye activity, in robust SDs
 _PATTERN_BAND, _EVIDENCE_BAND = (1.0, 12.0), (1.0, 6.5)  # Hz; the second stops short of alpha
 # Contrast is power in events over power in quiet.
 _LEAST_CONTRAST, _WEAK_CONTRAST = 2.2, 4.0
+_FRONTAL_SHARE = 0.2  # of what an even spread over the channels would give
 _SHRINKAGE = 0.01
 _POOLING = 3.0  # independent samples per channel at which a band trusts its own covariance by half
 _N_REFINEMENTS = 2
@@ -120,15 +121,27 @@ def _regularise(covariances: list[np.ndarray], counts: np.ndarray) -> list[np.nd
     return out
 
 
-def _patterns(
-    active: list[np.ndarray], brain: list[np.ndarray], count: float, most: int
-) -> np.ndarray:
-    """Return the patterns whose power in events most exceeds that in quiet."""
+def _patterns(active: list[np.ndarray], brain: list[np.ndarray], count: float) -> np.ndarray:
+    """Return the patterns whose power in events exceeds that in quiet, strongest first."""
     quiet = sum(c / np.trace(c) for c in brain)
     contrasts, vectors = eigh(sum(a / np.trace(c) for a, c in zip(active, brain)), quiet)
     by_chance = 1.2 * (1 + np.sqrt(len(contrasts) / count)) ** 2
-    k = np.clip(np.sum(contrasts > max(_LEAST_CONTRAST, by_chance)), 1, most)
+    k = max(1, np.sum(contrasts > max(_LEAST_CONTRAST, by_chance)))
     return quiet @ vectors[:, ::-1][:, :k]
+
+
+def _like_the_eyes(patterns: np.ndarray, frontal: np.ndarray, most: int) -> list[int]:
+    """Keep further patterns unless some mixture with the earlier ones spares the front.
+
+    That is the mark of a brain response that comes with the blinks.
+    """
+    kept = [0]
+    for k in range(1, patterns.shape[1]):
+        basis = np.linalg.qr(patterns[:, [*kept, k]])[0]
+        least_share = np.linalg.eigvalsh(basis[frontal].T @ basis[frontal])[0]
+        if len(kept) < most and least_share >= _FRONTAL_SHARE * frontal.mean():
+            kept.append(k)
+    return kept
 
 
 def _solve(patterns: np.ndarray, brain: list[np.ndarray], half_gain: float) -> WienerModel:
@@ -163,10 +176,14 @@ def fit_wiener(
     pieces: list[np.ndarray],
     activity: list[np.ndarray],
     sfreq: float,
+    frontal: np.ndarray,
     max_patterns: int,
     has_eog: bool,
 ) -> WienerModel:
-    """Fit the model to pieces of data, given how active the eyes are at each sample."""
+    """Fit the model to pieces of data, given how active the eyes are at each sample.
+
+    ``frontal`` marks the channels that are not known to lie far from the eyes.
+    """
     bands, centres = bands_for(sfreq), _centres(sfreq)
     # Slow bands are oversampled, so every few coefficients say it all.
     steps = [max(2, 2 ** (band.level - 2)) for band in bands]
@@ -197,11 +214,9 @@ def fit_wiener(
     events = [1e-9 + near(_EVENT_LEVEL, 0.15, step) for step in steps]
     active = [_covariance(x, w) for x, w in zip(data, events)]
     patterns = _patterns(
-        [active[b] for b in used],
-        [brain[b] for b in used],
-        counts(events)[used].sum(),
-        max_patterns,
+        [active[b] for b in used], [brain[b] for b in used], counts(events)[used].sum()
     )
+    patterns = patterns[:, _like_the_eyes(patterns, frontal, max_patterns)]
 
     model = _solve(patterns, brain, _HALF_GAIN_WITH_EOG if has_eog else _HALF_GAIN)
     halves = np.maximum(1, np.round(_half_windows(sfreq) / steps).astype(int))

@@ -111,14 +111,15 @@ class Scalp:
     """Where EEG channels lie relative to the eyes, by name or else by montage position."""
 
     def __init__(self, info: mne.Info, names: list[str]) -> None:
-        known = standard_names([n for n, kind in classify(info).items() if kind == "eeg"])
+        kinds = classify(info)
+        known = standard_names([n for n, kind in kinds.items() if kind == "eeg"])
         self._standard = {name: known[name] for name in names if name in known}
         locations = {ch["ch_name"]: ch["loc"][:3] for ch in info["chs"]}
         self._directions = {}
         for name in sorted(names):
             if name in known:
                 self._directions[name] = _template()[known[name]]
-            elif (norm := np.linalg.norm(locations[name])) > 0:
+            elif kinds[name] == "eeg" and (norm := np.linalg.norm(locations[name])) > 0:
                 self._directions[name] = locations[name] / norm
         self.vertical = self._vertical()
         self.horizontal = self._horizontal()
@@ -159,6 +160,11 @@ class Scalp:
             if len(pair) == 2:
                 return {pair[0]: 1.0, pair[1]: -1.0}
         return {}
+
+    def far_from_the_eyes(self) -> list[str]:
+        """Return the channels from the central line backwards."""
+        used = self.vertical | self.horizontal
+        return [n for n in self._directions if self._angle(n, "FPZ") > 58 and n not in used]
 
     def rivals(self) -> list[str]:
         """Return channels behind the forehead, where frontal brain activity outdoes the eyes."""

@@ -116,7 +116,7 @@ def _eye_sources(
             changes[0, span] = np.diff(np.sin(np.pi * phase**0.75) ** 2) * rng.uniform(120, 240)
         else:
             angle = rng.uniform(0, 2 * np.pi)
-            jump = rng.uniform(70, 130) * np.array([0.8 * np.sin(angle), np.cos(angle)])
+            jump = rng.uniform(120, 240) * np.array([0.5 * np.sin(angle), np.cos(angle)])
             jump *= -1 if jump @ gaze > 0 else 1  # gaze returns towards the centre
             gaze += jump
             changes[1:, span] = np.outer(jump, np.diff(np.sin(np.pi / 2 * phase) ** 2))
@@ -140,7 +140,8 @@ def simulate_eeg(
     """Simulate EEG with blinks and saccades.
 
     The brain is 64 dipoles with a falling spectrum, posterior alpha and frontal theta. The eyes
-    are dipoles too, with blinks of 120 to 240 µV at Fp1, high-passed at 0.3 Hz.
+    are dipoles too, with blinks of 120 to 240 µV at Fp1, high-passed at 0.3 Hz. The
+    reference is the linked mastoids.
 
     Parameters
     ----------
@@ -170,10 +171,14 @@ def simulate_eeg(
     names, n_times = _channel_names(channels, montage.ch_names), max(2, round(duration * sfreq))
     located = mne.create_info(montage.ch_names, sfreq, "eeg").set_montage(montage, verbose="error")
     positions = {ch["ch_name"]: ch["loc"][:3] for ch in located["chs"]}
-    sensors = np.vstack([[positions[name] for name in names], _EOG_SITES])
+    sensors = np.vstack(
+        [[positions[name] for name in names], _EOG_SITES, positions["M1"], positions["M2"]]
+    )
 
     def derive(x: np.ndarray) -> np.ndarray:
-        """Replace the four sites around the eyes by their two differences, or drop them."""
+        """Refer to the linked mastoids, and make VEOG and HEOG of the four sites near the eyes."""
+        x, reference = x[:-2], x[-2:].mean(axis=0)
+        x -= reference
         x[-4], x[-3] = x[-4] - x[-3], x[-2] - x[-1]
         return x[: -2 if eog else -4]
 

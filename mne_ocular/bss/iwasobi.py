@@ -43,7 +43,8 @@ def iwasobi_with_isr(pieces: Pieces, ar_order: int) -> tuple[np.ndarray, np.ndar
     """Return the unmixing and its predicted interference-to-signal ratios."""
     matrices = np.array([lagged_covariance(pieces, lag, ar_order) for lag in range(ar_order + 1)])
     matrices = (matrices + matrices.transpose(0, 2, 1)) / 2
-    unmixing = uwedge(matrices, matrices[0], 1e-7)
+    values, vectors = np.linalg.eigh(matrices[0])
+    unmixing = uwedge((vectors / np.sqrt(values)).T, matrices, matrices[0], 1e-7)
     for _ in range(3):
         polynomials = np.array([_stable_polynomial(row) for row in profiles(unmixing, matrices)])
         weights = _pair_weights(polynomials)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .whitening import Pieces
+from .whitening import Pieces, inverse_root
 
 
 def profiles(unmixing: np.ndarray, matrices: np.ndarray) -> np.ndarray:
@@ -36,15 +36,15 @@ def wedge_step(
     return unmixing / np.sqrt(profiles(unmixing, norm[None])), float(np.sum(step**2))
 
 
-def uwedge(matrices: np.ndarray, norm: np.ndarray, tolerance: float) -> np.ndarray:
+def uwedge(
+    unmixing: np.ndarray, matrices: np.ndarray, norm: np.ndarray, tolerance: float
+) -> np.ndarray:
     """Diagonalise with uniform weights, as the start for a weighted algorithm."""
 
     def off_diagonal(unmixing: np.ndarray) -> float:
         total = np.sum((unmixing @ matrices @ unmixing.T) ** 2)
         return float(total - np.sum(profiles(unmixing, matrices) ** 2))
 
-    values, vectors = np.linalg.eigh(norm)
-    unmixing = (vectors / np.sqrt(values)).T
     cost = off_diagonal(unmixing)
     for _ in range(20):
         unmixing, _ = wedge_step(unmixing, matrices, norm)
@@ -69,7 +69,8 @@ def bgsep(pieces: Pieces, *, n_blocks: int = 10) -> np.ndarray:
     strong = np.trace(matrices, axis1=1, axis2=2) > 0.1 * np.trace(norm)
     if strong.sum() >= 2:
         matrices = matrices[strong]
-    unmixing = uwedge(matrices, norm, 1e-4)
+    # The norm is white, so a start on its principal axes would be set by rounding.
+    unmixing = uwedge(inverse_root(norm), matrices, norm, 1e-4)
     i, j = np.triu_indices(size, 1)
     for _ in range(3):
         variances = np.maximum(profiles(unmixing, matrices), 1e-12)

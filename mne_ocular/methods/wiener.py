@@ -11,6 +11,7 @@ from .._events import activity, find_events, mask
 from .._messages import check_number, warn
 from .._stages import Lookahead, Stage, chain, local, mixing
 from .._wiener import SourceEstimator, WienerModel, fit_wiener
+from ..channels import Scalp
 from ..detection import count_events, eye_traces, to_annotations, working_factor
 from ..recording import Recording, Segment
 from .base import Cleaner
@@ -74,8 +75,10 @@ class OcularWiener(Cleaner):
             levels[k][(start - starts[k]) // factor :][: piece.shape[1]]
             for (k, start, _), piece in zip(spans, pieces)
         ]
+        rows = recording.layout.rows
+        frontal = ~np.isin(rows, Scalp(recording.info, rows).far_from_the_eyes())
         has_eog = recording.require_references().kind == "eog"
-        self._model = model = fit_wiener(pieces, active, sfreq, self.max_patterns, has_eog)
+        self._model = model = fit_wiener(pieces, active, sfreq, frontal, self.max_patterns, has_eog)
         self.patterns_ = model.patterns[:n_targets]
 
         estimator = SourceEstimator(model, sfreq, 1)

@@ -1,0 +1,54 @@
+from functools import cache
+
+import mne
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+import mne_ocular as mo
+
+STAND_INS = "ignore:No EOG channel"
+REGRESSIONS = [name for name, make in mo.METHODS.items() if hasattr(make(), "n_taps")]
+STREAMING = [
+    "wiener",
+    "ica-rls",
+    "reg-ica",
+    "lms",
+    "rls",
+    "hinf-tv",
+    "hinf-ew",
+    "waf-ad",
+    "swt-rls",
+]
+
+
+def relative(estimate, truth):
+    return np.linalg.norm(estimate - truth) / np.linalg.norm(truth)
+
+
+def error(inst, truth):
+    return relative(inst.get_data("eeg"), truth.get_data("eeg"))
+
+
+def with_data(raw, data):
+    return mne.io.RawArray(data, raw.info.copy())
+
+
+def as_raw(eeg, sfreq, eog=()):
+    """Wrap arrays in µV."""
+    names = [f"ch{k}" for k in range(len(eeg))] + [f"ref{k}" for k in range(len(eog))]
+    info = mne.create_info(names, sfreq, ["eeg"] * len(eeg) + ["eog"] * len(eog))
+    return mne.io.RawArray(np.vstack([eeg, *eog]) * 1e-6, info)
+
+
+def match(found, expected):
+    """Pair signals one to one. Return the worst 1 - |correlation|, and each one's partner."""
+    gaps = 1 - np.abs(np.corrcoef(expected, found)[: len(expected), len(expected) :])
+    rows, columns = linear_sum_assignment(gaps)
+    return gaps[rows, columns].max(), columns
+
+
+@cache
+def fitted(method, small_raw):
+    """A model and its output on the shared small recording. Neither may be changed."""
+    model = mo.METHODS[method]().fit(small_raw)
+    return model, model.transform(small_raw).get_data()

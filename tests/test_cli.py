@@ -1,0 +1,75 @@
+import re
+import subprocess
+import sys
+
+import mne
+import pytest
+from numpy.testing import assert_allclose
+
+import mne_ocular as mo
+from mne_ocular.cli import main
+
+
+@pytest.fixture(autouse=True)
+def _in_a_folder_with_a_recording(small, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    small.raw.save("in_raw.fif")
+    (tmp_path / "bad.edf").write_text("not EEG")
+
+
+def test_demo(capsys):
+    assert main(["demo"]) == 0
+    before, after = map(float, re.findall(r"(?:before|after) +([\d.]+)", capsys.readouterr().out))
+    assert after < before / 3
+
+
+def test_clean_one_file(small, capsys):
+    assert main("clean in_raw.fif -o out.fif --method rls --eog VEOG --set n_taps=2".split()) == 0
+    assert re.search(r"references: VEOG\n.*\n.*removed.*from Fp", capsys.readouterr().out)
+    expected = mo.remove_ocular(small.raw, "rls", eog="VEOG", n_taps=2)
+    assert_allclose(
+        mne.io.read_raw("out.fif", verbose="error").get_data(), expected.get_data(), atol=1e-9
+    )
+
+
+@pytest.mark.parametrize(
+    "arguments, message",
+    [
+        ("clean none.edf -o out.fif", "does not exist"),
+        ("clean bad.edf -o out.fif", "cannot be read"),
+        ("clean in_raw.fif -o out.fif --eog VEG", "closest names are: VEOG"),
+        ("clean in_raw.fif -o out.fif --method magic", "Unknown method"),
+        ("clean in_raw.fif -o out.fif --method lms --set step_size=1", "step_size"),
+        ("clean in_raw.fif -o bad.edf", "--overwrite"),
+        ("clean in_raw.fif -o in_raw.fif --overwrite", "never written"),
+        ("clean in_raw.fif bad.edf -o out.fif", "give a folder"),
+        ("clean in_raw.fif -o out --format csv", "Unknown format"),
+        ("compare in_raw.fif --methods magic", "Unknown method"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_writes_nothing(tmp_path, capsys, arguments, message):
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    assert main(arguments.split()) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_a_study_with_a_broken_file(tmp_path, capsys):
+    assert main("clean in_raw.fif bad.edf -o out".split()) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "bad.edf" in line
+    assert (tmp_path / "out" / "in_clean_raw.fif").exists()
+
+
+def test_compare(capsys):
+    assert main("compare in_raw.fif --methods wiener rls".split()) == 0
+    assert re.search(r"quiet_change.*\n *wiener .*\n *rls ", capsys.readouterr().out)
+
+
+def test_runs_as_a_module():
+    run = subprocess.run(
+        [sys.executable, "-m", "mne_ocular", "clean"], capture_output=True, text=True
+    )
+    assert run.returncode == 2
+    assert len(run.stderr.splitlines()) == 1

@@ -1,0 +1,69 @@
+import mne
+import numpy as np
+import pytest
+from helpers import with_data
+from numpy.testing import assert_allclose
+
+import mne_ocular as mo
+
+
+def share_hit(events, others, kind=None):
+    events = events if kind is None else events[events.description == kind]
+    others = others if kind is None else others[others.description == kind]
+    starts, stops = others.onset, others.onset + others.duration
+    return np.mean(
+        [np.any((starts < e["onset"] + e["duration"]) & (stops > e["onset"])) for e in events]
+    )
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("picks", ["all", "eeg", "eog"])
+def test_precision_recall_and_durations(minute, picks, sign):
+    raw = minute.raw.copy().pick(picks)
+    found = mo.annotate_ocular(with_data(raw, sign * raw.get_data()))
+    for kind, least, slack in (("blink", 0.9, 0.06), ("saccade", 0.8, 0.02)):
+        assert share_hit(found, minute.events, kind) >= least
+        assert share_hit(minute.events, found, kind) >= least
+        durations = [np.median(x.duration[x.description == kind]) for x in (found, minute.events)]
+        assert durations[0] == pytest.approx(durations[1], abs=slack)
+
+
+def test_haar_zones_cover_the_blinks(minute):
+    found = mo.annotate_ocular(minute.raw, method="haar", eog="VEOG", bad=True)
+    assert set(found.description) == {"BAD_blink"}
+    assert share_hit(minute.events[minute.events.description == "blink"], found) == 1
+
+
+@pytest.mark.parametrize("date", [None, 1e9])
+def test_lands_on_the_event_in_a_cropped_recording(minute, date):
+    raw = (
+        minute.raw.copy().set_meas_date(date).set_annotations(mne.Annotations([30], [1], ["task"]))
+    )
+    found = mo.annotate_ocular(raw.crop(20))
+    assert raw.annotations.onset.tolist() == [30]
+    assert share_hit(raw.set_annotations(found).annotations, minute.events) == 1
+
+
+def test_a_glitch_or_bad_span_does_not_move_the_threshold(minute):
+    raw = minute.raw.copy()
+    expected = mo.annotate_ocular(raw).crop(0, 38, use_orig_time=False)
+    raw[:, 8000:11000] = 1.0
+    raw[:, 11500] = 0.7
+    raw.set_annotations(mne.Annotations([40], [15], ["BAD_"]))
+    with pytest.warns(RuntimeWarning, match="Glitch"):
+        assert_allclose(mo.annotate_ocular(raw).onset[: len(expected)], expected.onset, atol=0.02)
+
+
+@pytest.mark.parametrize("freq, seconds", [(10, 1), (8, 2), (6, 2), (2, 3), (1, 4), (0.7, 6)])
+def test_bursts_and_slow_waves_are_not_events(minute, freq, seconds):
+    raw = minute.truth.copy().pick("Fp1")
+    envelope = np.sin(np.pi * np.minimum(raw.times % 10 / seconds, 1)) ** 2
+    waves = 120e-6 * envelope * np.sin(2 * np.pi * freq * raw.times)
+    assert len(mo.annotate_ocular(with_data(raw, raw.get_data() + waves))) == 0
+
+
+def test_labelled_blinks_of_a_real_recording(data_dir):
+    raw = mne.io.read_raw(data_dir / "recordings" / "ear_eog_raw.fif")
+    labelled, found = raw.annotations, mo.annotate_ocular(raw)
+    found = raw.set_annotations(found[found.description == "blink"]).annotations
+    assert share_hit(labelled, found) >= 0.95

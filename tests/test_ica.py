@@ -1,0 +1,40 @@
+import matplotlib.pyplot as plt
+import mne
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import mne_ocular as mo
+
+
+@pytest.mark.parametrize("method", ["sobi", "jade", "cca", "pca", "iwasobi", "picard"])
+def test_is_mnes_own_ica(raw, method, tmp_path):
+    ica = mo.fit_ica(raw, method, n_components=5)
+    assert (type(ica), ica.method, ica.n_components_) == (mne.preprocessing.ICA, method, 5)
+    assert_allclose(ica.apply(raw.copy()).get_data(), raw.get_data(), atol=1e-15)
+    ica.save(tmp_path / "x-ica.fif")
+    loaded = mne.preprocessing.read_ica(tmp_path / "x-ica.fif")
+    removed = raw.get_data() - loaded.apply(raw.copy(), exclude=[0]).get_data()
+    assert abs(np.corrcoef(removed[0], ica.get_sources(raw).get_data()[0])[0, 1]) > 0.9999
+    assert len(ica.plot_components(show=False).axes) == 5
+    assert method in repr(loaded) + loaded._repr_html_()
+    plt.close("all")
+
+
+def test_rank_comes_from_the_data(raw):
+    raw.info["bads"] = ["C3"]
+    ica = mo.fit_ica(raw.interpolate_bads().set_eeg_reference(), "sobi", n_components=8)
+    assert ica.n_components_ == 6
+
+
+def test_epochs(raw):
+    epochs = mne.make_fixed_length_epochs(raw, 2, preload=True)
+    ica = mo.fit_ica(epochs, "sobi")
+    assert mo.find_bads(ica, epochs, "eog_corr")[0][0] == 0
+
+
+def test_an_unfitted_or_foreign_ica_is_refused(raw):
+    with pytest.raises(ValueError, match="not fitted"):
+        mo.find_bads(mne.preprocessing.ICA(), raw)
+    with pytest.raises(ValueError, match="O1, missing"):
+        mo.find_bads(mo.fit_ica(raw, "pca"), raw.drop_channels("O1"))

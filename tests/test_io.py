@@ -1,0 +1,90 @@
+from pathlib import Path
+
+import h5io
+import h5py
+import mne
+import numpy as np
+import pytest
+from helpers import fitted
+from numpy.testing import assert_allclose
+
+import mne_ocular as mo
+from mne_ocular._saving import FORMAT_VERSION
+
+DATA = Path(__file__).parent / "data"
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+@pytest.mark.parametrize(
+    "name", "wiener ica-rls reg-ica rls waf-ad wica awica rar swt-sure".split()
+)
+def test_files_of_every_format_version_open(version, name):
+    folder = DATA / f"format-{version}"
+    with np.load(folder / "signals.npz") as signals:
+        info = mne.create_info(signals["ch_names"].tolist(), 64, ["eeg"] * 4 + ["eog"] * 2)
+        clean = mo.read_cleaner(folder / f"{name}.h5").transform(
+            mne.io.RawArray(signals["input"], info)
+        )
+        assert_allclose(clean.get_data("eeg"), signals[name], rtol=0, atol=1e-8)
+
+
+@pytest.fixture
+def path(small, tmp_path):
+    fitted("wiener", small.raw)[0].save(tmp_path / "model.h5")
+    return tmp_path / "model.h5"
+
+
+def test_events_survive(small, path):
+    assert mo.read_cleaner(path).events_ == fitted("wiener", small.raw)[0].events_
+
+
+def test_odd_settings_survive(raw, path):
+    model = mo.ICARLS(picks=slice(0, 6), eog=[("VEOG", "HEOG")], rng=np.random.default_rng(4)).fit(
+        raw
+    )
+    model.save(path, overwrite=True)
+    loaded = mo.read_cleaner(path)
+    assert (loaded.picks, loaded.eog, loaded.ica_.exclude) == (
+        model.picks,
+        model.eog,
+        model.selected_,
+    )
+    assert loaded.rng.random() == model.rng.random()
+
+
+@pytest.mark.parametrize("share", [0, 0.01, 0.5, 0.99])
+def test_truncated(path, share):
+    path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
+    with pytest.raises(ValueError, match="truncated"):
+        mo.read_cleaner(path)
+
+
+def test_foreign_and_newer(path):
+    with h5py.File(path, "r+") as file:
+        file["mne_ocular/key_format_version"][...] = FORMAT_VERSION + 1
+    with pytest.raises(ValueError, match="newer.*Upgrade"):
+        mo.read_cleaner(path)
+    for write in (
+        lambda: h5io.write_hdf5(path, [1], overwrite=True),
+        lambda: path.write_text("a,b"),
+    ):
+        write()
+        with pytest.raises(ValueError, match="not a model"):
+            mo.read_cleaner(path)
+
+
+def test_a_refusal_or_crash_leaves_the_old_file(raw, path, monkeypatch):
+    before, model = path.read_bytes(), mo.AdaptiveRegression().fit(raw)
+    with pytest.raises(FileExistsError, match="overwrite"):
+        model.save(path)
+    with pytest.raises(ValueError, match="criterion.*callable"):
+        mo.ComponentCleaner(criterion=lambda *_: [0]).fit(raw).save(path, overwrite=True)
+
+    def crash(name, *_, **__):
+        Path(name).write_text("half")
+        raise OSError("disk full")
+
+    monkeypatch.setattr(h5io, "write_hdf5", crash)
+    with pytest.raises(OSError, match="disk full"):
+        model.save(path, overwrite=True)
+    assert [(file, file.read_bytes()) for file in path.parent.iterdir()] == [(path, before)]

@@ -1,0 +1,52 @@
+"""Real files, as they load."""
+
+import mne
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import mne_ocular as mo
+
+pytestmark = pytest.mark.filterwarnings("ignore:Glitches", "ignore:No EOG channel")
+
+
+def load(data_dir, name):
+    return mne.io.read_raw(next(data_dir.rglob(name)), verbose="error")
+
+
+@pytest.mark.parametrize("method, limit", [("auto", 0.35), ("ica-rls", 0.5)])
+@pytest.mark.parametrize(
+    "name",
+    ["S003R01.edf", "S038R01.edf", "eeglab_data.set", "emotiv_raw.fif", "dense_blinks_raw.fif"],
+)
+def test_blinks_go(data_dir, name, method, limit):
+    raw = load(data_dir, name)
+    frontal = next(ch for ch in raw.ch_names if ch.upper().startswith(("FP", "AF3")))
+    with mne.use_log_level("error"):
+        before, after = (
+            x.load_data().pick([frontal]).filter(1, 10)
+            for x in (raw.copy(), mo.remove_ocular(raw, method))
+        )
+    x, y = before.get_data()[0], after.get_data()[0]
+    glitch = np.convolve(
+        np.abs(raw.get_data([frontal])[0] - np.median(raw.get_data([frontal]))) > 1e-3,
+        np.ones(640),
+        "same",
+    )
+    peaks = (x > 0.6 * x[glitch == 0].max()) & (glitch == 0)
+    assert abs(y[peaks].mean()) < limit * x[peaks].mean()
+
+
+@pytest.mark.parametrize(
+    "name", ["Subject01_2.edf", "Subject02_2.edf", "S004R02.edf", "sim10_pure_raw.fif"]
+)
+def test_recordings_without_blinks_stay(data_dir, name):
+    raw = load(data_dir, name)
+    assert_array_equal(mo.remove_ocular(raw).get_data(), raw.get_data())
+
+
+def test_the_reg_ica_authors_pair(data_dir):
+    clean = mo.remove_ocular(load(data_dir, "sim10_contaminated_raw.fif"))
+    assert (
+        mo.metrics.rmse(load(data_dir, "sim10_pure_raw.fif").get_data(), clean.get_data()) < 4.46e-6
+    )

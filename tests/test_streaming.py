@@ -1,0 +1,81 @@
+import numpy as np
+import pytest
+from helpers import STREAMING, fitted, relative, with_data
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+import mne_ocular as mo
+
+
+def aligned(stream, data):
+    return stream.process(np.pad(data, ((0, 0), (0, stream.delay)), "edge"))[:, stream.delay :]
+
+
+@pytest.mark.parametrize("name", STREAMING)
+@settings(max_examples=4)
+@given(cuts=st.lists(st.integers(0, 900), max_size=25))
+def test_any_cutting_gives_the_same_output(name, small, cuts):
+    model, data = fitted(name, small.raw)[0], small.raw.get_data(stop=900)
+    data[2, 300:320], data[0, 500] = np.nan, 0.7
+    stream, chunks = model.stream(), np.split(data, sorted([1, 2, *cuts]), axis=1)
+    outputs = [stream.process(chunk) for chunk in chunks]
+    assert [out.shape for out in outputs] == [chunk.shape for chunk in chunks]
+    assert_allclose(np.hstack(outputs), model.stream().process(data), rtol=0, atol=1e-13)
+
+
+@pytest.mark.parametrize("name", STREAMING)
+def test_live_is_about_as_good_as_offline(name, small):
+    (model, offline), truth = fitted(name, small.raw), small.truth.get_data("eeg")
+    live = aligned(stream := model.stream(), small.raw.get_data())
+    assert_array_equal(live[8:], offline[8:])
+    if name in ("wiener", "waf-ad", "swt-rls"):
+        assert 0 < stream.delay <= 0.2 * 128
+        assert relative(live[:8], truth) < 1.2 * relative(offline[:8], truth)
+    else:
+        assert stream.delay == 0
+        assert_allclose(live, offline, rtol=0, atol=1e-13)
+
+
+@pytest.mark.parametrize("name", STREAMING)
+@pytest.mark.parametrize("fault", [np.nan, np.inf, 0.7])
+def test_a_fault_does_not_spoil_later_chunks(name, small, fault):
+    model, data = fitted(name, small.raw)[0], small.raw.get_data()
+    expected = aligned(model.stream(), data)
+    data[[0, 8], 500:510] = fault
+    out = aligned(model.stream(), data)
+    assert_array_equal(out[:, 500:510], data[:, 500:510])
+    assert np.isfinite(np.delete(out, range(500, 510), axis=1)).all()
+    assert relative(out[:8, 800:], expected[:8, 800:]) < 0.03
+
+
+def test_a_new_offset_is_taken_up(small):
+    data, truth = small.raw.get_data(), small.truth.get_data("eeg")
+    offsets = np.linspace(-0.03, 0.03, 10)[:, None] + 3e-5 * small.raw.times
+    stream = mo.OcularWiener().fit(with_data(small.raw, data + offsets)).stream()
+    out = aligned(stream, data - offsets) + offsets
+    assert relative(np.diff(out[:8]), np.diff(truth)) < 0.5 * relative(
+        np.diff(data[:8]), np.diff(truth)
+    )
+
+
+def test_callback_has_mne_lsls_form(small, raw):
+    model, expected = fitted("rls", small.raw)
+    stream, raw = model.stream(), raw.reorder_channels(raw.ch_names[::-1])
+    data, times = stream.callback(raw.get_data().T.astype(np.float32), raw.times, raw.info)
+    assert data.dtype == np.float32
+    assert_array_equal(times, raw.times)
+    assert_allclose(data.T[::-1], expected, atol=1e-9)
+    with pytest.raises(ValueError, match=r"shape \(10, n_times\)"):
+        stream.process(raw.get_data().T)
+
+
+@pytest.mark.parametrize("name", ["aar", "wica", "awica", "rar", "swt-sure"])
+def test_the_others_name_those_that_can(name, small):
+    with pytest.raises(ValueError, match="cannot stream.*OcularWiener"):
+        fitted(name, small.raw)[0].stream()
+
+
+def test_a_calibration_without_eye_activity_is_not_silent(small):
+    with pytest.warns(RuntimeWarning, match="removes nothing"):
+        mo.OcularWiener().fit(small.truth).stream()
