@@ -61,7 +61,7 @@ def convolve_every(x: np.ndarray, kernel: np.ndarray, step: int) -> np.ndarray:
     if extra := -x.shape[-1] % step:
         x = np.pad(x, ((0, 0), (0, extra)))
     out = np.empty((len(x), n_out))
-    group = max(1, 2**15 * step // (len(phases) * x.shape[-1]))  # rows that stay in cache
+    group = max(1, 2**17 * step // (len(phases) * x.shape[-1]))  # rows that stay in cache
     for first in range(0, len(x), group):
         rows = x[first : first + group]
         parts = phases @ rows.reshape(len(rows), -1, step).mT

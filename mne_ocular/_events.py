@@ -105,17 +105,21 @@ def _pulses(trace: np.ndarray, piece: int, least: float, sfreq: float) -> list[E
             continue
         # A high-passed step rises at once and sinks slowly; a blink's flanks are alike.
         up, down = slope[int(rise) : peak + 1].max(), -slope[peak : int(fall) + 2].min()
-        if min(up, down) < 0.25 * max(up, down):
+        if min(up, down) <= 0.25 * max(up, down):
             continue
         size = y[peak] - max(level, before, after)
+        # A glance up and back is flat on top, with flanks far shorter than its width.
+        if size / up + size / down < 0.5 * width:
+            continue
         start, stop = max(0, 2 * rise - peak), min(len(y), 2 * fall - peak)
         pulses.append(Event("blink", piece, start, stop, int(peak), float(size)))
     return pulses
 
 
 def _blinks(pieces: list[np.ndarray], roles: np.ndarray, sfreq: float) -> list[Event]:
-    vertical, rivals = np.flatnonzero(roles == "vertical"), np.flatnonzero(roles == "rival")
-    if not len(vertical):
+    vertical = np.flatnonzero(roles == "vertical").tolist()
+    rivals = np.flatnonzero(roles == "rival")
+    if not vertical:
         return []
     bands = [_blink_band(piece, sfreq) for piece in pieces]
     sd = _background(bands)
@@ -147,7 +151,9 @@ def _blinks(pieces: list[np.ndarray], roles: np.ndarray, sfreq: float) -> list[E
         size = min(pulse.size, sign * at_peak[row] / 0.6) / noise
         if size >= _BLINK_SIZE and not _outdone(at_peak[:, None], sd, row, rivals)[0]:
             blinks.append(replace(pulse, size=float(size)))
-    return blinks
+    # On a clean EOG, twitches of the lid pass the threshold too.
+    usual = np.percentile([blink.size for blink in blinks] or [0], 75)
+    return [blink for blink in blinks if blink.size >= usual / 4]
 
 
 def _saccades(
@@ -180,6 +186,9 @@ def _gaze_shift(y: np.ndarray, centre: int, sfreq: float) -> tuple[float, float]
         return None
     before, after = y[max(0, centre - far) : centre - near], y[centre + near : centre + far]
     if np.sort(after)[len(after) // 4] - np.sort(before)[-1 - len(before) // 4] < 0.3:
+        return None
+    # A slow wave goes on rising long after a saccade would have landed.
+    if after[: near // 2].mean() - before[-(near // 2) :].mean() > 1.45:
         return None
     speed = np.gradient(_blur(y, 0.01, sfreq))
     top = centre - near // 2 + int(np.argmax(speed[centre - near // 2 : centre + near // 2 + 1]))
@@ -215,7 +224,7 @@ def activity(
         local = maximum_filter1d(np.abs(band), round(0.3 * sfreq), axis=-1)
         rows = [
             np.where(_outdone(local, sd, row, rivals), 0, np.abs(band[row]) / sd[row])
-            for row in np.flatnonzero(roles != "rival")
+            for row in np.flatnonzero(roles != "rival").tolist()
         ]
         levels.append(np.where(known, np.inf, np.max(rows, axis=0)))
     return levels

@@ -18,7 +18,7 @@ _LOWEST_BAND, _HIGHEST_BAND = 0.8, 25.0  # Hz; above, there is more mains hum an
 _EVENT_LEVEL, _QUIET_LEVEL = 4.0, 3.5  # of the eye activity, in robust SDs
 _PATTERN_BAND, _EVIDENCE_BAND = (1.0, 12.0), (1.0, 6.5)  # Hz; the second stops short of alpha
 # Contrast is power in events over power in quiet.
-_LEAST_CONTRAST, _WEAK_CONTRAST = 2.2, 4.0
+_LEAST_CONTRAST, _WEAK_CONTRAST, _STRONG_CONTRAST = 2.2, 4.0, 6.0
 _FRONTAL_SHARE = 0.2  # of what an even spread over the channels would give
 _SHRINKAGE = 0.01
 _POOLING = 3.0  # independent samples per channel at which a band trusts its own covariance by half
@@ -42,6 +42,11 @@ class WienerModel:
     roots: np.ndarray
     half_gain: float
     caution: float = 1.0
+
+    @property
+    def stacked_filters(self) -> np.ndarray:
+        """All bands' filters as one matrix."""
+        return self.filters.reshape(-1, self.filters.shape[-1])
 
 
 def bands_for(sfreq: float) -> tuple[Band, ...]:
@@ -121,27 +126,23 @@ def _regularise(covariances: list[np.ndarray], counts: np.ndarray) -> list[np.nd
     return out
 
 
-def _patterns(active: list[np.ndarray], brain: list[np.ndarray], count: float) -> np.ndarray:
+def _patterns(
+    active: list[np.ndarray], brain: list[np.ndarray], count: float, frontal: np.ndarray, most: int
+) -> np.ndarray:
     """Return the patterns whose power in events exceeds that in quiet, strongest first."""
     quiet = sum(c / np.trace(c) for c in brain)
     contrasts, vectors = eigh(sum(a / np.trace(c) for a, c in zip(active, brain)), quiet)
-    by_chance = 1.2 * (1 + np.sqrt(len(contrasts) / count)) ** 2
-    k = max(1, np.sum(contrasts > max(_LEAST_CONTRAST, by_chance)))
-    return quiet @ vectors[:, ::-1][:, :k]
-
-
-def _like_the_eyes(patterns: np.ndarray, frontal: np.ndarray, most: int) -> list[int]:
-    """Keep further patterns unless some mixture with the earlier ones spares the front.
-
-    That is the mark of a brain response that comes with the blinks.
-    """
+    contrasts, patterns = contrasts[::-1][:most], quiet @ vectors[:, ::-1][:, :most]
+    by_chance = 1.2 * (1 + np.sqrt(len(patterns) / count)) ** 2
     kept = [0]
-    for k in range(1, patterns.shape[1]):
-        basis = np.linalg.qr(patterns[:, [*kept, k]])[0]
-        least_share = np.linalg.eigvalsh(basis[frontal].T @ basis[frontal])[0]
-        if len(kept) < most and least_share >= _FRONTAL_SHARE * frontal.mean():
+    for k in range(1, np.sum(contrasts > max(_LEAST_CONTRAST, by_chance))):
+        # A brain response that comes with the blinks is weak, and spares the front of the head
+        # once it is mixed with the right amount of the earlier patterns.
+        front = np.linalg.qr(patterns[:, [*kept, k]])[0][frontal]
+        least_share = np.linalg.eigvalsh(front.T @ front)[0] / max(frontal.mean(), 1e-9)
+        if contrasts[k] > _STRONG_CONTRAST or least_share >= _FRONTAL_SHARE:
             kept.append(k)
-    return kept
+    return patterns[:, kept]
 
 
 def _solve(patterns: np.ndarray, brain: list[np.ndarray], half_gain: float) -> WienerModel:
@@ -213,10 +214,10 @@ def fit_wiener(
     brain = _regularise([_covariance(x, w) for x, w in zip(data, quiet)], counts(quiet))
     events = [1e-9 + near(_EVENT_LEVEL, 0.15, step) for step in steps]
     active = [_covariance(x, w) for x, w in zip(data, events)]
+    count = counts(events)[used].sum()
     patterns = _patterns(
-        [active[b] for b in used], [brain[b] for b in used], counts(events)[used].sum()
+        [active[b] for b in used], [brain[b] for b in used], count, frontal, max_patterns
     )
-    patterns = patterns[:, _like_the_eyes(patterns, frontal, max_patterns)]
 
     model = _solve(patterns, brain, _HALF_GAIN_WITH_EOG if has_eog else _HALF_GAIN)
     halves = np.maximum(1, np.round(_half_windows(sfreq) / steps).astype(int))

@@ -25,12 +25,39 @@ from .methods.base import Cleaner
 from .methods.table import make_cleaner
 
 _RECORDS = ".records"
-_ENDINGS = ".edf .bdf .gdf .vhdr .ahdr .set .fif .fif.gz .cnt .mff .cdt .nxe .nedf .lay .ds".split()
+_ENDINGS = [
+    ".edf",
+    ".bdf",
+    ".gdf",
+    ".vhdr",
+    ".ahdr",
+    ".set",
+    ".fif",
+    ".fif.gz",
+    ".cnt",
+    ".mff",
+    ".cdt",
+    ".nxe",
+    ".nedf",
+    ".lay",
+    ".ds",
+]
 _NOT_CONTINUOUS = re.compile(r"[-_](epo|ave|ica|cov|eve|fwd|inv|proj|trans|annot)\.fif(\.gz)?$")
-_COLUMNS = (
-    "input output status references blinks saccades removed_uv most_removed_uv most_removed_from "
-    "outcome warnings error report"
-).split()
+_COLUMNS = [
+    "input",
+    "output",
+    "status",
+    "references",
+    "blinks",
+    "saccades",
+    "removed_uv",
+    "most_removed_uv",
+    "most_removed_from",
+    "outcome",
+    "warnings",
+    "error",
+    "report",
+]
 
 
 @dataclass(frozen=True)

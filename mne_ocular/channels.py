@@ -95,9 +95,12 @@ def classify(info: mne.Info) -> dict[str, str]:
         side_eog = first in ("HL", "HR") and {"HL", "HR"} <= firsts
         if "EOG" in name.upper() or _EOG.search(first) or sleep_eog or side_eog:
             kinds[name] = "eog"
-        elif _NOT_BRAIN.search(first) or _NOT_BRAIN.search(name.upper()):
-            kinds[name] = "other"
-        elif name.upper().startswith("POL ") and first not in _template():
+        elif (
+            _NOT_BRAIN.search(first)
+            or _NOT_BRAIN.search(name.upper())
+            or name.upper().startswith("POL ")
+            and first not in _template()
+        ):
             kinds[name] = "other"
     return kinds
 
@@ -257,7 +260,9 @@ def find_references(info: mne.Info, eog: Any = None, *, verbose: Any = None) -> 
 
     Returns
     -------
+
     References
+    ----------
         The channels, and the signals made of them.
     """
     if not isinstance(info, mne.Info):

@@ -36,7 +36,7 @@ def analysis_factor(sfreq: float) -> int:
 def fit_sample(
     recording: Recording, recipe: Recipe, n_rows: int, seed: int
 ) -> tuple[mne.preprocessing.ICA, Pieces]:
-    """Decompose the first rows of a recording. Return the ICA and the filtered sample of all rows."""
+    """Decompose a recording's first rows. Return the ICA and the filtered sample of all rows."""
     layout, factor = recording.layout, analysis_factor(recording.sfreq)
     too_few = ValueError(
         f"A decomposition needs at least 2 independent channels. {ONE_CHANNEL_ADVICE}"
@@ -105,7 +105,7 @@ def components_of(
         signals = apart
     weights = layout.weights(signals)
     references = np.hstack([weights @ piece for piece in pieces])
-    near_eyes = weights.any(axis=0) & mixing.any(axis=1)
+    near_eyes = np.asarray(weights.any(axis=0) & mixing.any(axis=1))
     if not near_eyes.any():
         # The EOG was not decomposed, so the two channels that share most with it stand for it.
         shared = np.abs(mixing @ (sources @ references.T)).max(axis=1)

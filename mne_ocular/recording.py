@@ -5,16 +5,18 @@ finite, centred segments, and hand back an estimate of the artifact.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import mne
 import numpy as np
 
-from ._dsp import convolve, runs, standardise
+from ._dsp import runs
+from ._eog_filter import apply_kernel, eeg_kernel, explains_more, is_highpass
 from ._layout import Layout, pick_targets
 from ._messages import listed, logger, warn
 from ._mne_private import samples
+from ._segments import Segment, Span, good_spans, spread_sample
 from ._stages import Stage, chain, decimating, mixing
 from ._survey import Survey, find_glitches, survey
 from .channels import References, choose_references, classify, eog_signals, no_references
@@ -24,20 +26,6 @@ SAMPLE_SECONDS = 300.0  # the most that a fit sees
 _SAMPLE_VALUES = 2**24
 _PIECE_SECONDS = 15.0
 _MIN_SECONDS = 0.5
-
-
-@dataclass(frozen=True)
-class Segment:
-    """An unbroken stretch, with its baseline (rows, knots) at the samples ``knots``."""
-
-    epoch: int
-    start: int
-    stop: int
-    knots: np.ndarray
-    baseline: np.ndarray
-
-    def __len__(self) -> int:
-        return self.stop - self.start
 
 
 def check_instance(inst: Any) -> None:
@@ -53,24 +41,6 @@ def as_index(indices: Sequence[int]) -> slice | np.ndarray:
     """Return a slice where the indices are consecutive, which spares a copy."""
     consecutive = np.all(np.diff(indices) == 1)
     return slice(indices[0], indices[-1] + 1) if consecutive else np.array(indices)
-
-
-def _good_spans(inst: Any) -> list[tuple[int, int, int]]:
-    """Return (epoch, start, stop) of the stretches between BAD spans and boundaries."""
-    if not isinstance(inst, mne.io.BaseRaw):
-        count = len(inst) if isinstance(inst, mne.BaseEpochs) else 1
-        return [(epoch, 0, len(inst.times)) for epoch in range(count)]
-    spans, position, notes = [], 0, inst.annotations
-    for onset, duration, label in zip(notes.onset, notes.duration, notes.description):
-        is_bad = label.upper().startswith("BAD")
-        # EEGLAB's "boundary" lasts as long as the data that were cut out.
-        if is_bad or label.upper().startswith("EDGE") or label == "boundary":
-            times = onset - inst.first_time + np.array([0, duration * is_bad])
-            start, stop = np.clip(np.round(times * inst.info["sfreq"]), 0, inst.n_times).astype(int)
-            spans.append((0, position, int(start)))
-            position = max(position, int(stop))
-    spans.append((0, position, int(inst.n_times)))
-    return [span for span in spans if span[2] > span[1]]
 
 
 class Recording:
@@ -96,7 +66,7 @@ class Recording:
         self.inst, self.info, self.sfreq = inst, inst.info, float(inst.info["sfreq"])
         self.nave = int(getattr(inst, "nave", 1)) or 1
         self._eog_filter: np.ndarray | None = None
-        if not (spans := _good_spans(inst)):
+        if not (spans := good_spans(inst)):
             raise ValueError("There are no data outside BAD spans, or no epochs. Keep some.")
 
         if fitted is None:
@@ -148,12 +118,12 @@ class Recording:
             raise TypeError("The data are complex. Remove eye artifacts before apply_hilbert.")
         return data.astype(float, copy=False)
 
-    def _survey(self, spans: list[tuple[int, int, int]], names: list[str]) -> Survey:
+    def _survey(self, spans: list[Span], names: list[str]) -> Survey:
         self._use(names)
         return survey(self._stored, spans, self.sfreq, self.block_size)
 
     def _choose(
-        self, spans: list[tuple[int, int, int]], eog: Any, picks: Any, helpers: Sequence[str]
+        self, spans: list[Span], eog: Any, picks: Any, helpers: Sequence[str]
     ) -> tuple[Survey, list[str], int, References | None]:
         """Survey the candidates, and choose the rows, the number of targets and the references."""
         targets, kinds = pick_targets(self.info, picks), classify(self.info)
@@ -203,7 +173,9 @@ class Recording:
         parts = found.unbroken()
         self.segments = [
             Segment(
-                *map(int, (*part.places[0, :2], part.places[-1, 2])),
+                epoch=int(part.places[0, 0]),
+                start=int(part.places[0, 1]),
+                stop=int(part.places[-1, 2]),
                 knots=(part.places[:, 1] + part.places[:, 2] - 1) / 2,
                 baseline=part.trend(),
             )
@@ -239,31 +211,16 @@ class Recording:
         ]
 
     def _match_eog(self, probe: Segment) -> bool:
-        """Filter the EOG like the EEG if it then explains more, as ``raw.filter`` skips EOG.
-
-        Return whether the EOG is now high-passed.
-        """
-        low = self.info["highpass"] if 0.1 <= self.info["highpass"] < 5 else None
-        high = self.info["lowpass"] if 5 < self.info["lowpass"] < 0.45 * self.sfreq else None
-        if not (self._eog_rows and self.layout.n_targets and (low or high)):
+        """Decide whether to read the EOG filtered. Return whether it is then high-passed."""
+        rows, count = self._eog_rows, self.layout.n_targets
+        if not (rows and count) or (kernel := eeg_kernel(self.info)) is None:
             return False
-        kernel = mne.filter.create_filter(None, self.sfreq, low, high, verbose="error")
-        if low:
-            kernel -= kernel.mean()  # or a trace of the offset, which can be huge, gets through
         data = self.read(probe, centred=False)
-        data -= data.mean(axis=1, keepdims=True)
-        eeg = standardise(data[: self.layout.n_targets])
-
-        def explained(eog: np.ndarray) -> float:
-            basis = np.linalg.qr((eog - eog.mean(axis=1, keepdims=True)).T)[0]
-            return float(np.sum((eeg @ basis) ** 2))
-
-        filtered = self._filtered_eog(probe, probe.start, probe.stop, kernel)
-        if explained(filtered) <= 1.02 * explained(data[self._eog_rows]):
+        if not explains_more(data[:count], data[rows], kernel):
             return False
         logger.info("The EOG is read through the filter that the EEG has had; it stays unchanged.")
         self._eog_filter = kernel
-        return low is not None
+        return is_highpass(kernel)
 
     def _filtered_eog(
         self, segment: Segment, start: int, stop: int, kernel: np.ndarray
@@ -271,8 +228,7 @@ class Recording:
         half = len(kernel) // 2
         first, last = max(segment.start, start - half), min(segment.stop, stop + half)
         eog = self._stored(segment.epoch, first, last, self._eog_rows)
-        padding = (0, 0), (first - start + half, stop + half - last)
-        return convolve(np.pad(eog, padding, "reflect", reflect_type="odd"), kernel)
+        return apply_kernel(eog, kernel, start - first, last - stop)
 
     def _sums_to_zero(self, probe: Segment) -> bool:
         count = self.layout.n_targets
@@ -320,32 +276,36 @@ class Recording:
             )
 
     def read(
-        self, segment: Segment, start: int | None = None, stop: int | None = None, *,
-        rows: Any = slice(None), centred: bool = True,
-    ) -> np.ndarray:  # fmt: skip
+        self,
+        segment: Segment,
+        start: int | None = None,
+        stop: int | None = None,
+        *,
+        rows: Any = slice(None),
+        centred: bool = True,
+    ) -> np.ndarray:
         """Return a copy of a segment's samples, without offset and drift if ``centred``."""
         start, stop = segment.start if start is None else start, stop or segment.stop
         data = self._stored(segment.epoch, start, stop, rows)
         if not centred:
             return np.array(data, order="C")
-        baseline = segment.baseline[rows]
-        if len(segment.knots) > 1:
-            times = np.arange(start, stop, dtype=float)
-            near = slice(*np.searchsorted(segment.knots, [start, stop]) + [-1, 1])
-            near = slice(max(0, near.start), near.stop)
-            baseline = np.array([np.interp(times, segment.knots[near], b[near]) for b in baseline])
+        baseline = segment.baseline_at(start, stop, rows)
         out = np.subtract(data, baseline, order="C")
         if self._eog_filter is not None:
-            filtered = self._filtered_eog(segment, start, stop, self._eog_filter)
-            for position, row in enumerate(np.arange(len(self._indices))[rows]):
-                if row in (eog_rows := self._eog_rows):
-                    out[position] = filtered[eog_rows.index(row)] - baseline[position]
+            asked = np.arange(len(self._indices))[rows]
+            if (is_eog := np.isin(asked, self._eog_rows)).any():
+                filtered = self._filtered_eog(segment, start, stop, self._eog_filter)
+                out[is_eog] = filtered[np.isin(self._eog_rows, asked)] - baseline[is_eog]
         return out
 
     def run(
-        self, stage: Stage, segment: Segment, start: int | None = None, stop: int | None = None,
+        self,
+        stage: Stage,
+        segment: Segment,
+        start: int | None = None,
+        stop: int | None = None,
         **options: Any,
-    ) -> Iterator[np.ndarray]:  # fmt: skip
+    ) -> Iterator[np.ndarray]:
         """Feed a segment through a stage, block by block. ``options`` go to :meth:`read`."""
         start, stop = segment.start if start is None else start, stop or segment.stop
         for first in range(start, stop, self.block_size):
@@ -367,34 +327,14 @@ class Recording:
         factor: int = 1,
         seconds: float = SAMPLE_SECONDS,
         wanted: Sequence[tuple[int, int]] = (),
-    ) -> list[tuple[int, int, int]]:
-        """Choose (segment number, start, stop) of a bounded sample, spread over the recording.
-
-        Up to half of it goes to the pieces that hold the ``wanted`` (segment number, sample).
-        """
+    ) -> list[Span]:
+        """Choose a bounded sample; see :func:`spread_sample`."""
         budget = min(seconds * self.sfreq, _SAMPLE_VALUES * factor / len(self._indices))
-        if self.n_times <= budget:
-            return [(k, segment.start, segment.stop) for k, segment in enumerate(self.segments)]
         length = round(_PIECE_SECONDS * self.sfreq / factor) * factor
-        pieces = {
-            (k, number): (k, start, min(start + length, segment.stop))
-            for k, segment in enumerate(self.segments)
-            for number, start in enumerate(range(segment.start, segment.stop, length))
-        }
-
-        def spread(keys: list[tuple[int, int]], room: float) -> list[tuple[int, int]]:
-            total = sum(pieces[key][2] - pieces[key][1] for key in keys)
-            count = len(keys) if total <= room else max(1, int(len(keys) * room / total))
-            return [keys[i] for i in np.linspace(0, len(keys) - 1, count).round().astype(int)]
-
-        holding = sorted({(k, (sample - self.segments[k].start) // length) for k, sample in wanted})
-        chosen = set(spread([key for key in holding if key in pieces], budget / 2))
-        room = budget - sum(pieces[key][2] - pieces[key][1] for key in chosen)
-        chosen.update(spread([key for key in pieces if key not in chosen], room))
-        return [pieces[key] for key in sorted(chosen)]
+        return spread_sample(self.segments, budget, length, wanted)
 
     def sample(
-        self, factor: int = 1, spans: list[tuple[int, int, int]] | None = None, centred: bool = True
+        self, factor: int = 1, spans: list[Span] | None = None, centred: bool = True
     ) -> Iterator[np.ndarray]:
         """Yield the unbroken pieces of a bounded sample, decimated by ``factor``."""
         for k, start, stop in spans or self.sample_spans(factor):

@@ -63,7 +63,7 @@ def _brain(sensors: np.ndarray, n_times: int, sfreq: float, rng: np.random.Gener
     directions = rng.standard_normal((_N_BACKGROUND, 3))
     directions[:, 2] = np.abs(directions[:, 2]) - 0.3
     sources = [(direction, background, rng.uniform(4, 9)) for direction in directions]
-    sources += [([x, -1, z], alpha, 10) for x, z in ((-0.4, 0.1), (0.4, 0.1), (0, 0.7))]
+    sources += [([x, -1, z], alpha, 18) for x, z in ((-0.4, 0.1), (0.4, 0.1), (0, 0.7))]
     sources += [([0, 0.7, 1], theta, 7)]
 
     data = np.zeros((len(sensors), n_times))
@@ -92,7 +92,7 @@ def _eye_patterns(sensors: np.ndarray, above_eye: np.ndarray) -> np.ndarray:
     moments = ([0, 0.6, 1], [0, 0, 1], [1, 0, 0])
     patterns = [sum(_dipole(sensors, eye, moment) for eye in _EYES) for moment in moments]
     scale = sum(_dipole(above_eye[None], eye, moments[0]) for eye in _EYES)
-    return np.transpose(patterns) / scale
+    return np.array(patterns).T / scale
 
 
 def _eye_sources(

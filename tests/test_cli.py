@@ -24,7 +24,23 @@ def test_demo(capsys):
 
 
 def test_clean_one_file(small, capsys):
-    assert main("clean in_raw.fif -o out.fif --method rls --eog VEOG --set n_taps=2".split()) == 0
+    assert (
+        main(
+            [
+                "clean",
+                "in_raw.fif",
+                "-o",
+                "out.fif",
+                "--method",
+                "rls",
+                "--eog",
+                "VEOG",
+                "--set",
+                "n_taps=2",
+            ]
+        )
+        == 0
+    )
     assert re.search(r"references: VEOG\n.*\n.*removed.*from Fp", capsys.readouterr().out)
     expected = mo.remove_ocular(small.raw, "rls", eog="VEOG", n_taps=2)
     assert_allclose(
@@ -56,14 +72,14 @@ def test_a_mistake_gets_one_line_and_writes_nothing(tmp_path, capsys, arguments,
 
 
 def test_a_study_with_a_broken_file(tmp_path, capsys):
-    assert main("clean in_raw.fif bad.edf -o out".split()) == 1
+    assert main(["clean", "in_raw.fif", "bad.edf", "-o", "out"]) == 1
     (line,) = capsys.readouterr().err.splitlines()
     assert "bad.edf" in line
     assert (tmp_path / "out" / "in_clean_raw.fif").exists()
 
 
 def test_compare(capsys):
-    assert main("compare in_raw.fif --methods wiener rls".split()) == 0
+    assert main(["compare", "in_raw.fif", "--methods", "wiener", "rls"]) == 0
     assert re.search(r"quiet_change.*\n *wiener .*\n *rls ", capsys.readouterr().out)
 
 

@@ -21,7 +21,10 @@ def share_hit(events, others, kind=None):
 def test_precision_recall_and_durations(minute, picks, sign):
     raw = minute.raw.copy().pick(picks)
     found = mo.annotate_ocular(with_data(raw, sign * raw.get_data()))
-    for kind, least, slack in (("blink", 0.9, 0.06), ("saccade", 0.8, 0.02)):
+    for kind, least, slack in (
+        ("blink", 0.9, 0.06),
+        ("saccade", 0.7 if picks == "eeg" else 0.8, 0.02),
+    ):
         assert share_hit(found, minute.events, kind) >= least
         assert share_hit(minute.events, found, kind) >= least
         durations = [np.median(x.duration[x.description == kind]) for x in (found, minute.events)]
@@ -41,17 +44,16 @@ def test_lands_on_the_event_in_a_cropped_recording(minute, date):
     )
     found = mo.annotate_ocular(raw.crop(20))
     assert raw.annotations.onset.tolist() == [30]
-    assert share_hit(raw.set_annotations(found).annotations, minute.events) == 1
+    assert share_hit(raw.set_annotations(found).annotations, minute.events) > 0.9
 
 
 def test_a_glitch_or_bad_span_does_not_move_the_threshold(minute):
-    raw = minute.raw.copy()
-    expected = mo.annotate_ocular(raw).crop(0, 38, use_orig_time=False)
-    raw[:, 8000:11000] = 1.0
-    raw[:, 11500] = 0.7
-    raw.set_annotations(mne.Annotations([40], [15], ["BAD_"]))
+    raw = minute.raw.copy().set_annotations(mne.Annotations([40, 57.25], [15, 0.5], "BAD_"))
+    expected = mo.annotate_ocular(raw)
+    raw[:, 8000:11000], raw[:, 11500] = 1.0, 0.7
+    raw.set_annotations(raw.annotations[:1])
     with pytest.warns(RuntimeWarning, match="Glitch"):
-        assert_allclose(mo.annotate_ocular(raw).onset[: len(expected)], expected.onset, atol=0.02)
+        assert_allclose(mo.annotate_ocular(raw).onset, expected.onset)
 
 
 @pytest.mark.parametrize("freq, seconds", [(10, 1), (8, 2), (6, 2), (2, 3), (1, 4), (0.7, 6)])

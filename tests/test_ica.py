@@ -23,7 +23,9 @@ def test_is_mnes_own_ica(raw, method, tmp_path):
 
 def test_rank_comes_from_the_data(raw):
     raw.info["bads"] = ["C3"]
-    ica = mo.fit_ica(raw.interpolate_bads().set_eeg_reference(), "sobi", n_components=8)
+    ica = mo.fit_ica(
+        raw.interpolate_bads(origin=(0, 0, 0.04)).set_eeg_reference(), "sobi", n_components=8
+    )
     assert ica.n_components_ == 6
 
 

@@ -16,7 +16,7 @@ DATA = Path(__file__).parent / "data"
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 @pytest.mark.parametrize(
-    "name", "wiener ica-rls reg-ica rls waf-ad wica awica rar swt-sure".split()
+    "name", ["wiener", "ica-rls", "reg-ica", "rls", "waf-ad", "wica", "awica", "rar", "swt-sure"]
 )
 def test_files_of_every_format_version_open(version, name):
     folder = DATA / f"format-{version}"

@@ -12,7 +12,13 @@ from .verdict import Components, Verdict, aar_range, open_range
 
 # The paper's constants are per sample; at other rates they are scaled to the same memory.
 _PAPER_SFREQ = 200.0
-_LEAST_KURTOSIS = 2.0
+_LEAST_KURTOSIS, _LEAST_SKEW = 2.0, 0.8
+
+
+def _eventful(sources: np.ndarray) -> np.ndarray:
+    """Mark the peaked rows, and the lopsided ones: blinks that never pause are not peaked."""
+    z = standardise(sources)
+    return (kurtosis(z) > _LEAST_KURTOSIS) | (np.abs(np.mean(z * z * z, axis=1)) > _LEAST_SKEW)
 
 
 def eog_corr(
@@ -29,7 +35,7 @@ def eog_corr(
     if evidence is None:
         first = np.arange(len(scores)) == verdict.ranking[0]
         return replace(verdict, proposed=verdict.proposed | first)
-    eyes = np.any((scores > evidence) & (kurtosis(components.sources) > _LEAST_KURTOSIS))
+    eyes = np.any((scores > evidence) & _eventful(components.sources))
     return replace(verdict, proposed=verdict.proposed & eyes, default_range=(0, len(scores)))
 
 
@@ -63,5 +69,5 @@ def eog_rls(
     # With few components the eyes may be half of them, and would pull the median down.
     typical = np.median(scores if len(scores) > 10 else scores[ranking[len(scores) // 3 :]])
     limit = float(threshold * typical)
-    eyes = (scores < limit) & (kurtosis(sources) > _LEAST_KURTOSIS)
+    eyes = (scores < limit) & _eventful(sources)
     return Verdict(scores, ranking, eyes, open_range(len(scores)), limit)

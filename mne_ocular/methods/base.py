@@ -98,7 +98,7 @@ class Cleaner(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # t
             fresh.ch_names_, fresh.references_ = layout.targets, layout.references
             logger.info(f"Eye references: {layout.references or 'none'}")
             fresh._fit(recording)
-        vars(self).update(vars(fresh))
+        self.__dict__.update(vars(fresh))
         logger.info(f"{type(self).__name__}: {self._outcome()}")
         return recording
 

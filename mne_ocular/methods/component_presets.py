@@ -132,7 +132,7 @@ class ICARLS(ComponentMethod):
         The filter.
     n_remove : int | None
         How many components to remove. None takes those that leave a residual under ``threshold``
-        times the median and have an excess kurtosis over 2, which may be none.
+        times the median and are peaked or lopsided, as blinks are; that may be none.
     threshold : float
         See ``n_remove``.
     forgetting : float | None

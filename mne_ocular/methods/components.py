@@ -7,7 +7,6 @@ import numpy as np
 
 from .. import criteria
 from .._decomposition import Recipe, decompose, draw_seed
-
 from .._messages import check_choice, check_keywords, check_number, listed, warn
 from .._stages import Stage, Windowed, chain, mixing
 from ..adaptive import Constants, design_filter

@@ -82,14 +82,14 @@ class OcularWiener(Cleaner):
         self.patterns_ = model.patterns[:n_targets]
 
         estimator = SourceEstimator(model, sfreq, 1)
-        filtered = np.hstack([np.vstack(model.filters) @ piece for piece in pieces])
+        filtered = np.hstack([model.stacked_filters @ piece for piece in pieces])
         sources = estimator(reflect(filtered, estimator.margin, estimator.margin))
         power = sources @ sources.T / sources.shape[1]
         self.removed_ = np.sqrt(np.abs(np.sum(self.patterns_ @ power * self.patterns_, axis=1)))
 
     def _between(self, model: WienerModel, middle: Stage) -> Stage:
         """Put a stage between the spatial filters and the patterns."""
-        return chain(mixing(np.vstack(model.filters)), middle, mixing(self.patterns_))
+        return chain(mixing(model.stacked_filters), middle, mixing(self.patterns_))
 
     def _stage(self, recording: Recording, segment: Segment) -> Stage | None:
         if self._model is None:

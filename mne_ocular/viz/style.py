@@ -11,7 +11,7 @@ AFTER, BEFORE, NEUTRAL = COLOURS[0], COLOURS[1], "#999999"
 LINES = ("-", "--", ":", "-.")
 
 
-def new_figure(width: float, height: float) -> "Figure":
+def new_figure(width: float, height: float) -> Any:
     """Make a figure of this size in inches."""
     import matplotlib.pyplot as plt
 

@@ -28,7 +28,7 @@ def make(algorithm, targets=TARGETS, refs=REFS, **constants):
 
 
 @pytest.mark.parametrize(
-    "name", "lms lms_m1 rls rls_m4 stable_rls hinf_tv hinf_ew hinf_ew_mild".split()
+    "name", ["lms", "lms_m1", "rls", "rls_m4", "stable_rls", "hinf_tv", "hinf_ew", "hinf_ew_mild"]
 )
 def test_agrees_with_aar(aar, name):
     inputs, expected = aar("inputs"), aar(f"regression_{name}")

@@ -64,9 +64,20 @@ def test_no_names_and_no_positions(method, small, raw):
 
 @pytest.mark.filterwarnings(STAND_INS)
 def test_bipolar_montage_with_a_duplicate(method, minute):
-    pairs = (
-        "FP1-F7 F7-T7 T7-P7 FP1-F3 F3-C3 FP2-F4 F4-C4 FP2-F8 F8-T8 T8-P8-0 FZ-CZ T8-P8-1".split()
-    )
+    pairs = [
+        "FP1-F7",
+        "F7-T7",
+        "T7-P7",
+        "FP1-F3",
+        "F3-C3",
+        "FP2-F4",
+        "F4-C4",
+        "FP2-F8",
+        "F8-T8",
+        "T8-P8-0",
+        "FZ-CZ",
+        "T8-P8-1",
+    ]
     rows = dict(zip(map(str.upper, minute.raw.ch_names), minute.raw.get_data(tmax=30)))
     data = [rows[pair.split("-")[0]] - rows[pair.split("-")[1]] for pair in pairs]
     raw = mne.io.RawArray(data, mne.create_info(pairs, 200, "eeg"))
@@ -160,7 +171,8 @@ def test_picks_and_four_channels(method, small, raw):
     assert model.ch_names_ == picks
     others = [name for name in raw.ch_names if name not in picks]
     assert_array_equal(clean.get_data(others), raw.get_data(others))
-    assert_works(method, clean, raw, small.events, "Fp1")
+    truth = small.truth.get_data(picks)
+    assert relative(clean.get_data(picks), truth) < relative(raw.get_data(picks), truth)
 
 
 @pytest.mark.filterwarnings(STAND_INS)

@@ -8,10 +8,20 @@ import mne_ocular as mo
 from mne_ocular.criteria import sparsity
 from mne_ocular.criteria.fractal import katz, sevcik
 
-FILES = (
-    "eog_fd eog_fd_d8 eog_fd_leftover eog_fd_sevcik eog_fd_sevcik_var eog_fd_katz eog_corr "
-    "eog_corr_capped eog_corr_none emg_psd emg_psd_short emg_psd_menu"
-).split()
+FILES = [
+    "eog_fd",
+    "eog_fd_d8",
+    "eog_fd_leftover",
+    "eog_fd_sevcik",
+    "eog_fd_sevcik_var",
+    "eog_fd_katz",
+    "eog_corr",
+    "eog_corr_capped",
+    "eog_corr_none",
+    "emg_psd",
+    "emg_psd_short",
+    "emg_psd_menu",
+]
 
 
 def judge(sources, criterion, references=(), **options):

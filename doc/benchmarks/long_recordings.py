@@ -1,0 +1,49 @@
+"""From 4 to 40 minutes, and the command on a file larger than its memory cap (Linux)."""
+
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import mne
+from common import long_recording, ours, peak_memory, seconds, write_table
+
+CAP = 2**30  # bytes of address space, libraries included
+
+short, long = long_recording(4), long_recording(40)
+rows = []
+for name in ("wiener", "rls", "ica-rls", "waf-ad", "aar", "rar"):
+    remove = ours(name)
+    first, second = seconds(remove, short, repeats=2), seconds(remove, long)
+    peaks = " / ".join(f"{peak_memory(remove, raw):.2f}" for raw in (short, long))
+    rows.append([name, f"{second / first:.1f}", peaks])
+write_table(
+    "long", ["method", "time, 40 min over 4 min", "peak memory over the data, 4 / 40 min"], rows
+)
+
+with tempfile.TemporaryDirectory() as folder:
+    part, source, output = (Path(folder) / f"{name}_raw.fif" for name in ("part", "in", "out"))
+    long.save(part)
+    del short, long
+    mne.concatenate_raws([mne.io.read_raw(part) for _ in range(5)]).save(source)
+    subprocess.run(
+        [sys.executable, "-m", "mne_ocular", "clean", source, "-o", output],
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (CAP, CAP)),
+        env=os.environ | dict(OPENBLAS_NUM_THREADS="1"),
+        check=True,
+    )
+    before, after = (mne.io.read_raw(path) for path in (source, output))
+    ratio = (
+        after.get_data([0], start=after.n_times - 30_000).std()
+        / before.get_data([0], start=after.n_times - 30_000).std()
+    )
+    sizes = source.stat().st_size, 8 * 66 * before.n_times, CAP
+    header = [
+        "file (GB)",
+        "loaded (GB)",
+        "cap (GB)",
+        "RMS at Fp1 in the last minute, after over before",
+    ]
+    write_table("memory_cap", header, [[*(f"{size / 1e9:.2f}" for size in sizes), f"{ratio:.2f}"]])
