@@ -78,7 +78,8 @@ def usable_samples(recording: Recording, other: Any) -> np.ndarray:
     expected = (len(getattr(inst, "events", [0])), len(targets), len(inst.times))
     if data.shape != expected:
         raise ValueError(
-            f"The data to compare must have (epochs, channels, samples) = {expected}, got {data.shape}."
+            f"The data to compare must have (epochs, channels, samples) = {expected}, "
+            f"got {data.shape}."
         )
     return np.hstack([data[s.epoch, :, s.start : s.stop] for s in recording.segments])
 

@@ -10,7 +10,7 @@ import mne
 import numpy as np
 
 from ._dsp import remove_below
-from ._messages import check_choice, check_keywords, check_number, warn
+from ._messages import check_choice, check_keywords, check_number, divert_log, warn
 from ._mne_private import name_components
 from .bss import ALGORITHMS, Whitening, whiten
 from .bss.whitening import Pieces, n_samples
@@ -102,11 +102,11 @@ def _mne_rotation(
     if name == "infomax":
         settings["verbose"] = True  # its log alone tells whether it converged
     ica = mne.preprocessing.ICA(len(z), method=name, fit_params=settings, rng=seed, verbose="error")
-    with warnings.catch_warnings(record=True) as caught, mne.utils.catch_logging() as log:
+    with warnings.catch_warnings(record=True) as caught, divert_log() as log:
         warnings.simplefilter("always")
         ica.fit(raw, verbose="error")
         limit = ica.fit_params["max_iter"]
-        changes = re.findall(rf"step {limit} - .*wchange ([\d.]+)", log.getvalue())
+        changes = re.findall(rf"step {limit} - .*wchange ([\d.]+)", "\n".join(log))
     said = [str(w.message).split(". Consider")[0] for w in caught if "converge" in str(w.message)]
     said += [f"Infomax did not converge: the last change is {change}" for change in changes]
     if said:

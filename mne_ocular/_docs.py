@@ -13,6 +13,10 @@ eog : str | list | None
     EOG channels or else frontal EEG; see :func:`find_references`.
 picks : str | list | slice | None
     Channels to clean. None means the good EEG channels.""",
+    "strict": """
+strict : bool
+    If True, events count only when some are beyond doubt, so that clean data stay untouched.
+    Set it to False for a recording whose only eye activity is small.""",
     "verbose": """
 verbose : bool | str | None
     MNE's log level for this call.""",

@@ -85,6 +85,8 @@ def mask(events: list[Event], lengths: list[int], margin: float = 0) -> list[np.
 
 def _pulses(trace: np.ndarray, piece: int, least: float, sfreq: float) -> list[Event]:
     """Find blink-shaped pulses, and measure each against the level on both sides of it."""
+    if len(trace) < 3:
+        return []
     y = _blur(trace, 0.02, sfreq)
     peaks, found = signal.find_peaks(
         y,
@@ -204,11 +206,13 @@ def _convincing(events: list[Event], seconds: float) -> bool:
     return certain or large >= max(_SEVERAL, seconds / 120)
 
 
-def find_events(pieces: list[np.ndarray], roles: np.ndarray, sfreq: float) -> list[Event]:
-    """Return the blinks and saccades in time order, or none if EEG alone could explain them."""
+def find_events(
+    pieces: list[np.ndarray], roles: np.ndarray, sfreq: float, strict: bool = True
+) -> list[Event]:
+    """Return the events in time order; if ``strict``, none unless some are beyond doubt."""
     blinks = _blinks(pieces, roles, sfreq)
     events = blinks + _saccades(pieces, roles, sfreq, blinks)
-    if not _convincing(events, sum(piece.shape[1] for piece in pieces) / sfreq):
+    if strict and not _convincing(events, sum(piece.shape[1] for piece in pieces) / sfreq):
         return []
     return sorted(events, key=lambda event: (event.piece, event.start))
 

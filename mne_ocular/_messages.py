@@ -4,6 +4,7 @@ import inspect
 import logging
 import numbers
 import os
+import re
 import warnings
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
@@ -15,18 +16,20 @@ from typing import Any
 logger = logging.getLogger("mne")
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
+_NUMBER = re.compile(r"\b\d[\d.e+-]*")
 _records: ContextVar[tuple[list[str], ...]] = ContextVar("records", default=())
 _show_progress: ContextVar[bool] = ContextVar("show_progress")
 
 
 def warn(message: str) -> None:
-    """Warn at the user's line. Within a record, a repeated message is given once."""
+    """Warn at the user's line. Within a record, a message that recurs is given once."""
     records = _records.get()
-    repeated = bool(records) and message in records[-1]
-    for record in records:
-        if message not in record:
+    # Windowed methods would say the same of every window, with other numbers.
+    known = [_NUMBER.sub("", message) in (_NUMBER.sub("", m) for m in record) for record in records]
+    for record, is_known in zip(records, known):
+        if not is_known:
             record.append(message)
-    if repeated or not logger.isEnabledFor(logging.WARNING):
+    if any(known[-1:]) or not logger.isEnabledFor(logging.WARNING):
         return
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
@@ -53,6 +56,22 @@ def progress(total: int, label: str, *, unit: str, delay: float = 0.0) -> Any:
     return tqdm(
         total=total, desc=label, unit=unit, unit_scale=total > 9999, delay=delay, disable=quiet
     )
+
+
+@contextmanager
+def divert_log() -> Iterator[list[str]]:
+    """Collect MNE's log lines instead of printing them, leaving its handlers as they are."""
+    lines: list[str] = []
+
+    def divert(record: logging.LogRecord) -> bool:
+        lines.append(record.getMessage())
+        return False
+
+    logger.addFilter(divert)
+    try:
+        yield lines
+    finally:
+        logger.removeFilter(divert)
 
 
 @contextmanager

@@ -14,7 +14,7 @@ from .detection import count_events, detect
 from .io import FORMATS, read_recording, write_recording
 from .methods.base import Cleaner
 from .methods.wiener import OcularWiener
-from .recording import Recording
+from .recording import Recording, check_room
 
 
 def check_format(fmt: str) -> None:
@@ -47,6 +47,8 @@ def clean_file(
     raw = read_recording(source)
     if output.resolve() in {Path(name).resolve() for name in (source, *raw.filenames) if name}:
         raise ValueError(f"{output} is the input, which is never written. Choose another output.")
+    if fmt != "fif":
+        check_room(raw)
     with record_warnings() as said, staged(output) as temporary:
         recording = model._learn(raw)
         layout, taken = recording.layout, np.zeros(recording.layout.n_targets)

@@ -1,7 +1,7 @@
 """The saved format: a model as a tree of plain values in HDF5, with no pickle.
 
-The names of a model's attributes and of its dataclasses and their fields are part of the format. Whoever
-changes one raises ``FORMAT_VERSION``, adds a step to ``_MIGRATIONS`` and keeps a sample file.
+The names of a model's attributes, of its dataclasses and of their fields are part of the format.
+To change one, raise ``FORMAT_VERSION``, add a step to ``_MIGRATIONS`` and keep sample files.
 """
 
 import dataclasses

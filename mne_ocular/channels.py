@@ -260,9 +260,7 @@ def find_references(info: mne.Info, eog: Any = None, *, verbose: Any = None) -> 
 
     Returns
     -------
-
-    References
-    ----------
+    references : References
         The channels, and the signals made of them.
     """
     if not isinstance(info, mne.Info):

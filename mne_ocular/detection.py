@@ -6,6 +6,7 @@ from typing import Any
 import mne
 import numpy as np
 
+from ._docs import fill
 from ._events import Event, find_events, haar_edges
 from ._messages import check_choice, logger
 from .channels import Scalp, Signal, is_sideways
@@ -74,14 +75,18 @@ def to_annotations(
 
 
 def detect(
-    recording: Recording, method: str = "shape", references_only: bool = False, prefix: str = ""
+    recording: Recording,
+    method: str = "shape",
+    references_only: bool = False,
+    prefix: str = "",
+    strict: bool = True,
 ) -> mne.Annotations:
     """Find the eye events of an open recording."""
     traces = eye_traces(recording, references_only=references_only or method == "haar")
     if method == "haar":
         events = haar_edges([x[traces.roles != "rival"] for x in traces.pieces], traces.sfreq)
     else:
-        events = find_events(traces.pieces, traces.roles, traces.sfreq)
+        events = find_events(traces.pieces, traces.roles, traces.sfreq, strict)
     return to_annotations(events, recording, traces.factor, prefix)
 
 
@@ -91,12 +96,14 @@ def count_events(annotations: mne.Annotations) -> dict[str, int]:
     return {kind: sum(label.endswith(kind) for label in labels) for kind in ("blink", "saccade")}
 
 
+@fill
 def annotate_ocular(
     raw: mne.io.BaseRaw,
     *,
     eog: Any = None,
     method: str = "shape",
     bad: bool = False,
+    strict: bool = True,
     verbose: Any = None,
 ) -> mne.Annotations:
     """Find blinks and saccades.
@@ -114,8 +121,8 @@ def annotate_ocular(
         every steep zone ``blink``.
     bad : bool
         Whether to name the events ``BAD_blink`` and ``BAD_saccade``, so that MNE rejects them.
-    verbose : bool | str | None
-        MNE's log level for this call.
+    %(strict)s
+    %(verbose)s
 
     Returns
     -------
@@ -136,7 +143,7 @@ def annotate_ocular(
         recording = Recording(raw, eog=eog, needs_targets=False)
         logger.info(f"Eye references: {recording.require_references()}")
         recording.require_length("finding eye events", 1.0)
-        annotations = detect(recording, method, eog is not None, "BAD_" if bad else "")
+        annotations = detect(recording, method, eog is not None, "BAD_" if bad else "", strict)
         logger.info(
             "Found {blink} blinks and {saccade} saccades".format(**count_events(annotations))
         )

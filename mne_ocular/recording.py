@@ -4,6 +4,7 @@ Methods never see an MNE object's picks, bads, annotations, epochs or offsets. T
 finite, centred segments, and hand back an estimate of the artifact.
 """
 
+import os
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -34,6 +35,18 @@ def check_instance(inst: Any) -> None:
         raise TypeError(
             f"Expected an MNE Raw, Epochs or Evoked, got {type(inst).__name__}. "
             "Read a file with mne.io.read_raw, or wrap an array in mne.io.RawArray."
+        )
+
+
+def check_room(raw: mne.io.BaseRaw) -> None:
+    """Refuse a recording whose loaded copy is larger than the machine's memory."""
+    if not hasattr(os, "sysconf"):  # Windows
+        return
+    needed = 8 * len(raw.ch_names) * int(raw.n_times) * (1 + raw.preload)
+    if needed > (memory := os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")):
+        raise ValueError(
+            f"Cleaning a copy needs {needed / 1e9:.0f} GB, and this machine has {memory / 1e9:.0f} "
+            "GB. Use clean_files or 'mne-ocular clean', which write FIF without loading the data."
         )
 
 

@@ -120,7 +120,7 @@ class Stream:
         if info is not None and info["ch_names"] != self.ch_names:
             if odd := set(info["ch_names"]) ^ set(self.ch_names):
                 raise ValueError(
-                    f"The stream and the fitted recording differ in the channels {listed(sorted(odd))}. "
+                    f"The stream and the fitted recording differ in {listed(sorted(odd))}. "
                     "Pick the same channels in both."
                 )
             order = [info["ch_names"].index(name) for name in self.ch_names]

@@ -12,8 +12,10 @@ import mne_ocular as mo
 PACKAGE = Path(mo.__file__).parent
 # From the bottom up. A module imports only from its own layer and those below it.
 LAYERS = [
-    "_messages _docs _files _dsp _stages _survey _events _wiener adaptive bss criteria wavelets metrics",
-    "_mne_private channels _layout _segments _eog_filter recording _subtraction _decomposition ica detection simulation "
+    "_messages _docs _files _dsp _stages _survey _events _wiener "
+    "adaptive bss criteria wavelets metrics",
+    "_mne_private channels _layout _segments _eog_filter recording _subtraction "
+    "_decomposition ica detection simulation "
     "_assessment _gate streaming _saving",
     "methods io",
     "viz _comparison _one_file batch cli __main__ __init__",

@@ -1,5 +1,7 @@
 """What the default method leaves of the brain, and what its detector finds. Five seeds each."""
 
+from functools import partial
+
 import mne
 import numpy as np
 from common import data_file, mo, write_table
@@ -47,10 +49,10 @@ def erp(raw, truth, events):
     return probe_error(raw, "Cz", wave, windows.clip(0, raw.n_times - 1))
 
 
-def error_left(raw, truth, events):
+def error_left(raw, truth, events, strict=True):
     errors = (
         mo.metrics.rrmse(truth.get_data("eeg"), x.get_data("eeg"))
-        for x in (mo.remove_ocular(raw), raw)
+        for x in (mo.remove_ocular(raw, strict=strict), raw)
     )
     return np.divide(*errors)
 
@@ -68,6 +70,7 @@ CASES = [
     ("error of a 10 µV ERP at Cz that a blink follows in 4 of 5 trials", 0, erp, 15, 0),
     ("one blink in two minutes: error after over before", 0, error_left, 0.5, 0),
     ("gaze shifts and no blink: error after over before", 0, error_left, 0, 20),
+    ("the same with ``strict=False``", 0, partial(error_left, strict=False), 0, 20),
     ("no eye activity: change", 0, change, 0, 0),
 ]
 rows = []
@@ -94,7 +97,8 @@ def hits(events, others):
 
 def rates(pairs):
     precision = np.hstack([hits(found, true) for found, true in pairs])
-    return f"{precision.mean():.2f} / {np.hstack([hits(true, found) for found, true in pairs]).mean():.2f}"
+    recall = np.hstack([hits(true, found) for found, true in pairs])
+    return f"{precision.mean():.2f} / {recall.mean():.2f}"
 
 
 rows = []

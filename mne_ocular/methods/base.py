@@ -13,7 +13,7 @@ from .._layout import Layout
 from .._messages import logger, record_warnings
 from .._stages import Stage
 from .._subtraction import Estimate, estimates, subtract
-from ..recording import Recording, Segment, check_instance
+from ..recording import Recording, Segment, check_instance, check_room
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -251,6 +251,8 @@ class Cleaner(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # t
 
 def _loaded(inst: Any, copy: bool) -> Any:
     check_instance(inst)
+    if copy and isinstance(inst, mne.io.BaseRaw):
+        check_room(inst)
     if inst.preload:
         return inst
     if not copy:

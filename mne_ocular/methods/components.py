@@ -17,7 +17,7 @@ from .base import Cleaner
 from .regression import Probe, Regression, RegressionStage, reference_weights
 from .shrinkage import Shrinkage, fit_wica
 
-_REGRESSION = dict(algorithm="stable-rls", highpass=0.5, warm_start=True)
+_REGRESSION: dict[str, Any] = dict(algorithm="stable-rls", highpass=0.5, warm_start=True)
 # AAR's window is this many seconds for each squared component.
 _EYE_WINDOW, _MUSCLE_WINDOW = 0.5, 0.02
 _CRITERIA = {
@@ -190,8 +190,8 @@ class ComponentMethod(Cleaner):
         )
         if np.shape(cleaned) != sources.shape or not np.isfinite(cleaned).all():
             raise ValueError(
-                f"The correction must return the cleaned sources, finite and of shape {sources.shape}, got "
-                f"{np.shape(cleaned)}."
+                f"The correction must return the cleaned sources, finite and of shape "
+                f"{sources.shape}, got {np.shape(cleaned)}."
             )
         return sources - cleaned
 

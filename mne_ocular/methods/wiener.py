@@ -33,6 +33,7 @@ class OcularWiener(Cleaner):
     ----------
     max_patterns : int
         The most eye patterns to learn. Blinks and gaze together usually need two or three.
+    %(strict)s
     %(eog_picks)s
 
     Attributes
@@ -47,8 +48,11 @@ class OcularWiener(Cleaner):
     %(fitted)s
     """
 
-    def __init__(self, *, max_patterns: int = 3, eog: Any = None, picks: Any = None) -> None:
+    def __init__(
+        self, *, max_patterns: int = 3, strict: bool = True, eog: Any = None, picks: Any = None
+    ) -> None:
         self.max_patterns = max_patterns
+        self.strict = strict
         self.eog = eog
         self.picks = picks
 
@@ -58,7 +62,7 @@ class OcularWiener(Cleaner):
         n_targets = recording.layout.n_targets
         traces = eye_traces(recording, references_only=False)
         factor, sfreq = traces.factor, traces.sfreq
-        events = find_events(traces.pieces, traces.roles, sfreq)
+        events = find_events(traces.pieces, traces.roles, sfreq, self.strict)
         self.events_ = to_annotations(events, recording, factor)
         self._model: WienerModel | None = None
         self.patterns_, self.removed_ = np.zeros((n_targets, 0)), np.zeros(n_targets)
@@ -77,7 +81,7 @@ class OcularWiener(Cleaner):
         ]
         rows = recording.layout.rows
         frontal = ~np.isin(rows, Scalp(recording.info, rows).far_from_the_eyes())
-        has_eog = recording.require_references().kind == "eog"
+        has_eog = "eog" in recording.layout.types
         self._model = model = fit_wiener(pieces, active, sfreq, frontal, self.max_patterns, has_eog)
         self.patterns_ = model.patterns[:n_targets]
 

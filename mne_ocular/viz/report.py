@@ -2,6 +2,7 @@
 
 from html import escape
 from pathlib import Path
+from threading import Lock
 from typing import Any
 from urllib.parse import quote
 
@@ -13,6 +14,7 @@ from .._messages import record_warnings
 from .overview import excerpt
 from .plots import plot_scores, plot_weights
 
+_PYPLOT = Lock()  # its figures are global, and Dask runs files in threads
 _TAGS = ("ocular",)
 # RMS in µV taken from one channel, beyond what the eyes alone explain.
 _TOO_MUCH = 150.0
@@ -20,7 +22,8 @@ _PAGE = """<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><title>mne-ocular: study</title><style>
 body {{ font: 15px system-ui, sans-serif; margin: 2em; }}
 table {{ border-collapse: collapse; }}
-th, td {{ text-align: left; vertical-align: top; padding: .4em .8em; border-bottom: 1px solid #ccc; }}
+th, td {{ text-align: left; vertical-align: top; padding: .4em .8em; }}
+tr {{ border-bottom: 1px solid #ccc; }}
 small {{ color: #555; overflow-wrap: anywhere; }}
 .doubtful {{ background: #fdeee3; }}
 </style></head><body><h1>Eye artifact removal</h1><p>{summary}</p><table>
@@ -103,7 +106,8 @@ def add_to_report(
 def write_file_report(path: Path, model: Any, raw: Any, name: str, warnings: list[str]) -> None:
     """Write the report of one cleaned file."""
     report = mne.Report(title=escape(name), verbose="error")
-    _add(report, model, raw, "Eye artifact removal", warnings)
+    with _PYPLOT:
+        _add(report, model, raw, "Eye artifact removal", warnings)
     with staged(path) as temporary:
         report.save(temporary, open_browser=False, verbose="error")
 

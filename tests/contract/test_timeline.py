@@ -75,6 +75,20 @@ def test_odd_amounts_of_blinks(method, kind):
         assert error(clean, truth) <= 0.5 * error(raw, truth)
 
 
+@pytest.mark.filterwarnings("ignore:.*uncorrected")
+def test_scraps_between_bad_spans(method, small, raw):
+    lengths = np.array([1, 2, 3, 5, 17, 40])
+    onsets = 1 + np.cumsum(lengths + 32) / 128
+    raw.set_annotations(mne.Annotations([1, *onsets], 0.25, "BAD_"))
+    assert error(mo.remove_ocular(raw, method), small.truth) < error(raw, small.truth)
+
+
+def test_a_recording_past_memory_is_refused_at_once(raw, monkeypatch):
+    monkeypatch.setattr("os.sysconf", lambda name: 100, raising=False)
+    with pytest.raises(ValueError, match="mne-ocular clean"):
+        mo.remove_ocular(raw)
+
+
 def test_too_short(method, raw):
     with pytest.raises(ValueError, match=r"too short.*at least [\d.]+ s"):
         mo.remove_ocular(raw.crop(0, 0.3), method)

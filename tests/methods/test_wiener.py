@@ -46,6 +46,12 @@ def test_one_blink_or_gaze_alone(eog, blinks, saccades):
     assert error(mo.remove_ocular(raw), truth) < 0.4 * error(raw, truth)
 
 
+def test_small_gaze_shifts_alone_need_strict_off():
+    raw, truth, _ = mo.simulate_eeg(120, eog=False, blink_rate=0, saccade_rate=20, rng=11)
+    assert len(mo.annotate_ocular(raw)) == 0 < len(mo.annotate_ocular(raw, strict=False))
+    assert error(mo.remove_ocular(raw, strict=False), truth) < 0.5 * error(raw, truth)
+
+
 def test_one_blink_is_found_in_a_recording_longer_than_the_sample():
     raw, truth, _ = mo.simulate_eeg(900, sfreq=100, channels=8, blink_rate=1 / 15, saccade_rate=0)
     assert error(mo.remove_ocular(raw), truth) < 0.5 * error(raw, truth)
