@@ -1,6 +1,11 @@
 """Sphinx settings. The build needs no network."""
 
+import sys
+from pathlib import Path
+
 import mne_ocular
+
+sys.path.insert(0, str(Path(__file__).parent))
 
 project = "mne-ocular"
 copyright = "2026, the mne-ocular developers"
@@ -32,4 +37,5 @@ sphinx_gallery_conf = dict(
     download_all_examples=False,
     write_computation_times=False,
     remove_config_comments=True,
+    reset_modules=("matplotlib", "gallery_reset.log_level"),
 )

@@ -47,8 +47,13 @@ def _channel_names(channels: int | Sequence[str], known: list[str]) -> list[str]
     check_number("channels", channels, at_most=256)
     if channels in _CAPS:
         return _CAPS[int(channels)].split()
-    ten_ten = mne.channels.make_standard_montage("biosemi64").ch_names
-    return list(dict.fromkeys([*_TEN_TWENTY.split(), *ten_ten, *known]))[:channels]
+    # From sparse caps to dense ones, so that any number covers the head.
+    caps = [mne.channels.make_standard_montage(f"biosemi{n}").ch_names for n in (32, 64)]
+    sparse = _TEN_TWENTY.split() if channels > 19 else [*_CAPS[8].split(), *_TEN_TWENTY.split()]
+    dense = [name for start in range(7) for name in known[start::7]]
+    aliases = ("T3", "T4", "T5", "T6", "M1", "M2", "A1", "A2")
+    names = dict.fromkeys([*sparse, *caps[0], *caps[1], *dense])
+    return [name for name in names if name not in aliases][:channels]
 
 
 def _brain(sensors: np.ndarray, n_times: int, sfreq: float, rng: np.random.Generator) -> np.ndarray:

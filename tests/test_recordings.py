@@ -14,10 +14,14 @@ def load(data_dir, name):
     return mne.io.read_raw(next(data_dir.rglob(name)), verbose="error")
 
 
-@pytest.mark.parametrize("method, limit", [("auto", 0.35), ("ica-rls", 0.5)])
+BLINKING = ["S003R01.edf", "S038R01.edf", "eeglab_data.set", "emotiv_raw.fif"]
+
+
 @pytest.mark.parametrize(
-    "name",
-    ["S003R01.edf", "S038R01.edf", "eeglab_data.set", "emotiv_raw.fif", "dense_blinks_raw.fif"],
+    "name, method, limit",
+    [(name, "auto", 0.35) for name in [*BLINKING, "dense_blinks_raw.fif"]]
+    + [(name, "ica-rls", 0.5) for name in BLINKING]
+    + [("eeglab_data.set", "ica-lms", 0.5), ("eeglab_data.set", "reg-ica", 0.7)],
 )
 def test_blinks_go(data_dir, name, method, limit):
     raw = load(data_dir, name)

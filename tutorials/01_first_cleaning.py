@@ -25,7 +25,7 @@ figure = model.plot(raw)
 # %%
 # Check four things:
 #
-# 1. In the traces, the two lines part only at eye events.
+# 1. In the traces, the blinks are gone and the fast waves between them are the same.
 # 2. The average blink is flat afterwards.
 # 3. The spectra meet from the alpha band upwards.
 # 4. The map is frontal.

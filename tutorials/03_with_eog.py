@@ -26,7 +26,7 @@ regica = mo.REGICA().fit(raw)
 figure = mo.viz.plot_scores(regica)
 
 # %%
-# The second figure of each line is the damage: what the method changes in data with no eye activity.
+# The damage is what the method changes in data with no eye activity.
 for method in ("rls", "lms", "hinf-tv", "reg-ica", "auto"):
     error, damage = (
         mo.metrics.rrmse(

@@ -2,7 +2,7 @@
 How do I clean a whole study, and keep a record?
 ================================================
 
-From a shell it is ``mne-ocular clean STUDY -o OUT --jobs 4 --report``. This is the same from Python.
+From a shell it is ``mne-ocular clean STUDY -o OUT --jobs 4 --report``. Here it is in Python.
 """
 
 # %%

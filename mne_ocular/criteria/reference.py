@@ -13,6 +13,8 @@ from .verdict import Components, Verdict, aar_range, open_range
 # The paper's constants are per sample; at other rates they are scaled to the same memory.
 _PAPER_SFREQ = 200.0
 _LEAST_KURTOSIS, _LEAST_SKEW = 2.0, 0.8
+# Rare blinks are a small share of an EOG's variance, and show in a kurtosis like this instead.
+_STRIKING_KURTOSIS = 30.0
 
 
 def _eventful(sources: np.ndarray) -> np.ndarray:
@@ -35,7 +37,8 @@ def eog_corr(
     if evidence is None:
         first = np.arange(len(scores)) == verdict.ranking[0]
         return replace(verdict, proposed=verdict.proposed | first)
-    eyes = np.any((scores > evidence) & _eventful(components.sources))
+    striking = verdict.proposed & (kurtosis(components.sources) > _STRIKING_KURTOSIS)
+    eyes = np.any(striking | ((scores > evidence) & _eventful(components.sources)))
     return replace(verdict, proposed=verdict.proposed & eyes, default_range=(0, len(scores)))
 
 
@@ -69,5 +72,6 @@ def eog_rls(
     # With few components the eyes may be half of them, and would pull the median down.
     typical = np.median(scores if len(scores) > 10 else scores[ranking[len(scores) // 3 :]])
     limit = float(threshold * typical)
-    eyes = (scores < limit) & _eventful(sources)
+    striking = (scores < 1.5 * limit) & (kurtosis(sources) > _STRIKING_KURTOSIS)
+    eyes = striking | ((scores < limit) & _eventful(sources))
     return Verdict(scores, ranking, eyes, open_range(len(scores)), limit)

@@ -209,7 +209,8 @@ class REGICA(ComponentMethod):
         How to select, as in :func:`find_bads`, or the component numbers themselves.
     threshold : float | None
         The criterion's threshold. For ``"eog_corr"`` it applies to the squared correlation, and
-        None is 0.06. Nothing is selected unless some component is peaked and scores above 0.25.
+        None is 0.06. Nothing is selected unless some component looks like the eyes: see
+        ``evidence`` (here 0.25) under :ref:`criteria`.
     n_range : tuple of int | None
         The fewest and the most components to select.
     n_taps : int

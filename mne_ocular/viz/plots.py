@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 _SCORE_LABELS = {
     "eog_fd": "Fractal dimension",
-    "eog_corr": "Squared correlation with the references",
+    "eog_corr": "Squared correlation",
     "eog_rls": "Residual (share of variance)",
     "kurtosis": "Excess kurtosis",
     "vote": "Votes",
