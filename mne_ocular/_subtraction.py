@@ -99,22 +99,26 @@ def subtract(inst: Any, layout: Layout, found: Iterable[Estimate]) -> None:
 def subtract_lazily(
     raw: mne.io.BaseRaw, layout: Layout, found: Iterator[Estimate], taken: np.ndarray
 ) -> mne.io.BaseRaw:
-    """Return an unloaded Raw that is cleaned as it is read, which must be once and in order.
+    """Return an unloaded Raw that is cleaned as it is read, which must be in order.
 
     The energy removed from each target is added to ``taken``.
     """
-    rows, pending = _target_index(raw, layout), [next(found, None)]
+    rows, pending, passed = _target_index(raw, layout), next(found, None), 0
 
     def read(start: int, stop: int) -> np.ndarray:
+        nonlocal pending, passed
+        if start < passed:
+            raise RuntimeError("A recording that is cleaned as it is read must be read in order.")
         data = raw.get_data(np.arange(len(raw.ch_names)), start, stop, verbose="error").copy()
-        while (estimate := pending[0]) is not None and estimate.start < stop:
-            first, last = max(start, estimate.start), min(stop, estimate.stop)
+        while (estimate := pending) is not None and estimate.start < stop:
+            first = max(start, estimate.start)
+            last = max(first, min(stop, estimate.stop))
             part = estimate.artifact[:, first - estimate.start : last - estimate.start]
             data[rows, first - start : last - start] -= part
             taken[:] += np.einsum("ct,ct->c", part, part)
-            if estimate.stop > stop:
+            if estimate.stop >= stop:
                 break
-            pending[0] = next(found, None)
+            pending, passed = next(found, None), estimate.stop
         return data
 
     return ComputedRaw(raw, read)

@@ -238,7 +238,7 @@ def no_references(info: mne.Info) -> ValueError:
     return ValueError(
         "No usable EOG channel and no frontal EEG channel was found by name or position among: "
         f"{listed(info['ch_names'], 8)}. Name the channels nearest the eyes with eog=[...], "
-        "or set a montage."
+        "or with --eog in the command, or set a montage."
     )
 
 

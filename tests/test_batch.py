@@ -107,6 +107,15 @@ def test_gaps_annotations_and_first_sample_reach_the_file(raw, tmp_path):
     assert_allclose(written.get_data(), mo.remove_ocular(source, "swt-rls").get_data(), atol=1e-10)
 
 
+def test_an_output_split_over_several_files(study, small, tmp_path, monkeypatch):
+    def in_parts(raw, path, fmt):
+        raw.save(path, split_size=2**20 + 50_000)
+
+    monkeypatch.setattr("mne_ocular._one_file.write_recording", in_parts)
+    assert_cleaned(mo.clean_files(study / "inner", tmp_path / "out"), small)
+    assert len(list((tmp_path / "out").glob("*.fif"))) > 1
+
+
 def test_names_stay_text(raw, tmp_path):
     raw.rename_channels(dict(VEOG="=1+1", HEOG="<b>x</b>")).save(
         source := tmp_path / "<i>y&_raw.fif"

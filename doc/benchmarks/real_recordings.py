@@ -6,7 +6,7 @@ from common import data_file, iclabel, mne_ica, mo, ours, write_table
 
 SETS = {
     "development": "S003R01 S026R01 S032R03 S050R01",
-    "held out": "S002R01 S003R03 S004R01 S026R04",
+    "further runs": "S002R01 S003R03 S004R01 S026R04",
 }
 HALF = 40  # samples: a quarter second
 
