@@ -143,7 +143,8 @@ def fit_ica(
     fit_params : dict | None
         The algorithm's settings: ``n_lags`` (SOBI), ``delay`` (CCA), ``ar_order`` (iWASOBI and the
         COMBI family), ``n_blocks`` (BGSEP), ``max_iter`` (SOBI, JADE, EFICA and MNE's), and for all
-        ``eigratio``, the largest ratio of variances within the rank (1e6).
+        ``eigratio``, the largest ratio of variances within the rank (1e6). ``rng=None`` here starts
+        EFICA from the identity.
     picks : str | list | slice | None
         Channels to decompose. None means the good EEG channels.
     rng : int | numpy.random.Generator | None
