@@ -81,6 +81,10 @@ class Recording:
         self._eog_filter: np.ndarray | None = None
         if not (spans := good_spans(inst)):
             raise ValueError("There are no data outside BAD spans, or no epochs. Keep some.")
+        if isinstance(inst, mne.io.BaseRaw) and (
+            bad := inst.n_times - sum(b - a for _, a, b in spans)
+        ):
+            logger.info(f"{bad / self.sfreq:.1f} s in BAD spans are skipped and left unchanged")
 
         if fitted is None:
             found, rows, n_targets, references = self._choose(spans, eog, picks, helpers)

@@ -168,6 +168,13 @@ def test_bad_arguments(raw, arguments, kind, message):
         mo.remove_ocular(raw, **arguments)
 
 
+@pytest.mark.parametrize("verbose", [True, False])
+def test_long_work_has_a_progress_bar_that_follows_verbose(raw, verbose, monkeypatch, capsys):
+    monkeypatch.setattr("mne_ocular._subtraction._LONG_WORK", 1000)
+    mo.remove_ocular(raw, verbose=verbose)
+    assert ("100%" in capsys.readouterr().err) == verbose
+
+
 def test_an_array_is_refused():
     with pytest.raises(TypeError, match="RawArray"):
         mo.remove_ocular(np.zeros((2, 1000)))
