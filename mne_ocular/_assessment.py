@@ -7,7 +7,7 @@ import numpy as np
 
 from ._events import Event, find_events, mask
 from ._messages import listed
-from .detection import eye_traces
+from .detection import can_detect, eye_traces
 from .recording import Recording
 
 _HALF_WINDOW, _QUIET_GAP = 0.25, 0.5  # seconds
@@ -18,12 +18,13 @@ class Assessment:
     """A recording's usable samples, laid end to end, with its eye events.
 
     ``peaks`` holds the sample of each event, ``kinds`` its group (blinks, or saccades of one
-    direction), and ``quiet`` marks the samples far from all. Data are ``before`` plus ``baseline``.
+    direction), and ``quiet`` marks the samples far from all. ``before`` is ``recorded`` less its
+    offsets and drift.
     """
 
     recording: Recording
     before: np.ndarray
-    baseline: np.ndarray
+    recorded: np.ndarray
     events: list[Event]
     peaks: np.ndarray
     kinds: np.ndarray
@@ -48,7 +49,7 @@ class Assessment:
         """Return the RMS of the event-locked averages after over before."""
         energies = np.zeros(2)
         for kind, count in zip(*np.unique(self.kinds, return_counts=True)):
-            for k, data in enumerate((after, self.before + self.baseline)):
+            for k, data in enumerate((after, self.recorded)):
                 if (average := self.locked(data, kind, _HALF_WINDOW)) is not None:
                     energies[k] += count * average.var(axis=1).sum()
         return float(np.sqrt(energies[0] / energies[1])) if energies[1] else np.nan
@@ -57,7 +58,7 @@ class Assessment:
         """Return the RMS of the change over that of the data, away from the events."""
         if not self.quiet.any():
             return np.nan
-        change = (self.before + self.baseline - after)[:, self.quiet]
+        change = (self.recorded - after)[:, self.quiet]
         return float(
             np.sqrt(change.var(axis=1).sum() / self.before[:, self.quiet].var(axis=1).sum())
         )
@@ -90,7 +91,7 @@ def assess(recording: Recording) -> Assessment:
     before = np.hstack([recording.read(segment, rows=rows) for segment in recording.segments])
     lengths = [len(segment) for segment in recording.segments]
     events, kinds = [], []
-    if recording.layout.references is not None and recording.n_times >= recording.sfreq:
+    if can_detect(recording):
         traces = eye_traces(recording, references_only=False)
         for event in find_events(traces.pieces, traces.roles, traces.sfreq):
             piece = traces.pieces[event.piece][traces.roles != "rival"]
@@ -103,5 +104,5 @@ def assess(recording: Recording) -> Assessment:
     starts = np.cumsum([0, *lengths])
     peaks = np.array([starts[event.piece] + event.peak for event in events], int)
     quiet = ~np.hstack(mask(events, lengths, _QUIET_GAP * recording.sfreq))
-    baseline = usable_samples(recording, recording.inst) - before
-    return Assessment(recording, before, baseline, events, peaks, np.array(kinds, str), quiet)
+    recorded = usable_samples(recording, recording.inst)
+    return Assessment(recording, before, recorded, events, peaks, np.array(kinds, str), quiet)

@@ -10,7 +10,7 @@ import numpy as np
 from ._files import staged
 from ._messages import check_choice, listed, record_warnings
 from ._subtraction import subtract_lazily
-from .detection import count_events, detect
+from .detection import can_detect, count_events, detect
 from .io import FORMATS, read_recording, write_recording
 from .methods.base import Cleaner
 from .methods.wiener import OcularWiener
@@ -27,7 +27,7 @@ def check_format(fmt: str) -> None:
 def _event_counts(model: Cleaner, recording: Recording) -> dict[str, int | None]:
     if isinstance(model, OcularWiener):
         return dict(count_events(model.events_))
-    if recording.layout.references is None or recording.n_times < recording.sfreq:
+    if not can_detect(recording):
         return dict(blink=None, saccade=None)
     return dict(count_events(detect(recording)))
 

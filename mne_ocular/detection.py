@@ -14,6 +14,13 @@ from .recording import Recording
 
 # The eyes have little to say above 40 Hz, so detection and the default method work near this rate.
 _WORKING_SFREQ = 100.0
+LEAST_SECONDS = 1.0  # of data, to tell an event from its background
+
+
+def can_detect(recording: Recording) -> bool:
+    """Say whether a recording has the references and the length that the detector needs."""
+    long_enough = recording.n_times >= LEAST_SECONDS * recording.sfreq
+    return recording.layout.references is not None and long_enough
 
 
 def working_factor(sfreq: float) -> int:
@@ -142,7 +149,7 @@ def annotate_ocular(
     with mne.use_log_level(verbose):
         recording = Recording(raw, eog=eog, needs_targets=False)
         logger.info(f"Eye references: {recording.require_references()}")
-        recording.require_length("finding eye events", 1.0)
+        recording.require_length("finding eye events", LEAST_SECONDS)
         annotations = detect(recording, method, eog is not None, "BAD_" if bad else "", strict)
         logger.info(
             "Found {blink} blinks and {saccade} saccades".format(**count_events(annotations))

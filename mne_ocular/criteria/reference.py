@@ -17,10 +17,14 @@ _LEAST_KURTOSIS, _LEAST_SKEW = 2.0, 0.8
 _STRIKING_KURTOSIS = 30.0
 
 
-def _eventful(sources: np.ndarray) -> np.ndarray:
-    """Mark the peaked rows, and the lopsided ones: blinks that never pause are not peaked."""
+def _eye_like(sources: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Mark the eventful rows, and the strikingly peaked ones.
+
+    Eventful is peaked or lopsided: blinks that never pause are not peaked.
+    """
     z = standardise(sources)
-    return (kurtosis(z) > _LEAST_KURTOSIS) | (np.abs(np.mean(z * z * z, axis=1)) > _LEAST_SKEW)
+    peakedness, skew = kurtosis(z), np.abs(np.mean(z * z * z, axis=1))
+    return (peakedness > _LEAST_KURTOSIS) | (skew > _LEAST_SKEW), peakedness > _STRIKING_KURTOSIS
 
 
 def eog_corr(
@@ -37,8 +41,8 @@ def eog_corr(
     if evidence is None:
         first = np.arange(len(scores)) == verdict.ranking[0]
         return replace(verdict, proposed=verdict.proposed | first)
-    striking = verdict.proposed & (kurtosis(components.sources) > _STRIKING_KURTOSIS)
-    eyes = np.any(striking | ((scores > evidence) & _eventful(components.sources)))
+    eventful, striking = _eye_like(components.sources)
+    eyes = np.any((striking & verdict.proposed) | (eventful & (scores > evidence)))
     return replace(verdict, proposed=verdict.proposed & eyes, default_range=(0, len(scores)))
 
 
@@ -72,6 +76,6 @@ def eog_rls(
     # With few components the eyes may be half of them, and would pull the median down.
     typical = np.median(scores if len(scores) > 10 else scores[ranking[len(scores) // 3 :]])
     limit = float(threshold * typical)
-    striking = (scores < 1.5 * limit) & (kurtosis(sources) > _STRIKING_KURTOSIS)
-    eyes = striking | ((scores < limit) & _eventful(sources))
+    eventful, striking = _eye_like(sources)
+    eyes = (striking & (scores < 1.5 * limit)) | (eventful & (scores < limit))
     return Verdict(scores, ranking, eyes, open_range(len(scores)), limit)

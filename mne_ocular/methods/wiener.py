@@ -12,7 +12,7 @@ from .._messages import check_number, warn
 from .._stages import Lookahead, Stage, chain, local, mixing
 from .._wiener import SourceEstimator, WienerModel, fit_wiener
 from ..channels import Scalp
-from ..detection import count_events, eye_traces, to_annotations, working_factor
+from ..detection import LEAST_SECONDS, count_events, eye_traces, to_annotations, working_factor
 from ..recording import Recording, Segment
 from .base import Cleaner
 
@@ -58,7 +58,7 @@ class OcularWiener(Cleaner):
 
     def _fit(self, recording: Recording) -> None:
         check_number("max_patterns", self.max_patterns, at_most=8, whole=True)
-        recording.require_length("the default method", 1.0)
+        recording.require_length("the default method", LEAST_SECONDS)
         n_targets = recording.layout.n_targets
         traces = eye_traces(recording, references_only=False)
         factor, sfreq = traces.factor, traces.sfreq

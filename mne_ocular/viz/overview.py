@@ -124,7 +124,7 @@ def plot_overview(model: Any, inst: Any, show: bool) -> "Figure":
     with mne.use_log_level("error"), showing_progress(False):
         part = excerpt(inst)
         seen = assess(model._reopen(part))
-        after = seen.samples_of(model.transform(part)) - seen.baseline
+        after = seen.samples_of(model.transform(part)) - (seen.recorded - seen.before)
     layout = seen.recording.layout
     scale, unit = _UNITS.get(layout.types[0], (1e6, "µV"))
     pair = scale * np.array([seen.before, after])
