@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from . import __version__
-from ._messages import one_line, record_warnings, showing_progress
+from ._text.messages import one_line, record_warnings, showing_progress
 
 _COMPARED = ["wiener", "ica-rls", "reg-ica", "rls", "aar", "wica"]
 
@@ -97,8 +97,9 @@ def _describe(row: Any) -> str:
 
 
 def _clean(args: argparse.Namespace) -> int:
-    from .batch import clean_files, is_study_folder
-    from .io import FORMATS
+    from ._study.finding import is_study_folder
+    from ._study.formats import FORMATS
+    from .batch import clean_files
 
     name = args.output.name.lower().removesuffix(".gz")
     named = next((fmt for fmt, (ending, _) in FORMATS.items() if name.endswith(ending)), None)
@@ -134,8 +135,9 @@ def _clean(args: argparse.Namespace) -> int:
 
 
 def _clean_one(args: argparse.Namespace, fmt: str) -> int:
-    from ._files import check_output
-    from ._one_file import check_format, clean_file
+    from ._door.files import check_output
+    from ._study.formats import check_format
+    from ._study.one_file import clean_file
     from .methods.table import make_cleaner
 
     model = make_cleaner(args.method, eog=args.eog, **dict(args.set))
@@ -156,8 +158,8 @@ def _clean_one(args: argparse.Namespace, fmt: str) -> int:
 
 
 def _compare(args: argparse.Namespace) -> int:
-    from ._comparison import compare_methods
-    from .io import read_recording
+    from ._study.formats import read_recording
+    from .assessment import compare_methods
     from .methods.table import make_cleaner
 
     methods = None if args.methods == ["all"] else args.methods

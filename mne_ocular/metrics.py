@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import signal
 
-from ._dsp import standardise
-from ._messages import check_number
+from ._math import dsp
+from ._text.messages import check_number
 
 __all__ = [
     "ROC",
@@ -211,19 +211,7 @@ def mutual_information(x: ArrayLike, y: ArrayLike, *, bins: int = 32) -> np.ndar
         The information of each pair, in nats.
     """
     check_number("bins", bins, 1, whole=True)
-
-    def binned(values: np.ndarray) -> np.ndarray:
-        scaled = (values - values.min()) * (bins / (np.ptp(values) or 1.0))
-        return np.minimum(scaled.astype(int), bins - 1)
-
-    x, y = np.broadcast_arrays(*_pair(x, y, shared_row=True))
-    information = np.empty(x.shape[:-1])
-    for row in np.ndindex(information.shape):
-        counts = np.bincount(binned(x[row]) * bins + binned(y[row]), minlength=bins**2)
-        joint = counts.reshape(bins, bins) / x.shape[-1]
-        apart, seen = np.outer(joint.sum(axis=1), joint.sum(axis=0)), joint > 0
-        information[row] = np.sum(joint[seen] * np.log(joint[seen] / apart[seen]))
-    return information[()]
+    return dsp.mutual_information(*_pair(x, y, shared_row=True), bins)
 
 
 def correlation(x: ArrayLike, y: ArrayLike) -> np.ndarray:
@@ -240,7 +228,7 @@ def correlation(x: ArrayLike, y: ArrayLike) -> np.ndarray:
         The correlation of each pair; 0 where one is flat.
     """
     x, y = _pair(x, y, shared_row=True)
-    return np.mean(standardise(x) * standardise(y), axis=-1)
+    return np.mean(dsp.standardise(x) * dsp.standardise(y), axis=-1)
 
 
 def coherence(x: ArrayLike, y: ArrayLike, sfreq: float) -> tuple[np.ndarray, np.ndarray]:

@@ -16,14 +16,14 @@ import mne_ocular as mo
 KILLED = """
 import os, signal, sys
 import mne_ocular as mo
-from mne_ocular import _one_file
-write = _one_file.write_recording
+from mne_ocular._study import one_file
+write = one_file.write_recording
 def half(raw, path, fmt):
     write(raw, path, fmt)
     if path.name.startswith("two"):
         os.truncate(path, path.stat().st_size // 2)
         os.kill(os.getpid(), signal.SIGKILL)
-_one_file.write_recording = half
+one_file.write_recording = half
 mo.clean_files(*sys.argv[1:])
 """
 
@@ -111,7 +111,7 @@ def test_an_output_split_over_several_files(study, small, tmp_path, monkeypatch)
     def in_parts(raw, path, fmt):
         raw.save(path, split_size=2**20 + 50_000)
 
-    monkeypatch.setattr("mne_ocular._one_file.write_recording", in_parts)
+    monkeypatch.setattr("mne_ocular._study.one_file.write_recording", in_parts)
     assert_cleaned(mo.clean_files(study / "inner", tmp_path / "out"), small)
     assert len(list((tmp_path / "out").glob("*.fif"))) > 1
 

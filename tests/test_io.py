@@ -1,3 +1,5 @@
+import json
+import re
 from pathlib import Path
 
 import h5io
@@ -9,7 +11,7 @@ from helpers import fitted
 from numpy.testing import assert_allclose
 
 import mne_ocular as mo
-from mne_ocular._saving import FORMAT_VERSION
+from mne_ocular._door.saving import FORMAT_VERSION
 
 DATA = Path(__file__).parent / "data"
 
@@ -88,3 +90,20 @@ def test_a_refusal_or_crash_leaves_the_old_file(raw, path, monkeypatch):
     with pytest.raises(OSError, match="disk full"):
         model.save(path, overwrite=True)
     assert [(file, file.read_bytes()) for file in path.parent.iterdir()] == [(path, before)]
+
+
+def test_the_checksum_notices_a_changed_number(path):
+    with h5py.File(path, "r+") as file:
+        file["mne_ocular/key_arrays/idx_0"][0] += 1e-9
+    with pytest.raises(ValueError, match="damaged"):
+        mo.read_cleaner(path)
+
+
+def test_the_file_holds_documented_keys_and_no_private_name(method, small, tmp_path):
+    fitted(method, small.raw)[0].save(tmp_path / "model.h5")
+    tree = json.loads(h5io.read_hdf5(tmp_path / "model.h5", title="mne_ocular")["model"])
+    manual = (Path(__file__).parents[1] / "doc" / "saved_models.rst").read_text(encoding="utf-8")
+    tree["state"]["layout"]["value"]["references"]["value"]["signals"] = []  # channel names
+    state = json.dumps(tree["state"])
+    names = set(re.findall(r'"(\w+)": ', state)) | set(re.findall(r'"type": "(\w+)"', state))
+    assert names - {"type", "value"} <= set(re.findall(r"``(\w+)``", manual))

@@ -2,6 +2,7 @@ import ast
 import re
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import mne
@@ -10,27 +11,47 @@ import pytest
 import mne_ocular as mo
 
 PACKAGE = Path(mo.__file__).parent
-# From the bottom up. A module imports only from its own layer and those below it.
-LAYERS = [
-    "_messages _docs _files _dsp _stages _survey _events _wiener "
-    "adaptive bss criteria wavelets metrics",
-    "_mne_private channels _layout _segments _eog_filter recording _subtraction "
-    "_decomposition ica detection simulation "
-    "_assessment _gate streaming _saving",
-    "methods io",
-    "viz _comparison _one_file batch cli __main__ __init__",
-]
-LAYER = {name: k for k, names in enumerate(LAYERS) for name in names.split()}
+# From the bottom up; the modules at the top of the package come last.
+LAYERS = ["_text", "_math", "_door", "methods", "viz", "_study", ""]
+
+
+def layer(parts):
+    return LAYERS.index(parts[0] if (PACKAGE / parts[0]).is_dir() else "")
 
 
 def test_imports_point_one_way():
+    upward = []
     for path in PACKAGE.rglob("*.py"):
         parts = path.relative_to(PACKAGE).with_suffix("").parts
         source = path.read_text(encoding="utf-8")
-        assert LAYER[parts[0]] > 0 or not re.search(r"(import|from) mne\b", source), path
-        for node in ast.parse(source).body:
+        assert layer(parts) > 1 or not re.search(r"(import|from) mne\b", source), path
+        for node in ast.walk(ast.parse(source)):
             if isinstance(node, ast.ImportFrom) and node.level == len(parts) and node.module:
-                assert LAYER[node.module.split(".")[0]] <= LAYER[parts[0]], (path, node.module)
+                upward += [(path.name, node.module)] * (
+                    layer(node.module.split(".")) > layer(parts)
+                )
+    assert sorted(upward) == [
+        ("base.py", "viz.overview"),
+        ("plots.py", "metrics"),
+    ]  # the second, a type
+
+
+def test_public_names_keep_their_import_paths():
+    places = {
+        "batch": "clean_files",
+        "channels": "References find_references",
+        "detection": "annotate_ocular",
+        "ica": "find_bads fit_ica",
+        "io": "read_cleaner",
+        "methods.table": "METHODS remove_ocular",
+        "methods.wiener": "OcularWiener",
+        "simulation": "Simulation simulate_eeg",
+        "streaming": "Stream",
+        "viz.report": "add_to_report",
+    }
+    for module, names in places.items():
+        for name in names.split():
+            assert getattr(import_module(f"mne_ocular.{module}"), name) is getattr(mo, name)
 
 
 def test_importing_is_light():

@@ -1,17 +1,20 @@
 """AWICA: ICA on the wavelet bands that look abnormal."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._decomposition import Recipe, decompose, draw_seed
-from .._docs import fill
-from .._dsp import kurtosis, standardise
-from .._messages import check_number, warn
-from .._stages import Stage, Windowed
-from ..ica import ONE_CHANNEL_ADVICE
-from ..recording import Recording, Segment
-from ..wavelets import large_part, split_rhythms
+from .._door.components import ONE_CHANNEL_ADVICE
+from .._door.decomposition import Recipe, decompose, draw_seed
+from .._door.layout import Layout
+from .._door.recording import Recording
+from .._door.saving import Keys
+from .._math.dsp import kurtosis, standardise
+from .._math.stages import Stage, Windowed
+from .._math.wavelets import large_part, split_rhythms
+from .._text.docs import fill
+from .._text.messages import check_number, warn
 from .base import Cleaner
 
 _LEAST_SECONDS = 1.0
@@ -38,6 +41,7 @@ def _stands_out(x: np.ndarray, threshold: float, two_sided: bool) -> np.ndarray:
 
 
 @fill
+@dataclass(eq=False, repr=False, kw_only=True)
 class AWICA(Cleaner):
     """Split channels into rhythms, decompose the abnormal ones, and drop abnormal components.
 
@@ -78,32 +82,19 @@ class AWICA(Cleaner):
     outlier in clean data too, and a blink fills a short trial and so is not peaked in it.
     """
 
-    def __init__(
-        self,
-        *,
-        window: float = 20.0,
-        threshold: float = 0.5,
-        two_sided: bool = False,
-        trial: float | None = None,
-        share: float = 0.2,
-        whole: bool = False,
-        bss: Any = "jade",
-        n_components: int | None = 16,
-        rng: Any = 0,
-        eog: Any = None,
-        picks: Any = None,
-    ) -> None:
-        self.window = window
-        self.threshold = threshold
-        self.two_sided = two_sided
-        self.trial = trial
-        self.share = share
-        self.whole = whole
-        self.bss = bss
-        self.n_components = n_components
-        self.rng = rng
-        self.eog = eog
-        self.picks = picks
+    _saved = Keys("seed:_seed")
+    _can_fail = True
+    window: float = 20.0
+    threshold: float = 0.5
+    two_sided: bool = False
+    trial: float | None = None
+    share: float = 0.2
+    whole: bool = False
+    bss: Any = "jade"
+    n_components: int | None = 16
+    rng: Any = 0
+    eog: Any = None
+    picks: Any = None
 
     def _fit(self, recording: Recording) -> None:
         check_number("window", self.window, 2 * _LEAST_SECONDS - 1e-9)
@@ -139,16 +130,12 @@ class AWICA(Cleaner):
             np.add.at(artifact, channels, found.mixing[:, dropped] @ taken)
         return artifact
 
-    def _stage(self, recording: Recording, segment: Segment) -> Stage | None:
-        if len(segment) < _LEAST_SECONDS * recording.sfreq:
+    def _stage(self, layout: Layout, n_times: int) -> Stage | None:
+        if n_times < _LEAST_SECONDS * layout.sfreq:
             warn(f"AWICA leaves stretches shorter than {_LEAST_SECONDS:g} s uncorrected.")
             return None
-        length = round(self.window * recording.sfreq)
+        length = round(self.window * layout.sfreq)
         return Windowed(self._artifact, length, length)
-
-    @property
-    def _can_fail(self) -> bool:
-        return True
 
     def _outcome(self) -> str:
         return f"components are selected anew in windows of {self.window:g} s"

@@ -1,80 +1,32 @@
 """What every method shares: scikit-learn's manners, the door, saving, plotting and streaming."""
 
 import os
-from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, Self
 
 import mne
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.exceptions import NotFittedError
 
-from .._docs import fill
-from .._layout import Layout
-from .._messages import logger, record_warnings
-from .._stages import Stage
-from .._subtraction import Estimate, estimates, subtract
-from ..recording import Recording, Segment, check_instance, check_room
+from .._door.layout import LAYOUT_KEYS
+from .._door.live import Stream
+from .._door.saving import Keys, write_model
+from .._door.stored import check_instance, check_room
+from .._math.stages import Stage
+from .._text.docs import fill
+from .cleaning import Cleaning
+from .method import Method
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ..streaming import Stream
+SHARED_KEYS: Keys = Keys("warnings:warnings_ layout:_layout", layout=LAYOUT_KEYS)
 
 
-class Cleaner(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+class Cleaner(Method, TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """The methods that all transformers have. It is not meant to be made or subclassed."""
 
-    eog: Any
-    picks: Any
-    _layout: Layout
-
-    # A method fills in these hooks. Its stages get the rows of the layout, block by block, and
-    # return the artifact on the targets.
-
-    def _open(self, inst: Any) -> Recording:
-        """Open the data for fitting."""
-        return Recording(inst, eog=self.eog, picks=self.picks)
-
-    def _fit(self, recording: Recording) -> None:
-        raise NotImplementedError
-
-    def _stage(self, recording: Recording, segment: Segment) -> Stage | None:
-        """Return a new stage for a segment, or None if there is nothing to remove."""
-        raise NotImplementedError
-
-    def _live_stage(self, lookahead: float | None) -> tuple[Stage | None, int]:
-        """Return a stage that lags by a bounded number of samples, and that number."""
-        raise ValueError(
-            f"This {type(self).__name__} cannot stream, because it needs long stretches of data. "
-            "OcularWiener, ICARLS, REGICA, AdaptiveRegression and WaveletAdaptive can."
-        )
-
-    def _probe(self) -> Any:
-        """Return a new view of the adaptive weights, or None if there are none."""
-        return None
-
-    def _outcome(self) -> str:
-        """Say in a few words what the fit found."""
-        raise NotImplementedError
-
-    def _description(self) -> str:
-        """Describe the method, with its sources, for a paper's methods section."""
-        raise NotImplementedError
-
-    @property
-    def _is_spatial(self) -> bool:
-        """Whether each output sample rests on the same input sample alone."""
-        return False
-
-    @property
-    def _wants_centred(self) -> bool:
-        """Whether offsets and drift are kept from the stages."""
-        return True
-
-    @property
-    def _can_fail(self) -> bool:
-        """Whether a stage may raise an error halfway through the data."""
-        return False
+    ch_names_: Any = property(lambda self: self._layout.targets)
+    references_: Any = property(lambda self: self._layout.references)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "warnings_")
@@ -88,42 +40,6 @@ class Cleaner(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # t
     def _check_fitted(self) -> None:
         if not self.__sklearn_is_fitted__():
             raise NotFittedError(f"This {type(self).__name__} is not fitted. Call fit first.")
-
-    def _learn(self, inst: Any) -> Recording:
-        """Fit a copy and take over its state, so that a failure leaves this model as it was."""
-        fresh = type(self)(**self.get_params(deep=False))
-        with record_warnings() as fresh.warnings_:
-            recording = fresh._open(inst)
-            layout = fresh._layout = recording.layout
-            fresh.ch_names_, fresh.references_ = layout.targets, layout.references
-            logger.info(f"Eye references: {layout.references or 'none'}")
-            fresh._fit(recording)
-        self.__dict__.update(vars(fresh))
-        logger.info(f"{type(self).__name__}: {self._outcome()}")
-        return recording
-
-    def _reopen(self, inst: Any) -> Recording:
-        """Open other data as the fitted ones were."""
-        self._check_fitted()
-        check_instance(inst)
-        fitted, given = self._layout.sfreq, inst.info["sfreq"]
-        if abs(given / fitted - 1) > 1e-6 and not self._is_spatial:
-            raise ValueError(
-                f"The model was fitted at a sampling rate of {fitted:g} Hz and these data are at "
-                f"{given:g} Hz. Resample them, or fit again."
-            )
-        return Recording(inst, fitted=self._layout)
-
-    def _estimates(self, recording: Recording) -> Iterator[Estimate]:
-        return estimates(recording, lambda s: self._stage(recording, s), self._wants_centred)
-
-    def _clean(self, recording: Recording, in_place: bool, ours: bool) -> Any:
-        """Subtract the artifact. Data that are ``ours`` can be spoilt by an error."""
-        out = recording.inst if in_place or ours else recording.inst.copy()
-        with record_warnings():
-            found = self._estimates(recording)
-            subtract(out, recording.layout, list(found) if in_place and self._can_fail else found)
-        return out
 
     @fill
     def fit(self, inst: Any, y: None = None, *, verbose: Any = None) -> Self:
@@ -143,7 +59,7 @@ class Cleaner(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # t
             The fitted model.
         """
         with mne.use_log_level(verbose):
-            self._learn(inst)
+            Cleaning.fit(self, inst)
         return self
 
     @fill
@@ -166,7 +82,7 @@ class Cleaner(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # t
         self._check_fitted()
         with mne.use_log_level(verbose):
             data = _loaded(inst, copy)
-            return self._clean(self._reopen(data), in_place=not copy, ours=data is not inst)
+            return Cleaning.of(self, data).loaded(in_place=not copy, ours=data is not inst)
 
     @fill
     def fit_transform(
@@ -191,7 +107,7 @@ class Cleaner(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # t
         """
         with mne.use_log_level(verbose):
             data = _loaded(inst, copy)
-            return self._clean(self._learn(data), in_place=not copy, ours=data is not inst)
+            return Cleaning.fit(self, data).loaded(in_place=not copy, ours=data is not inst)
 
     def save(self, path: str | os.PathLike, overwrite: bool = False) -> None:
         """Write the model to an HDF5 file, for :func:`read_cleaner`.
@@ -203,12 +119,10 @@ class Cleaner(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # t
         overwrite : bool
             Whether to replace an existing file.
         """
-        from .._saving import write_model
-
         self._check_fitted()
-        write_model(self, path, overwrite)
+        write_model(self, SHARED_KEYS.dump(self) | self._saved.dump(self), path, overwrite)
 
-    def stream(self, *, lookahead: float | None = None) -> "Stream":
+    def stream(self, *, lookahead: float | None = None) -> Stream:
         """Start cleaning live data with this fitted model.
 
         Parameters
@@ -222,10 +136,17 @@ class Cleaner(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # t
         Stream
             A new stream with its own state.
         """
-        from ..streaming import Stream
-
         self._check_fitted()
-        return Stream(self._layout, lambda: self._live_stage(lookahead), self._wants_centred)
+
+        def make_stage() -> tuple[Stage | None, int]:
+            if (made := self._live_stage(lookahead)) is None:
+                raise ValueError(
+                    f"This {type(self).__name__} needs long stretches, so it cannot stream. "
+                    "OcularWiener, ICARLS, REGICA, AdaptiveRegression and WaveletAdaptive can."
+                )
+            return made
+
+        return Stream(self._layout, make_stage, self._wants_centred)
 
     def plot(self, inst: Any, show: bool = True) -> "Figure":
         """Show what the model removes: traces, the average blink, spectra and a scalp map.

@@ -1,10 +1,11 @@
 """The public component methods: each says which three steps it takes."""
 
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-from .._decomposition import Recipe
-from .._docs import fill
-from .._messages import check_number
+from .._door.decomposition import Recipe
+from .._text.docs import fill
+from .._text.messages import check_number
 from .components import ComponentMethod, Plan
 
 
@@ -13,6 +14,7 @@ def _set(**settings: Any) -> dict[str, Any]:
 
 
 @fill
+@dataclass(eq=False, repr=False)
 class ComponentCleaner(ComponentMethod):
     """Decompose the EEG, select the artifact components, and correct them.
 
@@ -66,44 +68,24 @@ class ComponentCleaner(ComponentMethod):
     - wICA: ``remove_ocular(raw, "wica", bss="infomax", n_components=None)``.
     """
 
-    def __init__(
-        self,
-        bss: Any = "sobi",
-        criterion: Any = "eog_fd",
-        correction: Any = "zero",
-        *,
-        window: float | str | None = None,
-        shift: float | None = None,
-        n_range: tuple[int, int] | None = None,
-        threshold: float | None = None,
-        criterion_params: dict[str, Any] | None = None,
-        correction_params: dict[str, Any] | None = None,
-        with_eog: bool = False,
-        n_components: int | str | None = "auto",
-        l_freq: float | None = 1.0,
-        fit_params: dict[str, Any] | None = None,
-        ica: Any = None,
-        rng: Any = 0,
-        eog: Any = None,
-        picks: Any = None,
-    ) -> None:
-        self.bss = bss
-        self.criterion = criterion
-        self.correction = correction
-        self.window = window
-        self.shift = shift
-        self.n_range = n_range
-        self.threshold = threshold
-        self.criterion_params = criterion_params
-        self.correction_params = correction_params
-        self.with_eog = with_eog
-        self.n_components = n_components
-        self.l_freq = l_freq
-        self.fit_params = fit_params
-        self.ica = ica
-        self.rng = rng
-        self.eog = eog
-        self.picks = picks
+    bss: Any = "sobi"
+    criterion: Any = "eog_fd"
+    correction: Any = "zero"
+    _: KW_ONLY
+    window: float | str | None = None
+    shift: float | None = None
+    n_range: tuple[int, int] | None = None
+    threshold: float | None = None
+    criterion_params: dict[str, Any] | None = None
+    correction_params: dict[str, Any] | None = None
+    with_eog: bool = False
+    n_components: int | str | None = "auto"
+    l_freq: float | None = 1.0
+    fit_params: dict[str, Any] | None = None
+    ica: Any = None
+    rng: Any = 0
+    eog: Any = None
+    picks: Any = None
 
     def _plan(self) -> Plan:
         return Plan(
@@ -120,6 +102,7 @@ class ComponentCleaner(ComponentMethod):
 
 
 @fill
+@dataclass(eq=False, repr=False)
 class ICARLS(ComponentMethod):
     """Remove the components that an adaptive filter predicts best from the frontal channels.
 
@@ -155,36 +138,20 @@ class ICARLS(ComponentMethod):
     one component even from clean data, and misses the horizontal one.
     """
 
-    def __init__(
-        self,
-        algorithm: str = "rls",
-        *,
-        n_remove: int | None = None,
-        threshold: float = 0.5,
-        forgetting: float | None = None,
-        step_size: float | None = None,
-        bss: Any = "jade",
-        n_components: int | str | None = "auto",
-        l_freq: float | None = 1.0,
-        fit_params: dict[str, Any] | None = None,
-        ica: Any = None,
-        rng: Any = 0,
-        eog: Any = None,
-        picks: Any = None,
-    ) -> None:
-        self.algorithm = algorithm
-        self.n_remove = n_remove
-        self.threshold = threshold
-        self.forgetting = forgetting
-        self.step_size = step_size
-        self.bss = bss
-        self.n_components = n_components
-        self.l_freq = l_freq
-        self.fit_params = fit_params
-        self.ica = ica
-        self.rng = rng
-        self.eog = eog
-        self.picks = picks
+    algorithm: str = "rls"
+    _: KW_ONLY
+    n_remove: int | None = None
+    threshold: float = 0.5
+    forgetting: float | None = None
+    step_size: float | None = None
+    bss: Any = "jade"
+    n_components: int | str | None = "auto"
+    l_freq: float | None = 1.0
+    fit_params: dict[str, Any] | None = None
+    ica: Any = None
+    rng: Any = 0
+    eog: Any = None
+    picks: Any = None
 
     def _plan(self) -> Plan:
         check_number("n_remove", self.n_remove, -1, whole=True)
@@ -198,6 +165,7 @@ class ICARLS(ComponentMethod):
 
 
 @fill
+@dataclass(eq=False, repr=False, kw_only=True)
 class REGICA(ComponentMethod):
     """Regress the EOG out of the eye components only, and leave the other components alone.
 
@@ -233,42 +201,22 @@ class REGICA(ComponentMethod):
     warm_start=False, n_components=None, l_freq=None)``.
     """
 
-    def __init__(
-        self,
-        *,
-        criterion: Any = "eog_corr",
-        threshold: float | None = None,
-        n_range: tuple[int, int] | None = None,
-        n_taps: int = 3,
-        forgetting: float | None = None,
-        sigma: float | None = None,
-        highpass: float | None = 0.5,
-        warm_start: bool = True,
-        bss: Any = "picard",
-        n_components: int | str | None = "auto",
-        l_freq: float | None = 1.0,
-        fit_params: dict[str, Any] | None = None,
-        ica: Any = None,
-        rng: Any = 0,
-        eog: Any = None,
-        picks: Any = None,
-    ) -> None:
-        self.criterion = criterion
-        self.threshold = threshold
-        self.n_range = n_range
-        self.n_taps = n_taps
-        self.forgetting = forgetting
-        self.sigma = sigma
-        self.highpass = highpass
-        self.warm_start = warm_start
-        self.bss = bss
-        self.n_components = n_components
-        self.l_freq = l_freq
-        self.fit_params = fit_params
-        self.ica = ica
-        self.rng = rng
-        self.eog = eog
-        self.picks = picks
+    criterion: Any = "eog_corr"
+    threshold: float | None = None
+    n_range: tuple[int, int] | None = None
+    n_taps: int = 3
+    forgetting: float | None = None
+    sigma: float | None = None
+    highpass: float | None = 0.5
+    warm_start: bool = True
+    bss: Any = "picard"
+    n_components: int | str | None = "auto"
+    l_freq: float | None = 1.0
+    fit_params: dict[str, Any] | None = None
+    ica: Any = None
+    rng: Any = 0
+    eog: Any = None
+    picks: Any = None
 
     def _plan(self) -> Plan:
         settings = _set(threshold=self.threshold)

@@ -5,17 +5,26 @@ from typing import Any
 
 import numpy as np
 
-from .. import criteria
-from .._decomposition import Recipe, decompose, draw_seed
-from .._messages import check_choice, check_keywords, check_number, listed, warn
-from .._stages import Stage, Windowed, chain, mixing
-from ..adaptive import Constants, design_filter
-from ..bss.whitening import Pieces
-from ..ica import Matrices, analysis_factor, components_of, fit_sample, on_rows, open_with_ica
-from ..recording import Recording, Segment
+from .._door.components import (
+    Matrices,
+    analysis_factor,
+    components_of,
+    fit_sample,
+    on_rows,
+    open_with_ica,
+)
+from .._door.decomposition import Recipe, decompose, draw_seed
+from .._door.layout import Layout
+from .._door.recording import Recording
+from .._door.saving import Keys
+from .._math import criteria
+from .._math.adaptive import Constants, design_filter
+from .._math.bss.whitening import Pieces
+from .._math.stages import Stage, Windowed, chain, mixing
+from .._text.messages import check_choice, check_keywords, check_number, listed, warn
 from .base import Cleaner
-from .regression import Probe, Regression, RegressionStage, reference_weights
-from .shrinkage import Shrinkage, fit_wica
+from .regression import REGRESSION_KEYS, Probe, Regression, RegressionStage, reference_weights
+from .shrinkage import SHRINKAGE_KEYS, Shrinkage, fit_wica
 
 _REGRESSION: dict[str, Any] = dict(algorithm="stable-rls", highpass=0.5, warm_start=True)
 # AAR's window is this many seconds for each squared component.
@@ -86,6 +95,16 @@ class ComponentMethod(Cleaner):
 
     ica: Any
     rng: Any
+    _saved = Keys(
+        "ica:ica_ selected:selected_ scores:scores_ threshold:threshold_ seed:_seed window:_window "
+        "n_decomposed:_n_rows reference_weights:_references correction:_correction",
+        correction=Keys(
+            "unmixing mixing regression shrinkage",
+            Correction,
+            regression=REGRESSION_KEYS,
+            shrinkage=SHRINKAGE_KEYS,
+        ),
+    )
 
     def _plan(self) -> Plan:
         raise NotImplementedError
@@ -101,7 +120,7 @@ class ComponentMethod(Cleaner):
     def _fit(self, recording: Recording) -> None:
         plan, layout = self._plan(), recording.layout
         if criteria.needs_references(plan.criterion):
-            recording.require_references()
+            recording.layout.require_references()
         self._references = None
         if plan.correction == "regress":
             self._references = reference_weights(recording, plan.constants())
@@ -211,16 +230,15 @@ class ComponentMethod(Cleaner):
         artifact = None if stage is None else stage(x, True)
         return np.zeros((layout.n_targets, x.shape[1])) if artifact is None else artifact
 
-    def _stage(self, recording: Recording, segment: Segment) -> Stage | None:
+    def _stage(self, layout: Layout, n_times: int) -> Stage | None:
         # An epoch is too short for a decomposition of its own, and takes the fitted one.
-        if self._window is None or len(segment) < min(self._window[0], 30 * len(self.scores_) ** 2):
+        if self._window is None or n_times < min(self._window[0], 30 * len(self.scores_) ** 2):
             return self._correcting(self._correction)
         return Windowed(self._window_artifact, *self._window)
 
     def _probe(self) -> Probe | None:
-        if (correction := self._correction) is None or (
-            regression := correction.regression
-        ) is None:
+        correction = self._correction
+        if correction is None or (regression := correction.regression) is None:
             return None
         stage = RegressionStage(regression, correction.unmixing.__matmul__)
         names = [f"ICA{k:03d}" for k in self.selected_]
@@ -228,9 +246,9 @@ class ComponentMethod(Cleaner):
             stage, stage.filter, regression.references, self._layout.rows, names, "SD per µV", 1
         )
 
-    def _live_stage(self, lookahead: float | None) -> tuple[Stage | None, int]:
+    def _live_stage(self, lookahead: float | None) -> tuple[Stage | None, int] | None:
         if self._window is not None or self._plan().correction not in ("zero", "regress"):
-            return super()._live_stage(lookahead)
+            return None
         return self._correcting(self._correction), 0
 
     @property

@@ -1,17 +1,20 @@
 """RAR: BGSEP in three staggered partitions, combined where they agree."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._decomposition import Recipe, decompose
-from .._docs import fill
-from .._messages import check_number, warn
-from .._stages import Stage, Windowed
-from ..criteria import sparsity
-from ..ica import ONE_CHANNEL_ADVICE
-from ..recording import Recording, Segment
-from ..wavelets import large_part
+from .._door.components import ONE_CHANNEL_ADVICE
+from .._door.decomposition import Recipe, decompose
+from .._door.layout import Layout
+from .._door.recording import Recording
+from .._door.saving import Keys
+from .._math.criteria import sparsity
+from .._math.stages import Stage, Windowed
+from .._math.wavelets import large_part
+from .._text.docs import fill
+from .._text.messages import check_number, warn
 from .base import Cleaner
 
 _COMBINING_SECONDS = 2.0
@@ -31,6 +34,7 @@ def combine(versions: np.ndarray, usual_energy: float) -> np.ndarray:
 
 
 @fill
+@dataclass(eq=False, repr=False, kw_only=True)
 class RAR(Cleaner):
     """Remove the large wavelet coefficients of sparse BGSEP components, in staggered frames.
 
@@ -53,20 +57,13 @@ class RAR(Cleaner):
     %(fitted)s
     """
 
-    def __init__(
-        self,
-        *,
-        frame: float = 40.0,
-        threshold: float = 2.5,
-        n_components: int | str | None = "auto",
-        eog: Any = None,
-        picks: Any = None,
-    ) -> None:
-        self.frame = frame
-        self.threshold = threshold
-        self.n_components = n_components
-        self.eog = eog
-        self.picks = picks
+    _saved = Keys("most_components:_most power:_power")
+    _can_fail = True
+    frame: float = 40.0
+    threshold: float = 2.5
+    n_components: int | str | None = "auto"
+    eog: Any = None
+    picks: Any = None
 
     def _fit(self, recording: Recording) -> None:
         check_number("frame", self.frame, 12 * _SAMPLES_PER_COMPONENT / recording.sfreq)
@@ -104,16 +101,12 @@ class RAR(Cleaner):
             out[:, start : start + length] = part[chosen].mean(axis=0)
         return out
 
-    def _stage(self, recording: Recording, segment: Segment) -> Stage | None:
-        if len(segment) < 2 * _SAMPLES_PER_COMPONENT:
+    def _stage(self, layout: Layout, n_times: int) -> Stage | None:
+        if n_times < 2 * _SAMPLES_PER_COMPONENT:
             warn(f"RAR leaves stretches under {2 * _SAMPLES_PER_COMPONENT} samples uncorrected.")
             return None
-        length = _FRAMES_AT_ONCE * round(self.frame * recording.sfreq)
+        length = _FRAMES_AT_ONCE * round(self.frame * layout.sfreq)
         return Windowed(self._artifact, length, length)
-
-    @property
-    def _can_fail(self) -> bool:
-        return True
 
     def _outcome(self) -> str:
         return f"components are selected anew in frames of {self.frame:g} s"

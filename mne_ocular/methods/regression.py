@@ -1,16 +1,18 @@
 """Adaptive regression on the eye references, and the piece of it that other methods reuse."""
 
-from dataclasses import dataclass, fields
+from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any
 
 import numpy as np
 
-from .._docs import fill
-from .._messages import listed, logger, warn
-from .._stages import Stage
-from ..adaptive import AdaptiveFilter, Constants, Design, design_filter
-from ..ica import ONE_CHANNEL_ADVICE
-from ..recording import Recording, Segment
+from .._door.components import ONE_CHANNEL_ADVICE
+from .._door.layout import Layout
+from .._door.recording import Recording
+from .._door.saving import Keys
+from .._math.adaptive import AdaptiveFilter, Constants, Design, design_filter
+from .._math.stages import Stage
+from .._text.docs import fill
+from .._text.messages import listed, logger, warn
 from .base import Cleaner
 
 _MICROVOLTS = 1e6
@@ -28,7 +30,7 @@ SOURCES = {
 
 def reference_weights(recording: Recording, constants: Constants) -> np.ndarray:
     """Return the matrix that makes references in µV from the rows."""
-    references, layout = recording.require_references(), recording.layout
+    references, layout = recording.layout.require_references(), recording.layout
     signals = references.signals
     if references.kind == "eeg":
         warn(
@@ -72,6 +74,14 @@ class Regression:
     references: np.ndarray
 
 
+DESIGN_KEYS: Keys = Keys(
+    "algorithm n_taps step_size forgetting rho epsilon aligned slow_rate warm weights "
+    "inverse_information:p",
+    Design,
+)
+REGRESSION_KEYS = Keys("design references", Regression, design=DESIGN_KEYS)
+
+
 class RegressionStage:
     """Estimate what the references explain of ``signals(block)``."""
 
@@ -100,12 +110,9 @@ class Probe:
     @property
     def inputs(self) -> list[str]:
         """The references' names."""
-        return [
-            "".join(f" {'+' if w > 0 else '−'} {n}" for n, w in zip(self.rows, row) if w).lstrip(
-                " +"
-            )
-            for row in self.references
-        ]
+        terms = [zip(self.rows, row) for row in self.references]
+        names = ["".join(f" {'+' if w > 0 else '−'} {n}" for n, w in row if w) for row in terms]
+        return [name.lstrip(" +") for name in names]
 
     def gains(self) -> np.ndarray:
         """Return the sum of the taps for each reference and output."""
@@ -142,6 +149,7 @@ class RegressionCleaner(Cleaner):
 
 
 @fill
+@dataclass(eq=False, repr=False)
 class AdaptiveRegression(RegressionCleaner):
     """Subtract from each channel what an adaptive filter predicts from the EOG.
 
@@ -171,36 +179,23 @@ class AdaptiveRegression(RegressionCleaner):
     AF-T.
     """
 
-    def __init__(
-        self,
-        algorithm: str = "rls",
-        *,
-        n_taps: int = 3,
-        step_size: float | None = None,
-        forgetting: float | None = None,
-        sigma: float | None = None,
-        eta: float | None = None,
-        rho: float | None = None,
-        epsilon: float = 1.5,
-        aligned: bool | None = None,
-        highpass: float | None = 0.5,
-        warm_start: bool = True,
-        eog: Any = None,
-        picks: Any = None,
-    ) -> None:
-        self.algorithm = algorithm
-        self.n_taps = n_taps
-        self.step_size = step_size
-        self.forgetting = forgetting
-        self.sigma = sigma
-        self.eta = eta
-        self.rho = rho
-        self.epsilon = epsilon
-        self.aligned = aligned
-        self.highpass = highpass
-        self.warm_start = warm_start
-        self.eog = eog
-        self.picks = picks
+    _saved = Keys(
+        "regressed:_free weights:weights_ regression:_regression", regression=REGRESSION_KEYS
+    )
+    algorithm: str = "rls"
+    _: KW_ONLY
+    n_taps: int = 3
+    step_size: float | None = None
+    forgetting: float | None = None
+    sigma: float | None = None
+    eta: float | None = None
+    rho: float | None = None
+    epsilon: float = 1.5
+    aligned: bool | None = None
+    highpass: float | None = 0.5
+    warm_start: bool = True
+    eog: Any = None
+    picks: Any = None
 
     def _fit(self, recording: Recording) -> None:
         constants = self._constants()
@@ -210,17 +205,15 @@ class AdaptiveRegression(RegressionCleaner):
         self._regression = Regression(design_filter(constants, pieces, recording.sfreq), references)
         self.weights_ = self._regression.design.weights * _MICROVOLTS
 
-    def _stage(self, recording: Recording, segment: Segment) -> Stage:
+    def _stage(self, layout: Layout, n_times: int) -> Stage:
         return RegressionStage(self._regression, self._targets)
 
     def _live_stage(self, lookahead: float | None) -> tuple[Stage, int]:
         return RegressionStage(self._regression, self._targets), 0
 
     def _probe(self) -> Probe:
-        stage, references = (
-            RegressionStage(self._regression, self._targets),
-            self._regression.references,
-        )
+        stage = RegressionStage(self._regression, self._targets)
+        references = self._regression.references
         return Probe(stage, stage.filter, references, self._layout.rows, self.ch_names_)
 
     def _description(self) -> str:

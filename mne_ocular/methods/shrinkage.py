@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .._docs import fill
-from .._messages import check_number
-from .._stages import Stage, chain, each, local
-from ..bss.whitening import Pieces, n_samples
-from ..recording import Recording, Segment
-from ..wavelets import (
+from .._door.layout import Layout
+from .._door.recording import Recording
+from .._door.saving import Keys
+from .._math.bss.whitening import Pieces, n_samples
+from .._math.stages import Stage, chain, each, local
+from .._math.wavelets import (
     Band,
     filter_bank,
     level_below,
@@ -19,6 +19,8 @@ from ..wavelets import (
     sure_threshold,
     universal_threshold,
 )
+from .._text.docs import fill
+from .._text.messages import check_number
 from .base import Cleaner
 
 _SAMPLE_SECONDS = 120.0
@@ -47,6 +49,9 @@ class Shrinkage:
         return large if self.rule == "smooth" else y - large
 
 
+SHRINKAGE_KEYS = Keys("wavelet level first rule thresholds", Shrinkage)
+
+
 def _coefficients(band: Band, pieces: Pieces) -> np.ndarray:
     # Slow bands are oversampled, so every few coefficients say it all.
     return np.hstack([band.coefficients(x, max(1, 2 ** (band.level - 3))) for x in pieces])
@@ -66,6 +71,7 @@ def fit_wica(
 
 
 @fill
+@dataclass(eq=False, repr=False, kw_only=True)
 class WaveletThreshold(Cleaner):
     """Remove the large stationary-wavelet coefficients of each channel (SWT with SURE).
 
@@ -97,22 +103,13 @@ class WaveletThreshold(Cleaner):
     covers 4 to 62 Hz, above most of a blink, and its authors found that it did not work.
     """
 
-    def __init__(
-        self,
-        *,
-        wavelet: str = "coif3",
-        levels: tuple[int, int] | None = None,
-        threshold_scale: float = 1.5,
-        literal: bool = False,
-        eog: Any = None,
-        picks: Any = None,
-    ) -> None:
-        self.wavelet = wavelet
-        self.levels = levels
-        self.threshold_scale = threshold_scale
-        self.literal = literal
-        self.eog = eog
-        self.picks = picks
+    _saved = Keys("thresholds:thresholds_ shrinkage:_shrinkage", shrinkage=SHRINKAGE_KEYS)
+    wavelet: str = "coif3"
+    levels: tuple[int, int] | None = None
+    threshold_scale: float = 1.5
+    literal: bool = False
+    eog: Any = None
+    picks: Any = None
 
     def _fit(self, recording: Recording) -> None:
         check_number("threshold_scale", self.threshold_scale)
@@ -132,7 +129,7 @@ class WaveletThreshold(Cleaner):
         rule = "literal" if self.literal else "smooth"
         self._shrinkage = Shrinkage(self.wavelet, int(last), int(first) - 1, rule, self.thresholds_)
 
-    def _stage(self, recording: Recording, segment: Segment) -> Stage:
+    def _stage(self, layout: Layout, n_times: int) -> Stage:
         return chain(each(lambda block: block[: len(self.ch_names_)]), self._shrinkage.stage())
 
     def _outcome(self) -> str:

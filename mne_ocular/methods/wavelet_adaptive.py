@@ -1,20 +1,29 @@
 """Adaptive regression within stationary-wavelet bands."""
 
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy.signal import fftconvolve
 
-from .._docs import fill
-from .._dsp import convolve, trim
-from .._messages import check_choice, check_number
-from .._stages import Behind, Lookahead, Pad, Sliding, Stage, Sum, chain, each
-from ..adaptive import AdaptiveFilter, design_filter
-from ..adaptive.design import regressors
-from ..recording import Recording, Segment
-from ..wavelets import Band, filter_bank, level_below
-from .regression import SOURCES, Probe, RegressionCleaner, reference_weights, regressable
+from .._door.layout import Layout
+from .._door.recording import Recording
+from .._door.saving import Keys
+from .._math.adaptive import AdaptiveFilter, design_filter
+from .._math.adaptive.design import regressors
+from .._math.dsp import convolve, trim
+from .._math.stages import Behind, Lookahead, Pad, Sliding, Stage, Sum, chain, each
+from .._math.wavelets import Band, filter_bank, level_below
+from .._text.docs import fill
+from .._text.messages import check_choice, check_number
+from .regression import (
+    DESIGN_KEYS,
+    SOURCES,
+    Probe,
+    RegressionCleaner,
+    reference_weights,
+    regressable,
+)
 
 # For the published WAF and AF-T, which start cold.
 WAF_CONSTANTS = dict(forgetting=0.9998, sigma=1e-4)
@@ -23,6 +32,7 @@ _LOOKAHEAD, _HOP, _FADE, _LEARNING_PERIOD = 0.05, 0.1, 0.15, 2.0  # seconds, whe
 
 
 @fill
+@dataclass(eq=False, repr=False)
 class WaveletAdaptive(RegressionCleaner):
     """Regress each channel on the EOG with one adaptive filter for each wavelet band.
 
@@ -58,51 +68,35 @@ class WaveletAdaptive(RegressionCleaner):
     takes its own constants: ``forgetting=0.9998`` and ``sigma=1e-4``.
     """
 
-    def __init__(
-        self,
-        algorithm: str = "rls",
-        *,
-        bands: str = "ad",
-        wavelet: str = "db8",
-        level: int | None = None,
-        n_taps: int = 4,
-        step_size: float | None = None,
-        forgetting: float | None = None,
-        sigma: float | None = None,
-        eta: float | None = None,
-        rho: float | None = None,
-        epsilon: float = 1.5,
-        aligned: bool | None = None,
-        highpass: float | None = None,
-        warm_start: bool = True,
-        eog: Any = None,
-        picks: Any = None,
-    ) -> None:
-        self.algorithm = algorithm
-        self.bands = bands
-        self.wavelet = wavelet
-        self.level = level
-        self.n_taps = n_taps
-        self.step_size = step_size
-        self.forgetting = forgetting
-        self.sigma = sigma
-        self.eta = eta
-        self.rho = rho
-        self.epsilon = epsilon
-        self.aligned = aligned
-        self.highpass = highpass
-        self.warm_start = warm_start
-        self.eog = eog
-        self.picks = picks
+    _saved = Keys(
+        "level:level_ wavelet:_wavelet n_bands:_n_bands reference_weights:_references "
+        "regressed:_free designs:_designs",
+        designs=DESIGN_KEYS,
+    )
+    algorithm: str = "rls"
+    _: KW_ONLY
+    bands: str = "ad"
+    wavelet: str = "db8"
+    level: int | None = None
+    n_taps: int = 4
+    step_size: float | None = None
+    forgetting: float | None = None
+    sigma: float | None = None
+    eta: float | None = None
+    rho: float | None = None
+    epsilon: float = 1.5
+    aligned: bool | None = None
+    highpass: float | None = None
+    warm_start: bool = True
+    eog: Any = None
+    picks: Any = None
 
     def _fit(self, recording: Recording) -> None:
         check_choice("bands", self.bands, ("ad", "a", "all"))
         check_number("level", self.level, at_most=level_below(0.1, recording.sfreq), whole=True)
         self.level_ = int(self.level or level_below(1, recording.sfreq))
-        self._wavelet, self._n_bands = (
-            self.wavelet,
-            dict(a=1, ad=2, all=self.level_ + 1)[self.bands],
-        )
+        self._wavelet = self.wavelet
+        self._n_bands = dict(a=1, ad=2, all=self.level_ + 1)[self.bands]
         constants = self._constants()
         if self.bands != "all" and not self.warm_start and "rls" in self.algorithm:
             # WAF's transform is not normalised, which is the same as a smaller sigma.
@@ -135,7 +129,7 @@ class WaveletAdaptive(RegressionCleaner):
         """Make the stage from stacked signals to the artifact's coefficients in one band."""
         return chain(Sliding(band.analyse, band.span), each(lambda x: adaptive(*self._split(x))))
 
-    def _stage(self, recording: Recording, segment: Segment) -> Stage:
+    def _stage(self, layout: Layout, n_times: int) -> Stage:
         branches = [
             chain(
                 Pad(band.span),

@@ -1,19 +1,21 @@
 """The default method."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .._docs import fill
-from .._dsp import reflect
-from .._events import activity, find_events, mask
-from .._messages import check_number, warn
-from .._stages import Lookahead, Stage, chain, local, mixing
-from .._wiener import SourceEstimator, WienerModel, fit_wiener
-from ..channels import Scalp
-from ..detection import LEAST_SECONDS, count_events, eye_traces, to_annotations, working_factor
-from ..recording import Recording, Segment
+from .._door.channels import Scalp
+from .._door.events import LEAST_SECONDS, count_events, eye_traces, to_annotations, working_factor
+from .._door.layout import Layout
+from .._door.recording import Recording
+from .._door.saving import Keys
+from .._math.dsp import reflect
+from .._math.eyes.events import activity, find_events, mask
+from .._math.eyes.wiener import SourceEstimator, WienerModel, fit_wiener
+from .._math.stages import Lookahead, Stage, chain, local, mixing
+from .._text.docs import fill
+from .._text.messages import check_number, warn
 from .base import Cleaner
 
 _SAMPLE_SECONDS = 240.0
@@ -21,6 +23,7 @@ _LOOKAHEAD, _HOP, _FADE = 0.05, 0.15, 0.15  # seconds, when live
 
 
 @fill
+@dataclass(eq=False, repr=False, kw_only=True)
 class OcularWiener(Cleaner):
     """Remove the eyes' share of the signal, and no more, with a Wiener filter in wavelet bands.
 
@@ -48,13 +51,14 @@ class OcularWiener(Cleaner):
     %(fitted)s
     """
 
-    def __init__(
-        self, *, max_patterns: int = 3, strict: bool = True, eog: Any = None, picks: Any = None
-    ) -> None:
-        self.max_patterns = max_patterns
-        self.strict = strict
-        self.eog = eog
-        self.picks = picks
+    _saved = Keys(
+        "events:events_ patterns:patterns_ removed:removed_ wiener:_model",
+        wiener=Keys("patterns filters roots half_gain caution", WienerModel),
+    )
+    max_patterns: int = 3
+    strict: bool = True
+    eog: Any = None
+    picks: Any = None
 
     def _fit(self, recording: Recording) -> None:
         check_number("max_patterns", self.max_patterns, at_most=8, whole=True)
@@ -80,7 +84,7 @@ class OcularWiener(Cleaner):
             for (k, start, _), piece in zip(spans, pieces)
         ]
         rows = recording.layout.rows
-        frontal = ~np.isin(rows, Scalp(recording.info, rows).far_from_the_eyes())
+        frontal = ~np.isin(rows, Scalp(recording.inst.info, rows).far_from_the_eyes())
         has_eog = "eog" in recording.layout.types
         self._model = model = fit_wiener(pieces, active, sfreq, frontal, self.max_patterns, has_eog)
         self.patterns_ = model.patterns[:n_targets]
@@ -95,11 +99,11 @@ class OcularWiener(Cleaner):
         """Put a stage between the spatial filters and the patterns."""
         return chain(mixing(model.stacked_filters), middle, mixing(self.patterns_))
 
-    def _stage(self, recording: Recording, segment: Segment) -> Stage | None:
+    def _stage(self, layout: Layout, n_times: int) -> Stage | None:
         if self._model is None:
             return None
         # An average of n trials has 1/n of the brain noise.
-        gain = np.sqrt(recording.nave / self._layout.nave)
+        gain = np.sqrt(layout.nave / self._layout.nave)
         factor = working_factor(self._layout.sfreq)
         model = replace(
             self._model, filters=self._model.filters * gain, roots=self._model.roots / gain
@@ -121,6 +125,9 @@ class OcularWiener(Cleaner):
         estimator = SourceEstimator(self._model, sfreq, factor)
         waiting = Lookahead(estimator, estimator.margin, ahead, hop, _FADE * sfreq)
         return self._between(self._model, waiting), waiting.delay
+
+    def _events(self, recording: Recording) -> Any:
+        return self.events_
 
     def _outcome(self) -> str:
         if self._model is None:

@@ -6,9 +6,10 @@ import mne
 import numpy as np
 from scipy import signal
 
-from .._assessment import Assessment, assess
-from .._messages import showing_progress
-from ..recording import check_instance
+from .._door.judging import Assessment, assess
+from .._door.stored import check_instance
+from .._text.messages import showing_progress
+from ..methods.cleaning import Cleaning
 from .style import AFTER, BEFORE, NEUTRAL, finish, new_figure, plain, say
 
 if TYPE_CHECKING:
@@ -94,11 +95,8 @@ def _positioned(info: mne.Info, names: list[str]) -> mne.Info | None:
     picked = mne.pick_info(info, [info["ch_names"].index(name) for name in names])
     places = np.array([ch["loc"][:3] for ch in picked["chs"]])
     distinct = np.isfinite(places).all() and len(np.unique(places, axis=0)) == len(places)
-    return (
-        picked
-        if distinct and len(names) > 4 and len(set(picked.get_channel_types())) == 1
-        else None
-    )
+    one_type = len(set(picked.get_channel_types())) == 1
+    return picked if distinct and len(names) > 4 and one_type else None
 
 
 def _amounts(axes: Any, info: mne.Info, names: list[str], removed: np.ndarray, unit: str) -> None:
@@ -123,7 +121,7 @@ def plot_overview(model: Any, inst: Any, show: bool) -> "Figure":
     """Draw traces, the average blink, spectra and the amount removed, before and after."""
     with mne.use_log_level("error"), showing_progress(False):
         part = excerpt(inst)
-        seen = assess(model._reopen(part))
+        seen = assess(Cleaning.of(model, part).recording)
         after = seen.samples_of(model.transform(part)) - (seen.recorded - seen.before)
     layout = seen.recording.layout
     scale, unit = _UNITS.get(layout.types[0], (1e6, "µV"))

@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._messages import closest
-from ..metrics import ROC
+from .._text.messages import closest
+from ..methods.cleaning import Cleaning
 from .style import AFTER, BEFORE, NEUTRAL, finish, line_style, new_figure, plain, say
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from ..metrics import ROC
 
 _SCORE_LABELS = {
     "eog_fd": "Fractal dimension",
@@ -93,7 +95,7 @@ def plot_weights(model: Any, inst: Any, channel: str | None = None, show: bool =
     matplotlib.figure.Figure
         One line for each reference: the sum of its taps, which is the gain for slow signals.
     """
-    recording = model._reopen(inst)
+    recording = Cleaning.of(model, inst).recording
     if (probe := model._probe()) is None:
         raise TypeError(
             f"This {type(model).__name__} has no adaptive weights. AdaptiveRegression, "
@@ -106,21 +108,15 @@ def plot_weights(model: Any, inst: Any, channel: str | None = None, show: bool =
     step = max(1, recording.n_times // _MOST_POINTS)
     times, gains = [], []
     for segment in recording.segments:
-        running, first = (
-            model._probe(),
-            0 if segment.epoch == 0 else segment.epoch * len(inst.times),
-        )
+        running, first = model._probe(), segment.epoch * len(inst.times)
         for start in range(segment.start, segment.stop, step):
             stop = min(start + step, segment.stop)
             running.stage(recording.read(segment, start, stop, centred=model._wants_centred), False)
             times.append((first + stop) / recording.sfreq)
             gains.append(running.gains())
     history = np.array(gains)
-    index = (
-        np.argmax(np.abs(history).mean(axis=(0, 1)))
-        if channel is None
-        else probe.outputs.index(channel)
-    )
+    largest = np.argmax(np.abs(history).mean(axis=(0, 1)))
+    index = largest if channel is None else probe.outputs.index(channel)
     figure = new_figure(8, 3.4)
     axes = figure.subplots()
     for k, name in enumerate(probe.inputs):
@@ -168,7 +164,7 @@ def plot_comparison(table: Any, show: bool = True) -> "Figure":
     return finish(figure, show)
 
 
-def plot_roc(curves: ROC | Mapping[str, ROC], show: bool = True) -> "Figure":
+def plot_roc(curves: "ROC | Mapping[str, ROC]", show: bool = True) -> "Figure":
     """Show ROC curves, each with a dot at its best point.
 
     Parameters

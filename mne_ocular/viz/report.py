@@ -9,8 +9,8 @@ from urllib.parse import quote
 import mne
 
 from .. import __version__
-from .._files import staged
-from .._messages import record_warnings
+from .._door.files import staged
+from .._text.messages import record_warnings
 from .overview import excerpt
 from .plots import plot_scores, plot_weights
 

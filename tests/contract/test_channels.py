@@ -181,7 +181,11 @@ def test_one_channel(method, small, raw, eog):
     raw.pick(["Fp1", *eog])
     able = ["auto", "wiener", "swt-sure"]
     if eog:
-        able += [name for name in REGRESSIONS if name != "reg-ica"] + ["ica-vote", "sobi-vote"]
+        able += [name for name in REGRESSIONS if name != "reg-ica"] + [
+            "ica-vote",
+            "sobi-vote",
+            "example",
+        ]
     if method in able:
         assert_works(method, mo.remove_ocular(raw, method), raw, small.events, "Fp1")
     else:

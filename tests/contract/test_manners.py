@@ -12,7 +12,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
 
 import mne_ocular as mo
-from mne_ocular import recording
+from mne_ocular._door import stored
 
 
 def test_lowers_the_error(method, minute):
@@ -56,7 +56,7 @@ def test_scikit_learn_manners(method, small):
 
 def test_blocks_equal_one_pass(method, small, monkeypatch):
     model, expected = fitted(method, small.raw)
-    monkeypatch.setattr(recording, "BLOCK_VALUES", 1)
+    monkeypatch.setattr(stored, "BLOCK_VALUES", 1)
     in_place = model.transform(small.raw.copy(), copy=False)
     assert_allclose(in_place.get_data(), expected, rtol=0, atol=1e-13)
 
@@ -92,7 +92,7 @@ def test_transform_matches_channels_by_name(method, small, raw):
 def test_another_rate_only_for_spatial_models(method, small, raw):
     model = fitted(method, small.raw)[0]
     raw.resample(256)
-    if method in ("ica-rls", "ica-lms", "ica-kurtosis", "ica-vote", "sobi-vote"):
+    if method in ("ica-rls", "ica-lms", "ica-kurtosis", "ica-vote", "sobi-vote", "example"):
         clean = model.transform(raw).resample(128)
         assert relative(clean.get_data(), fitted(method, small.raw)[1]) < 1e-2
     else:
@@ -170,7 +170,7 @@ def test_bad_arguments(raw, arguments, kind, message):
 
 @pytest.mark.parametrize("verbose", [True, False])
 def test_long_work_has_a_progress_bar_that_follows_verbose(raw, verbose, monkeypatch, capsys):
-    monkeypatch.setattr("mne_ocular._subtraction._LONG_WORK", 1000)
+    monkeypatch.setattr("mne_ocular._door.subtraction._LONG_WORK", 1000)
     mo.remove_ocular(raw, verbose=verbose)
     assert ("100%" in capsys.readouterr().err) == verbose
 

@@ -1,0 +1,1 @@
+"""Between MNE objects, live chunks or saved files and arrays."""

@@ -1,0 +1,240 @@
+"""From channel names and positions to the channels that stand for the eyes."""
+
+import re
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._text.messages import closest, listed, warn
+
+_EOG = re.compile(r"EOG|^(LOC|ROC|VB|[IL]O[12])$")
+_NOT_BRAIN = re.compile(
+    r"E[CK]G|EMG|S[AP]O2|PHOTIC|MARK|EVENT|STATUS|TRIG|STIM|RESP|TEMP(?!OR)|PULSE|PLETH|CHIN|SNOR|"
+    r"FLOW|THOR|ABD|CHEST|GYRO|COUNTER|^(IBI|BURSTS|SUPPR|HR|PPG\d*|GSR\d*|EDA|DC\d+|ACC.*|\$.*)$"
+)
+_SIDEWAYS = re.compile(r"HORI|HEOG|EOG[ _-]?H(?![A-Z]{2})|^H[LR]$")
+_OLD_NAMES = dict(T3="T7", T4="T8", T5="P7", T6="P8", T1="FT9", T2="FT10")
+_HEADBAND = {"TP9", "AF7", "AF8", "TP10"}
+# Degrees seen from the centre of the head. Fz is within the first, T7 within the second.
+_FRONTAL_REACH, _LATERAL_REACH = 47.0, 45.0
+
+Signal = dict[str, float]
+
+
+@dataclass(frozen=True)
+class References:
+    """The channels that stand for the eyes, as :func:`find_references` returns them.
+
+    Attributes
+    ----------
+    ch_names : list of str
+        The channels, spelled as in the recording.
+    kind : str
+        ``"eog"``, or ``"eeg"`` where frontal EEG stands in.
+    signals : list of dict
+        Each reference signal, as the weight of each of its channels.
+    """
+
+    ch_names: list[str]
+    kind: str
+    signals: list[dict[str, float]]
+
+    def __str__(self) -> str:
+        return f"{listed(self.ch_names)} ({'EOG' if self.kind == 'eog' else 'frontal EEG'})"
+
+
+def _electrodes(name: str) -> list[str]:
+    """Split a label into its electrodes: 'EEG Fp1-REF' gives FP1 and REF."""
+    label = re.sub(r"^(EEG|POL)[\s_:.-]*(?=.)", "", name.strip().upper())
+    parts = [part for part in re.split(r"[\s.:_/()-]+", label) if part] or [label]
+    return [_OLD_NAMES.get(part, part) for part in parts]
+
+
+@cache
+def _template() -> dict[str, np.ndarray]:
+    """Return the directions of the 10-05 electrodes in head coordinates."""
+    montage = standard_montage()
+    trans = mne.channels.compute_native_head_t(montage, verbose="error")
+    directions = {}
+    for name, position in montage.get_positions()["ch_pos"].items():
+        head = mne.transforms.apply_trans(trans, position)
+        directions[name.upper()] = head / np.linalg.norm(head)
+    return directions
+
+
+def standard_montage() -> mne.channels.DigMontage:
+    """Return MNE's 10-05 montage, under whichever name this version has for it."""
+    renamed = "colin27_1005" in mne.channels.get_builtin_montages()
+    return mne.channels.make_standard_montage("colin27_1005" if renamed else "standard_1005")
+
+
+def standard_names(names: list[str]) -> dict[str, str]:
+    """Map channels to 10-05 electrodes, in upper case. A pair goes to its more frontal one."""
+    labels = {name: _electrodes(name) for name in names}
+    # On caps numbered A1 to H32, F7 and C3 are not those of the 10-20 system.
+    if sum(bool(re.fullmatch(r"[A-H](1[1-9]|[2-9]\d)", p[0])) for p in labels.values()) > 4:
+        return {}
+    template, found = _template(), {}
+    for name, parts in labels.items():
+        if parts[0] in template:
+            reversed_pair = parts[1:2] in (["FP1"], ["FP2"]) and not parts[0].startswith("FP")
+            found[name] = parts[1] if reversed_pair else parts[0]
+    return found
+
+
+def classify(info: mne.Info) -> dict[str, str]:
+    """Give each channel's type, with those typed EEG but named otherwise as "eog" or "other"."""
+    kinds = dict(zip(info["ch_names"], info.get_channel_types()))
+    firsts = {_electrodes(name)[0] for name in kinds}
+    for name in [name for name, kind in kinds.items() if kind == "eeg"]:
+        first = _electrodes(name)[0]
+        sleep_eog = first in ("E1", "E2") and {"E1", "E2"} <= firsts and "E3" not in firsts
+        side_eog = first in ("HL", "HR") and {"HL", "HR"} <= firsts
+        if "EOG" in name.upper() or _EOG.search(first) or sleep_eog or side_eog:
+            kinds[name] = "eog"
+        elif (
+            _NOT_BRAIN.search(first)
+            or _NOT_BRAIN.search(name.upper())
+            or name.upper().startswith("POL ")
+            and first not in _template()
+        ):
+            kinds[name] = "other"
+    return kinds
+
+
+def is_sideways(signal: Signal) -> bool:
+    """Say whether a signal is named as horizontal EOG."""
+    return all(_SIDEWAYS.search(name.upper()) for name in signal)
+
+
+class Scalp:
+    """Where EEG channels lie relative to the eyes, by name or else by montage position."""
+
+    def __init__(self, info: mne.Info, names: list[str]) -> None:
+        kinds = classify(info)
+        known = standard_names([n for n, kind in kinds.items() if kind == "eeg"])
+        self._standard = {name: known[name] for name in names if name in known}
+        locations = {ch["ch_name"]: ch["loc"][:3] for ch in info["chs"]}
+        self._directions = {}
+        for name in sorted(names):
+            if name in known:
+                self._directions[name] = _template()[known[name]]
+            elif kinds[name] == "eeg" and (norm := np.linalg.norm(locations[name])) > 0:
+                self._directions[name] = locations[name] / norm
+        self.vertical = self._vertical()
+        self.horizontal = self._horizontal()
+
+    def _angle(self, name: str, electrode: str) -> float:
+        cosine = self._directions[name] @ _template()[electrode]
+        return float(np.degrees(np.arccos(np.clip(cosine, -1, 1))))
+
+    def _nearest(self, electrode: str, among: list[str], reach: float) -> list[str]:
+        best = sorted(among, key=lambda name: self._angle(name, electrode))[:1]
+        return [name for name in best if self._angle(name, electrode) <= reach]
+
+    def _mean(self, names: list[str], weight: float = 1.0) -> Signal:
+        # A pair such as F7-FP1 shows the blink upside down.
+        flipped = [
+            n for n in names if self._standard.get(n, _electrodes(n)[0]) != _electrodes(n)[0]
+        ]
+        return {name: (-weight if name in flipped else weight) / len(names) for name in names}
+
+    def _vertical(self) -> Signal:
+        every = list(self._directions)
+        electrodes = set(self._standard.values())
+        if len(self._standard) == len(every) and electrodes <= _HEADBAND:
+            # A forehead reference moves the blink to the ears; the difference has it either way.
+            ears = [name for name in every if self._standard[name].startswith("TP")]
+            return self._mean([n for n in every if n not in ears]) | self._mean(ears, -1.0)
+        pair = [n for e in ("FP1", "FP2") for n in self._nearest(e, every, _FRONTAL_REACH)]
+        nearest = min((self._angle(name, "FPZ") for name in pair), default=0)
+        return self._mean([n for n in dict.fromkeys(pair) if self._angle(n, "FPZ") < nearest + 12])
+
+    def _horizontal(self) -> Signal:
+        for taken in (self.vertical, {}):
+            free = [name for name in self._directions if name not in taken]
+            left = [name for name in free if self._directions[name][0] < -0.15]
+            right = [name for name in free if self._directions[name][0] > 0.15]
+            pair = self._nearest("F7", left, _LATERAL_REACH)
+            pair += self._nearest("F8", right, _LATERAL_REACH)
+            if len(pair) == 2:
+                return {pair[0]: 1.0, pair[1]: -1.0}
+        return {}
+
+    def far_from_the_eyes(self) -> list[str]:
+        """Return the channels from the central line backwards."""
+        used = self.vertical | self.horizontal
+        return [n for n in self._directions if self._angle(n, "FPZ") > 58 and n not in used]
+
+    def rivals(self) -> list[str]:
+        """Return channels behind the forehead, where frontal brain activity outdoes the eyes."""
+        front = min((self._angle(name, "FPZ") for name in self.vertical), default=0)
+        taken = self.vertical | self.horizontal
+        behind = [
+            n for n in self._directions if n not in taken and self._angle(n, "FPZ") > front + 15
+        ]
+        found = [n for e in ("FZ", "F3", "F4", "CZ") for n in self._nearest(e, behind, 50)]
+        return list(dict.fromkeys(found))
+
+
+def parse_eog(info: mne.Info, eog: Any) -> list[Signal]:
+    """Turn the ``eog`` argument into signals."""
+    entries = [eog] if isinstance(eog, str) else eog
+    if not isinstance(entries, list | tuple | np.ndarray) or not len(entries):
+        raise TypeError(f"eog must be a channel name, or a list of names or pairs, got {eog!r}.")
+    signals = []
+    for entry in entries:
+        names = list(entry) if isinstance(entry, list | tuple) else [entry]
+        distinct = all(isinstance(n, str) for n in names) and len(names) == len(set(names))
+        if not distinct or len(names) not in (1, 2):
+            raise TypeError(f"Each entry of eog must be a name or two different names: {entry!r}.")
+        for name in names:
+            if name not in info["ch_names"]:
+                raise ValueError(
+                    f"eog names {name!r}, which is not in the recording. "
+                    f"The closest names are: {closest(name, info['ch_names'])}."
+                )
+        signals.append(dict(zip(map(str, names), (1.0, -1.0))))
+    return signals
+
+
+def eog_signals(info: mne.Info, eog: Any) -> list[Signal]:
+    """Return the signals that ``eog`` names or, for None, every EOG channel."""
+    if eog is not None:
+        return parse_eog(info, eog)
+    kinds = classify(info)
+    return [{name: 1.0} for name in kinds if kinds[name] == "eog"]
+
+
+def choose_references(info: mne.Info, eog: Any, flat: set[str]) -> References | None:
+    """Choose the references among the channels that are neither bad nor flat."""
+    kinds, unusable = classify(info), flat | set(info["bads"])
+    wanted = eog_signals(info, eog)
+    signals = [signal for signal in wanted if unusable.isdisjoint(signal)]
+    if skipped := [name for signal in wanted for name in signal if name in unusable]:
+        warn(f"Skipping the EOG reference {listed(skipped)}: it is flat or marked bad.")
+    if signals:
+        names = [name for signal in signals for name in signal]
+        names = list(dict.fromkeys(names)) if eog is not None else [n for n in kinds if n in names]
+        eeg = all(kinds[name] == "eeg" for name in names) and standard_names(names)
+        return References(names, "eeg" if eeg else "eog", signals)
+    usable = [name for name, kind in kinds.items() if kind == "eeg" and name not in unusable]
+    scalp = Scalp(info, usable)
+    if scalp.vertical:
+        signals = [signal for signal in (scalp.vertical, scalp.horizontal) if signal]
+        return References(list(scalp.vertical | scalp.horizontal), "eeg", signals)
+    if len(usable) == 1 and not standard_names(usable):
+        return References(usable, "eeg", [{usable[0]: 1.0}])
+    return None
+
+
+def no_references(names: list[str]) -> ValueError:
+    """Return the error for a recording in which nothing can stand for the eyes."""
+    return ValueError(
+        "No usable EOG channel and no frontal EEG channel was found by name or position among: "
+        f"{listed(names, 8)}. Name the channels nearest the eyes with eog=[...], "
+        "or with --eog in the command, or set a montage."
+    )

@@ -1,0 +1,103 @@
+"""Judge a correction without ground truth, by the eye events and the quiet between them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._math.eyes.events import Event, find_events, mask
+from .._text.messages import listed
+from .events import can_detect, eye_traces
+from .recording import Recording
+
+_HALF_WINDOW, _QUIET_GAP = 0.25, 0.5  # seconds
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """A recording's usable samples, laid end to end, with its eye events.
+
+    ``peaks`` holds the sample of each event, ``kinds`` its group (blinks, or saccades of one
+    direction), and ``quiet`` marks the samples far from all. ``before`` is ``recorded`` less its
+    offsets and drift.
+    """
+
+    recording: Recording
+    before: np.ndarray
+    recorded: np.ndarray
+    events: list[Event]
+    peaks: np.ndarray
+    kinds: np.ndarray
+    quiet: np.ndarray
+
+    def samples_of(self, other: Any) -> np.ndarray:
+        """Return the same channels and samples of another version of the data."""
+        return usable_samples(self.recording, other)
+
+    def locked(self, data: np.ndarray, kind: str, seconds: float) -> np.ndarray | None:
+        """Average the data from ``seconds`` before to after the events of one group."""
+        half = round(seconds * self.recording.sfreq)
+        edges = np.cumsum([0, *map(len, self.recording.segments)])
+        windows = [
+            data[:, peak - half : peak + half + 1]
+            for event, peak, group in zip(self.events, self.peaks, self.kinds)
+            if group == kind and edges[event.piece] + half <= peak < edges[event.piece + 1] - half
+        ]
+        return sum(windows[1:], windows[0]) / len(windows) if windows else None
+
+    def artifact_left(self, after: np.ndarray) -> float:
+        """Return the RMS of the event-locked averages after over before."""
+        energies = np.zeros(2)
+        for kind, count in zip(*np.unique(self.kinds, return_counts=True)):
+            for k, data in enumerate((after, self.recorded)):
+                if (average := self.locked(data, kind, _HALF_WINDOW)) is not None:
+                    energies[k] += count * average.var(axis=1).sum()
+        return float(np.sqrt(energies[0] / energies[1])) if energies[1] else np.nan
+
+    def quiet_change(self, after: np.ndarray) -> float:
+        """Return the RMS of the change over that of the data, away from the events."""
+        if not self.quiet.any():
+            return np.nan
+        change = (self.recorded - after)[:, self.quiet]
+        power = self.before[:, self.quiet].var(axis=1).sum()
+        return float(np.sqrt(change.var(axis=1).sum() / power))
+
+
+def usable_samples(recording: Recording, other: Any) -> np.ndarray:
+    """Return the targets of an instance or array like the recording's, in its segments."""
+    inst, targets = recording.inst, recording.layout.targets
+    if hasattr(other, "get_data"):
+        if missing := [name for name in targets if name not in other.ch_names]:
+            raise ValueError(f"The data to compare lack the channels {listed(missing)}.")
+        data = other.get_data([other.ch_names.index(name) for name in targets])
+    elif (data := np.asarray(other, dtype=float)).shape[-2:-1] == (len(inst.ch_names),):
+        data = data[..., [inst.ch_names.index(name) for name in targets], :]
+    data = data[None] if data.ndim == 2 else data
+    expected = (len(getattr(inst, "events", [0])), len(targets), len(inst.times))
+    if data.shape != expected:
+        raise ValueError(
+            f"The data to compare must have (epochs, channels, samples) = {expected}, "
+            f"got {data.shape}."
+        )
+    return np.hstack([data[s.epoch, :, s.start : s.stop] for s in recording.segments])
+
+
+def assess(recording: Recording) -> Assessment:
+    """Find the events of a recording. Without references there are none."""
+    rows = slice(recording.layout.n_targets)
+    before = np.hstack([recording.read(segment, rows=rows) for segment in recording.segments])
+    lengths = [len(segment) for segment in recording.segments]
+    events, kinds = [], []
+    if can_detect(recording):
+        traces = eye_traces(recording, references_only=False)
+        for event in find_events(traces.pieces, traces.roles, traces.sfreq):
+            piece = traces.pieces[event.piece][traces.roles != "rival"]
+            jump = piece[:, : int(event.stop) + 2][:, -1] - piece[:, int(event.start)]
+            row = np.argmax(np.abs(jump))
+            kinds.append("blink" if event.kind == "blink" else f"saccade {row} {jump[row] > 0}")
+            events.append(event.scaled(traces.factor))
+    starts = np.cumsum([0, *lengths])
+    peaks = np.array([starts[event.piece] + event.peak for event in events], int)
+    quiet = ~np.hstack(mask(events, lengths, _QUIET_GAP * recording.sfreq))
+    recorded = usable_samples(recording, recording.inst)
+    return Assessment(recording, before, recorded, events, peaks, np.array(kinds, str), quiet)

@@ -1,0 +1,109 @@
+"""Which channels a model cleans and which it only reads, and how it recognises them again."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._text.messages import listed, logger, warn
+from .channels import References, Signal, classify, no_references
+from .mne_private import pick_indices
+from .saving import Keys
+
+_CLEANABLE = ("eeg", "csd", "ecog", "seeg", "dbs", "mag", "grad")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The channels of a fitted recording. Methods see ``rows``: the targets, then the helpers."""
+
+    ch_names: list[str]
+    bads: list[str]
+    sfreq: float
+    nave: int
+    rows: list[str]
+    n_targets: int
+    types: list[str]
+    references: References | None
+    # For each row: its mean, its usual range in a quarter second, and its largest such range.
+    level: np.ndarray
+    typical: np.ndarray
+    largest: np.ndarray
+    drifts: bool
+    average_reference: bool
+
+    @property
+    def targets(self) -> list[str]:
+        """The channels that are cleaned."""
+        return self.rows[: self.n_targets]
+
+    def weights(self, signals: list[Signal]) -> np.ndarray:
+        """Return the matrix that makes the signals from the rows."""
+        return np.array([[signal.get(name, 0.0) for name in self.rows] for signal in signals])
+
+    def check(self, info: mne.Info) -> None:
+        """Refuse a recording that lacks a fitted channel."""
+        if missing := [name for name in self.rows if name not in info["ch_names"]]:
+            raise ValueError(
+                f"The model was fitted with {listed(missing)}, missing from these data. "
+                "Fit again on the channels that both have."
+            )
+        if bad := [name for name in self.rows if name in info["bads"] and name not in self.bads]:
+            raise ValueError(
+                f"The model was fitted with {listed(bad)}, marked bad in these data. "
+                "Mark the same channels bad and fit again, or interpolate them first."
+            )
+        known = {*self.ch_names, *info["bads"]}
+        if new := [n for n, kind in classify(info).items() if kind == "eeg" and n not in known]:
+            warn(f"The model was not fitted with {listed(new)}: left uncleaned.")
+
+    def compare(self, other: "Layout", is_flat: np.ndarray) -> None:
+        """Speak up where other data differ from these in a way that breaks a model."""
+        if self.average_reference != other.average_reference:
+            warn(
+                "Only one of the fitted data and these data has an average reference, so the "
+                "model may not fit. Use one reference for both (Epochs apply projectors)."
+            )
+        live = ~is_flat & (self.typical > 0)
+        if flat := [name for name, dead in zip(self.rows, is_flat & (self.typical > 0)) if dead]:
+            warn(f"Flat in these data but not in the fitted ones: {listed(flat)}. Fit again.")
+        ratio = np.median(other.typical[live] / self.typical[live]) if live.any() else 1
+        if not 1e-4 < ratio < 300:
+            raise ValueError(
+                f"These data are {ratio:.0e} times the size of the fitted ones, so their unit "
+                "differs. Convert both to volts."
+            )
+
+    def require_references(self) -> References:
+        """Return the references, which must be there."""
+        if self.references is None:
+            raise no_references(self.ch_names)
+        return self.references
+
+
+LAYOUT_KEYS: Keys = Keys(
+    "ch_names bads sfreq nave rows n_targets types references level typical largest drifts "
+    "average_reference",
+    Layout,
+    references=Keys("ch_names kind signals", References),
+)
+
+
+def pick_targets(info: mne.Info, picks: Any) -> list[str]:
+    """Return the channels to clean. Picks by name or number are taken as they are."""
+    kinds, names = classify(info), info["ch_names"]
+    if picks is None:
+        picked = [name for name, kind in zip(names, info.get_channel_types()) if kind == "eeg"]
+        picked = [name for name in picked if name not in info["bads"]]
+    else:
+        picked = list(dict.fromkeys(names[index] for index in pick_indices(info, picks)))
+        entries = np.atleast_1d(picks).tolist()
+        if not any(isinstance(entry, str) and entry not in names for entry in entries):
+            return picked
+    if others := [name for name in picked if kinds[name] == "other"]:
+        logger.info(f"Typed EEG but named as other signals, so left unchanged: {listed(others)}")
+    typed_eeg = {name for name, kind in zip(names, info.get_channel_types()) if kind == "eeg"}
+    if eog := [name for name in picked if kinds[name] == "eog" and name in typed_eeg]:
+        logger.info(f"Typed EEG but named as EOG, so left unchanged: {listed(eog)}")
+    return [name for name in picked if kinds[name] in _CLEANABLE]

@@ -1,0 +1,35 @@
+"""Turn the state in a file of each earlier format into that of the next."""
+
+from collections.abc import Callable
+from typing import Any
+
+# Format 1 had the names of attributes for keys. Those not listed lose their underscores.
+_RENAMED_IN_2 = {
+    "_references": "reference_weights",
+    "_model": "wiener",
+    "_free": "regressed",
+    "_most": "most_components",
+    "_n_rows": "n_decomposed",
+    "p": "inverse_information",
+}
+_RECORDS_OF_1 = "Correction Design Layout References Regression Shrinkage WienerModel".split()
+
+
+def _plain(node: Any) -> Any:
+    """Drop the names of classes from a node of format 1."""
+    if isinstance(node, list):
+        return [_plain(item) for item in node]
+    if not isinstance(node, dict) or node["type"] not in _RECORDS_OF_1:
+        return node
+    return dict(type="dict", value=_from_1(node["value"]["value"]))
+
+
+def _from_1(state: dict[str, Any]) -> dict[str, Any]:
+    return {
+        _RENAMED_IN_2.get(name, name.strip("_")): _plain(node)
+        for name, node in state.items()
+        if name not in ("ch_names_", "references_")  # the layout has them
+    }
+
+
+MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {1: _from_1}

@@ -1,0 +1,119 @@
+"""An open recording, as methods see it: unbroken, finite, centred segments of arrays."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._math.stages import Stage, chain, decimating, mixing
+from .eog_filter import apply_kernel
+from .layout import Layout
+from .segments import Segment, Span, spread_sample
+from .stored import Stored
+
+_SAMPLE_SECONDS, _SAMPLE_VALUES = 300.0, 2**24  # the most that a fit sees
+_PIECE_SECONDS, _MIN_SECONDS = 15.0, 0.5
+
+
+@dataclass(frozen=True)
+class Recording:
+    """The rows of a layout. The ``eog_rows`` are read through ``eog_kernel``, if there is one."""
+
+    stored: Stored
+    layout: Layout
+    segments: list[Segment]
+    eog_rows: list[int]
+    eog_kernel: np.ndarray | None
+
+    @property
+    def inst(self) -> Any:
+        """The MNE object."""
+        return self.stored.inst
+
+    @property
+    def sfreq(self) -> float:
+        """The sampling rate in Hz."""
+        return self.layout.sfreq
+
+    @property
+    def n_times(self) -> int:
+        """The number of usable samples."""
+        return sum(map(len, self.segments))
+
+    def require_length(self, purpose: str, seconds: float = _MIN_SECONDS, count: int = 0) -> None:
+        """Refuse data that last less than ``seconds`` or have fewer than ``count`` samples."""
+        if self.n_times < (needed := max(int(np.ceil(seconds * self.sfreq)), count)):
+            raise ValueError(
+                f"The data are too short: {purpose} needs at least {needed / self.sfreq:.2f} s "
+                f"({needed} samples) outside BAD spans, and there are {self.n_times} samples. "
+                "Fit on a longer recording, then transform this one."
+            )
+
+    def read(
+        self,
+        segment: Segment,
+        start: int | None = None,
+        stop: int | None = None,
+        *,
+        rows: Any = slice(None),
+        centred: bool = True,
+    ) -> np.ndarray:
+        """Return a copy of a segment's samples, without offset and drift if ``centred``."""
+        start, stop = segment.start if start is None else start, stop or segment.stop
+        data = self.stored(segment.epoch, start, stop, rows)
+        if not centred:
+            return np.array(data, order="C")
+        baseline = segment.baseline_at(start, stop, rows)
+        out = np.subtract(data, baseline, order="C")
+        asked = np.arange(len(self.layout.rows))[rows]
+        if self.eog_kernel is not None and (is_eog := np.isin(asked, self.eog_rows)).any():
+            half = len(self.eog_kernel) // 2
+            first, last = max(segment.start, start - half), min(segment.stop, stop + half)
+            eog = self.stored(segment.epoch, first, last, asked[is_eog])
+            eog = apply_kernel(eog, self.eog_kernel, start - first, last - stop)
+            out[is_eog] = eog - baseline[is_eog]
+        return out
+
+    def run(
+        self,
+        stage: Stage,
+        segment: Segment,
+        start: int | None = None,
+        stop: int | None = None,
+        **options: Any,
+    ) -> Iterator[np.ndarray]:
+        """Feed a segment through a stage, block by block. ``options`` go to :meth:`read`."""
+        start, stop = segment.start if start is None else start, stop or segment.stop
+        for first in range(start, stop, self.stored.block_size):
+            last = min(first + self.stored.block_size, stop)
+            if (out := stage(self.read(segment, first, last, **options), last == stop)) is not None:
+                yield out
+
+    def traces(self, weights: np.ndarray, factor: int) -> list[np.ndarray]:
+        """Return weighted sums of the rows for every segment, decimated by ``factor``."""
+        rows = np.flatnonzero(weights.any(axis=0))
+        mix = mixing(weights[:, rows])
+        return [
+            np.hstack(list(self.run(chain(mix, decimating(factor)), segment, rows=rows)))
+            for segment in self.segments
+        ]
+
+    def sample_spans(
+        self,
+        factor: int = 1,
+        seconds: float = _SAMPLE_SECONDS,
+        wanted: Sequence[tuple[int, int]] = (),
+    ) -> list[Span]:
+        """Choose a bounded sample; see :func:`spread_sample`."""
+        budget = min(seconds * self.sfreq, _SAMPLE_VALUES * factor / len(self.layout.rows))
+        length = round(_PIECE_SECONDS * self.sfreq / factor) * factor
+        return spread_sample(self.segments, budget, length, wanted)
+
+    def sample(
+        self, factor: int = 1, spans: list[Span] | None = None, centred: bool = True
+    ) -> Iterator[np.ndarray]:
+        """Yield the unbroken pieces of a bounded sample, decimated by ``factor``."""
+        for k, start, stop in spans or self.sample_spans(factor):
+            blocks = self.run(decimating(factor), self.segments[k], start, stop, centred=centred)
+            yield np.hstack(list(blocks))

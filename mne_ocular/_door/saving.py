@@ -1,0 +1,209 @@
+"""The saved format: a model as a tree of plain values in HDF5, with no pickle.
+
+Each model states its ``Keys``. To change what a key means, raise ``FORMAT_VERSION``, add a step
+to ``migrations`` and keep sample files.
+"""
+
+import hashlib
+import json
+import os
+import tempfile
+from collections.abc import Callable
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import h5io
+import h5py
+import mne
+import numpy as np
+
+from .. import __version__
+from .files import check_output, staged
+from .migrations import MIGRATIONS
+
+FORMAT_VERSION = 2
+_TITLE = "mne_ocular"
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+
+class Keys:
+    """The keys under which an object is saved, each as ``key`` or ``key:attribute``.
+
+    ``kind`` makes the object from its attributes. ``inner`` has the keys of those values that are
+    such objects themselves, or lists of them.
+    """
+
+    def __init__(self, keys: str, kind: Callable[..., Any] = dict, /, **inner: "Keys") -> None:
+        self.attributes = {key.split(":")[0]: key.split(":")[-1] for key in keys.split()}
+        self.kind, self.inner = kind, inner
+
+    def dump(self, item: Any) -> Any:
+        """Return an object's values by key."""
+        if item is None or isinstance(item, list):
+            return item and [self.dump(entry) for entry in item]
+        values = {key: getattr(item, name) for key, name in self.attributes.items()}
+        return values | {key: keys.dump(values[key]) for key, keys in self.inner.items()}
+
+    def load(self, values: Any) -> Any:
+        """Make the object from its values."""
+        if values is None or isinstance(values, list):
+            return values and [self.load(entry) for entry in values]
+        values = values | {key: keys.load(values[key]) for key, keys in self.inner.items()}
+        return self.kind(**{name: values[key] for key, name in self.attributes.items()})
+
+
+def _ica_bytes(ica: mne.preprocessing.ICA) -> np.ndarray:
+    ica = ica.copy()
+    if not isinstance(getattr(ica, "rng", None), int):
+        ica.rng = None  # a generator is spent by now, and FIF cannot hold it
+    with tempfile.TemporaryDirectory() as folder:
+        ica.save(path := Path(folder) / "model-ica.fif", verbose="error")
+        return np.frombuffer(path.read_bytes(), np.uint8)
+
+
+def _read_ica(content: np.ndarray) -> mne.preprocessing.ICA:
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder) / "model-ica.fif").write_bytes(content.tobytes())
+        return mne.preprocessing.read_ica(path, verbose="error")
+
+
+def _encode(value: Any, arrays: list[np.ndarray], where: str) -> Any:
+    """Turn a value into JSON, with its arrays moved to ``arrays``."""
+
+    def inner(item: Any) -> Any:
+        return _encode(item, arrays, where)
+
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, list):
+        return [inner(item) for item in value]
+    if isinstance(value, tuple):
+        return dict(type="tuple", value=inner(list(value)))
+    if isinstance(value, slice | range):
+        return dict(type=type(value).__name__, value=inner([value.start, value.stop, value.step]))
+    if isinstance(value, dict) and all(isinstance(key, str) for key in value):
+        return dict(type="dict", value={key: inner(item) for key, item in value.items()})
+    if isinstance(value, np.ndarray):
+        if value.dtype.kind not in "biuf":
+            return inner(value.tolist())
+        arrays.append(value)
+        return dict(type="array", value=len(arrays) - 1)
+    if isinstance(value, mne.preprocessing.ICA):
+        return dict(type="ica", value=inner(_ica_bytes(value)))
+    if isinstance(value, mne.Annotations):
+        date = value.orig_time and value.orig_time.isoformat()
+        return dict(
+            type="events", value=inner([value.onset, value.duration, value.description, date])
+        )
+    if isinstance(value, np.random.Generator):
+        return dict(type="generator", value=inner(value.bit_generator.state))
+    if isinstance(value, np.random.RandomState):
+        return dict(type="random_state", value=inner(value.get_state(legacy=False)))
+    what = "a callable" if callable(value) else f"a {type(value).__name__}"
+    raise ValueError(
+        f"The model cannot be saved: its {where} is or holds {what}, and saved models hold no "
+        "code or pickle. Use a built-in choice, or fit it again from your script."
+    )
+
+
+def _generator(state: dict[str, Any]) -> np.random.BitGenerator:
+    if (name := state["bit_generator"]) not in "PCG64 PCG64DXSM MT19937 Philox SFC64".split():
+        raise KeyError(name)
+    generator = getattr(np.random, name)()
+    generator.state = state
+    return generator
+
+
+def _decode(tree: Any, arrays: list[np.ndarray]) -> Any:
+    if isinstance(tree, list):
+        return [_decode(item, arrays) for item in tree]
+    if not isinstance(tree, dict):
+        return tree
+    if tree["type"] == "dict":
+        return {key: _decode(item, arrays) for key, item in tree["value"].items()}
+    value = _decode(tree["value"], arrays)
+    makers: dict[str, Callable[[], Any]] = {
+        "tuple": lambda: tuple(value),
+        "slice": lambda: slice(*value),
+        "range": lambda: range(*value),
+        "array": lambda: arrays[value],
+        "ica": lambda: _read_ica(value),
+        "events": lambda: mne.Annotations(
+            *value[:3], value[3] and datetime.fromisoformat(value[3])
+        ),
+        "generator": lambda: np.random.Generator(_generator(value)),
+        "random_state": lambda: np.random.RandomState(_generator(value)),
+    }
+    return makers[tree["type"]]()
+
+
+def _checksum(model: str, arrays: list[np.ndarray]) -> str:
+    digest = hashlib.sha256(model.encode())
+    for array in arrays:
+        digest.update(f"{array.dtype.str}{array.shape}".encode() + array.tobytes())
+    return digest.hexdigest()
+
+
+def write_model(model: Any, state: dict, path: str | os.PathLike, overwrite: bool) -> None:
+    """Write a fitted model's settings and state."""
+    path, name, arrays = check_output(path, overwrite), type(model).__name__, list[np.ndarray]()
+    if not type(model).__module__.startswith(_TITLE):
+        raise ValueError(f"{name} is your own subclass, whose code cannot be saved.")
+    tree: dict[str, Any] = {"class": name}
+    for part, values in dict(params=model.get_params(deep=False), state=state).items():
+        tree[part] = {key: _encode(value, arrays, key) for key, value in values.items()}
+    text = json.dumps(tree)
+    content = dict(format_version=FORMAT_VERSION, written_by=__version__, model=text, arrays=arrays)
+    with staged(path) as temporary:
+        h5io.write_hdf5(temporary, content | dict(checksum=_checksum(text, arrays)), title=_TITLE)
+
+
+def _read_content(path: Path) -> dict[str, Any]:
+    foreign = ValueError(f"{path} is not a model saved by mne-ocular. Check the path.")
+    with open(path, "rb") as stream:
+        if not _SIGNATURE.startswith(stream.read(len(_SIGNATURE))):
+            raise foreign
+    try:
+        with h5py.File(path, "r") as file:
+            if f"{_TITLE}/key_format_version" not in file:
+                raise foreign
+            version = int(np.ravel(file[f"{_TITLE}/key_format_version"])[0])
+            kinds: set[str] = set()
+            file[_TITLE].visititems(lambda _, node: kinds.add(str(node.attrs.get("TITLE"))))
+        if version > FORMAT_VERSION:
+            raise ValueError(
+                f"{path} has format version {version}, newer than this mne-ocular reads "
+                f"({FORMAT_VERSION}). Upgrade mne-ocular."
+            )
+        # h5io can build objects of any class that a file names; ours name none.
+        if not kinds <= {"int", "unicode", "list", "ndarray"}:
+            raise foreign
+        return h5io.read_hdf5(path, title=_TITLE)
+    except (OSError, KeyError, RuntimeError) as error:
+        raise damaged(path) from error
+
+
+def damaged(path: Path) -> ValueError:
+    """Return the error for a file that is ours but cannot be read."""
+    return ValueError(f"{path} is truncated or damaged. Copy it again, or fit and save again.")
+
+
+def read_model(path: Path, make: Callable[[str, dict, dict], Any]) -> Any:
+    """Read a file, and make its model from the name of the class, the settings and the state."""
+    content = _read_content(path)
+    try:
+        text, arrays, version = content["model"], content["arrays"], content["format_version"]
+        if (version > 1 or "checksum" in content) and content["checksum"] != _checksum(
+            text, arrays
+        ):
+            raise damaged(path)
+        tree = json.loads(text)
+        for older in range(version, FORMAT_VERSION):
+            tree["state"] = MIGRATIONS[older](tree["state"])
+        parts = (dict(type="dict", value=tree[part]) for part in ("params", "state"))
+        return make(tree["class"], *(_decode(part, arrays) for part in parts))
+    except (LookupError, TypeError, ValueError) as error:
+        raise damaged(path) from error

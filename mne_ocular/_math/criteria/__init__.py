@@ -1,0 +1,65 @@
+"""Criteria that say which components are artifacts.
+
+A criterion takes :class:`Components` and keyword-only settings, and returns a :class:`Verdict`.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..._text.messages import check_choice, check_keywords
+from .. import dsp
+from .fractal import eog_fd
+from .reference import eog_corr, eog_rls
+from .shape import emg_psd, kurtosis, peak, sparsity
+from .verdict import Components, Verdict
+from .vote import vote
+
+CRITERIA: dict[str, Callable[..., Verdict]] = {
+    criterion.__name__: criterion
+    for criterion in (eog_fd, eog_corr, eog_rls, kurtosis, vote, emg_psd, peak)
+}
+
+__all__ = ["CRITERIA", "Components", "Verdict", "check", "judge", "needs_references", "sparsity"]
+
+
+def needs_references(criterion: Any) -> bool:
+    """Say whether a criterion cannot do without eye references."""
+    return isinstance(criterion, str) and criterion in ("eog_corr", "eog_rls", "vote")
+
+
+def check(criterion: Any, n_range: Any, settings: dict[str, Any]) -> None:
+    """Refuse a bad criterion, range or setting before any long work."""
+    if isinstance(criterion, str):
+        check_choice("criterion", criterion, CRITERIA)
+        own = [name for name in settings if name != "min_kurtosis"]
+        check_keywords("its settings", own, CRITERIA[criterion], f"The criterion {criterion}")
+    elif not callable(criterion) and not isinstance(criterion, list | tuple | np.ndarray):
+        raise TypeError(f"criterion must be a name, a callable or a list, got {criterion!r}.")
+    if n_range is not None and not (
+        np.shape(n_range) == (2,)
+        and np.asarray(n_range).dtype.kind in "iu"
+        and 0 <= n_range[0] <= n_range[1]
+    ):
+        raise ValueError(f"n_range must be whole numbers with 0 <= lo <= hi, got {n_range!r}.")
+
+
+def judge(
+    components: Components, criterion: Any, n_range: Any, settings: dict[str, Any]
+) -> tuple[list[int], Verdict]:
+    """Return the selected components, most artifact-like first, and the verdict behind them."""
+    if isinstance(criterion, str):
+        settings = dict(settings)
+        least = settings.pop("min_kurtosis", None)
+        verdict = CRITERIA[criterion](components, **settings)
+        if least is not None:
+            verdict = verdict.only(dsp.kurtosis(components.sources) > least)
+    elif callable(criterion):
+        answer = criterion(components.sources, components.references, components.sfreq, **settings)
+        paired = isinstance(answer, tuple) and len(answer) == 2 and np.ndim(answer[1]) == 1
+        chosen, scores = answer if paired else (answer, None)
+        verdict = Verdict.given(chosen, scores, len(components.sources))
+    else:
+        verdict = Verdict.given(criterion, None, len(components.sources))
+    return verdict.select(n_range), verdict

@@ -1,0 +1,81 @@
+"""Criteria that ask how well the eye references explain a component."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._text.messages import check_choice, check_number
+from ..adaptive import AdaptiveFilter, Constants, design_filter
+from ..bss import whiten
+from ..dsp import correlate_rows, kurtosis, standardise
+from .verdict import Components, Verdict, aar_range, open_range
+
+# The paper's constants are per sample; at other rates they are scaled to the same memory.
+_PAPER_SFREQ = 200.0
+_LEAST_KURTOSIS, _LEAST_SKEW = 2.0, 0.8
+# Rare blinks are a small share of an EOG's variance, and show in a kurtosis like this instead.
+_STRIKING_KURTOSIS = 30.0
+
+
+def _eye_like(sources: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Mark the eventful rows, and the strikingly peaked ones.
+
+    Eventful is peaked or lopsided: blinks that never pause are not peaked.
+    """
+    z = standardise(sources)
+    peakedness, skew = kurtosis(z), np.abs(np.mean(z * z * z, axis=1))
+    return (peakedness > _LEAST_KURTOSIS) | (skew > _LEAST_SKEW), peakedness > _STRIKING_KURTOSIS
+
+
+def eog_corr(
+    components: Components, *, threshold: float = 0.75, evidence: float | None = None
+) -> Verdict:
+    """Rank by the largest squared correlation with a reference.
+
+    Like AAR, it always proposes the first. With ``evidence`` it proposes none unless a peaked
+    component scores above that, since EOG also picks up the brain.
+    """
+    check_number("threshold", threshold or None, at_most=1)
+    scores = np.max(correlate_rows(components.sources, components.require_references()) ** 2, 1)
+    verdict = Verdict.above(scores, threshold, aar_range(len(scores)))
+    if evidence is None:
+        first = np.arange(len(scores)) == verdict.ranking[0]
+        return replace(verdict, proposed=verdict.proposed | first)
+    eventful, striking = _eye_like(components.sources)
+    eyes = np.any((striking & verdict.proposed) | (eventful & (scores > evidence)))
+    return replace(verdict, proposed=verdict.proposed & eyes, default_range=(0, len(scores)))
+
+
+def eog_rls(
+    components: Components,
+    *,
+    threshold: float = 0.5,
+    algorithm: str = "rls",
+    forgetting: float | None = None,
+    step_size: float | None = None,
+) -> Verdict:
+    """Rank by the share of variance that an adaptive filter on the references leaves.
+
+    The paper always takes the first. Proposed here are the components which
+    leave less than ``threshold`` times the median and are peaked, as eye activity is.
+    """
+    check_choice("algorithm", algorithm, ("rls", "lms"))
+    check_number("threshold", threshold)
+    sources, references = standardise(components.sources), components.require_references()
+    references = whiten([references]).apply([references])[0]
+    pace = _PAPER_SFREQ / components.sfreq
+    if step_size is None:
+        # Large blinks would make the paper's step unstable.
+        step_size = min(1e-3 * pace, 1 / np.sum(references**2, axis=0).max())
+    forgetting = 0.9**pace if forgetting is None else forgetting
+    constants = Constants(algorithm, 1, step_size, forgetting, sigma=1e-4)
+    design = design_filter(constants, [(sources, references)], components.sfreq)
+    scores = np.mean((sources - AdaptiveFilter(design)(sources, references)) ** 2, axis=1)
+
+    ranking = np.argsort(scores, kind="stable")
+    # With few components the eyes may be half of them, and would pull the median down.
+    typical = np.median(scores if len(scores) > 10 else scores[ranking[len(scores) // 3 :]])
+    limit = float(threshold * typical)
+    eventful, striking = _eye_like(sources)
+    eyes = (striking & (scores < 1.5 * limit)) | (eventful & (scores < limit))
+    return Verdict(scores, ranking, eyes, open_range(len(scores)), limit)

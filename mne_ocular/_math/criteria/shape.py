@@ -1,0 +1,61 @@
+"""Criteria that need only a component's own distribution or spectrum."""
+
+import numpy as np
+from scipy import signal
+
+from ..._text.messages import check_number
+from .. import dsp
+from .verdict import Components, Verdict, open_range
+
+
+def kurtosis(components: Components, *, threshold: float = 5.0) -> Verdict:
+    """Rank by falling excess kurtosis."""
+    scores = dsp.kurtosis(components.sources)
+    return Verdict.above(scores, threshold, open_range(len(scores)))
+
+
+def _peak_and_sd(sources: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the largest size and the robust SD of the rows at unit variance."""
+    sources = dsp.standardise(sources)
+    return np.abs(sources).max(axis=1), np.maximum(dsp.robust_sd(sources), 1e-12)
+
+
+def peak(components: Components, *, threshold: float = 4.0) -> Verdict:
+    """Rank by the largest value in robust SDs: wICA's test for a component with artifacts."""
+    largest, sd = _peak_and_sd(components.sources)
+    return Verdict.above(largest / sd, threshold, (0, len(sd)))
+
+
+def sparsity(sources: np.ndarray) -> np.ndarray:
+    """Return RAR's sparsity of each row, about 1.5 for Gaussian noise."""
+    largest, sd = _peak_and_sd(sources)
+    return largest * -np.log(0.6745 * sd)
+
+
+def emg_psd(
+    components: Components,
+    *,
+    threshold: float = 10.0,
+    f_emg: float = 15.0,
+    segment: int | None = None,
+) -> Verdict:
+    """Rank by the rising ratio of mean power below ``f_emg`` to that above: muscle is broad."""
+    sources, sfreq = components.sources, components.sfreq
+    check_number("f_emg", f_emg, at_most=0.45 * sfreq)
+    check_number("segment", segment, 1, sources.shape[1], whole=True)
+    longest = min(int(2 * sfreq), sources.shape[1] // 2)
+    segment = segment or longest
+    n_fft = 2 ** int(np.ceil(np.log2(max(longest, segment))))
+    _, power = signal.welch(
+        sources - sources.mean(axis=1, keepdims=True),
+        window=np.hamming(segment),
+        noverlap=(segment + 1) // 2,
+        nfft=n_fft,
+        detrend=False,
+    )
+    edge = n_fft * f_emg / sfreq
+    low = power[:, : int(np.ceil(edge)) + 1].sum(axis=1) / f_emg
+    high = power[:, int(edge) : -1].sum(axis=1) / (sfreq / 2 - f_emg)
+    scores = low / high
+    ranking = np.argsort(scores, kind="stable")
+    return Verdict(scores, ranking, scores < threshold, open_range(len(scores)), threshold)

@@ -1,0 +1,132 @@
+"""Small signal-processing steps on arrays. Time is the last axis."""
+
+from functools import cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import signal
+from scipy.ndimage import uniform_filter1d
+
+# Half the length of the resampling filter, in samples of the lower rate.
+RESAMPLING_MARGIN = 3
+
+
+def robust_sd(x: np.ndarray) -> np.ndarray:
+    """Estimate the SD of zero-centred noise, ignoring its large values."""
+    return np.median(np.abs(x), axis=-1) / 0.6745
+
+
+def standardise(x: np.ndarray) -> np.ndarray:
+    """Give each row zero mean and unit variance. A flat row becomes zero."""
+    x = x - x.mean(axis=-1, keepdims=True)
+    sd = x.std(axis=-1, keepdims=True)
+    return x / np.where(sd > 0, sd, 1.0)
+
+
+def kurtosis(x: np.ndarray) -> np.ndarray:
+    """Return each row's excess kurtosis, which is 0 for a Gaussian."""
+    return np.mean(np.square(np.square(standardise(x))), axis=-1) - 3
+
+
+def correlate_rows(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Return Pearson's correlation of every row of ``a`` with every row of ``b``."""
+    return standardise(a) @ standardise(b).T / a.shape[-1]
+
+
+def reflect(x: np.ndarray, before: int, after: int) -> np.ndarray:
+    """Extend a signal by its mirror images."""
+    return np.pad(x, [(0, 0)] * (x.ndim - 1) + [(before, after)], mode="reflect")
+
+
+def trim(x: np.ndarray, margin: int) -> np.ndarray:
+    """Drop ``margin`` samples at both ends."""
+    return x[..., margin : x.shape[-1] - margin]
+
+
+def convolve(x: np.ndarray, kernel: np.ndarray) -> np.ndarray:
+    """Convolve, keeping only the samples that the whole kernel has seen."""
+    n_out = x.shape[-1] - len(kernel) + 1
+    if len(kernel) <= 64 or n_out <= 512:
+        rows = [np.convolve(row, kernel, "valid") for row in x.reshape(-1, x.shape[-1])]
+        return np.reshape(rows, (*x.shape[:-1], n_out))
+    return signal.oaconvolve(x, kernel.reshape((1,) * (x.ndim - 1) + (-1,)), "valid", axes=-1)
+
+
+def convolve_every(x: np.ndarray, kernel: np.ndarray, step: int) -> np.ndarray:
+    """Return every ``step``-th sample of :func:`convolve`, without computing the others."""
+    if step == 1:
+        return convolve(x, kernel)
+    n_out = (x.shape[-1] - len(kernel)) // step + 1
+    phases = np.append(kernel[::-1], np.zeros(-len(kernel) % step)).reshape(-1, step)
+    if extra := -x.shape[-1] % step:
+        x = np.pad(x, ((0, 0), (0, extra)))
+    out = np.empty((len(x), n_out))
+    group = max(1, 2**17 * step // (len(phases) * x.shape[-1]))  # rows that stay in cache
+    for first in range(0, len(x), group):
+        rows = x[first : first + group]
+        parts = phases @ rows.reshape(len(rows), -1, step).mT
+        # Row k of the parts, moved k samples to the left, is one term of the sum.
+        shifted = sliding_window_view(parts, n_out, axis=-1)
+        np.einsum("ckkt->ct", shifted[:, :, : len(phases)], out=out[first : first + group])
+    return out
+
+
+def smooth(x: np.ndarray, half: int) -> np.ndarray:
+    """Average under a triangle, losing ``half`` samples at each end."""
+    width = half + 1
+    once = uniform_filter1d(x, width, axis=-1)
+    return trim(uniform_filter1d(once, width, axis=-1, origin=width % 2 - 1), half)
+
+
+def remove_below(x: np.ndarray, freq: float, sfreq: float) -> np.ndarray:
+    """High-pass without phase shift."""
+    sos = signal.butter(4, freq, "highpass", fs=sfreq, output="sos")
+    padding = min(x.shape[-1] - 1, round(3 * sfreq / freq))
+    return signal.sosfiltfilt(sos, x, padtype="even", padlen=padding)
+
+
+@cache
+def _resampling_kernel(factor: int) -> np.ndarray:
+    lags = np.arange(-RESAMPLING_MARGIN * factor, RESAMPLING_MARGIN * factor + 1)
+    kernel = np.sinc(lags / factor) * np.cos(np.pi * lags / (len(lags) + 1)) ** 2
+    # One row for each sample of the lower rate; every phase passes a constant unchanged.
+    phases = np.append(kernel, np.zeros(factor - 1)).reshape(-1, factor)
+    return phases / phases.sum(axis=0)
+
+
+def decimate(x: np.ndarray, factor: int) -> np.ndarray:
+    """Lower the rate, losing ``RESAMPLING_MARGIN`` output samples at each end."""
+    if factor == 1:
+        return trim(x, RESAMPLING_MARGIN)
+    return convolve_every(x, _resampling_kernel(factor).ravel()[::-1] / factor, factor)
+
+
+def interpolate(x: np.ndarray, factor: int) -> np.ndarray:
+    """Raise the rate, losing ``RESAMPLING_MARGIN`` input samples at each end."""
+    if factor == 1:
+        return trim(x, RESAMPLING_MARGIN)
+    phases = _resampling_kernel(factor)
+    windows = np.ascontiguousarray(sliding_window_view(x, len(phases), axis=-1))
+    return (windows @ phases[::-1].copy()).reshape(len(x), -1)
+
+
+def runs(mask: np.ndarray) -> np.ndarray:
+    """Return [start, stop) of each run of True, as shape (n_runs, 2)."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def mutual_information(x: np.ndarray, y: np.ndarray, bins: int = 32) -> np.ndarray:
+    """Estimate the information in nats of paired rows, from a joint histogram."""
+
+    def binned(values: np.ndarray) -> np.ndarray:
+        scaled = (values - values.min()) * (bins / (np.ptp(values) or 1.0))
+        return np.minimum(scaled.astype(int), bins - 1)
+
+    x, y = np.broadcast_arrays(x, y)
+    information = np.empty(x.shape[:-1])
+    for row in np.ndindex(information.shape):
+        counts = np.bincount(binned(x[row]) * bins + binned(y[row]), minlength=bins**2)
+        joint = counts.reshape(bins, bins) / x.shape[-1]
+        apart, seen = np.outer(joint.sum(axis=1), joint.sum(axis=0)), joint > 0
+        information[row] = np.sum(joint[seen] * np.log(joint[seen] / apart[seen]))
+    return information[()]

@@ -1,0 +1,1 @@
+"""The default method: finding the eyes and estimating their signal."""

@@ -1,0 +1,120 @@
+"""One pass over a recording for what every method must know: gaps, glitches, offsets and drift."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import signal
+
+from .dsp import runs
+
+CHUNK_SECONDS = 0.25
+# In typical chunk ranges. The eyes reach 30 on a clean EOG, but never within one sample.
+_ABRUPT, _ENORMOUS, _RINGING = 30.0, 1000.0, 6.0
+_DRIFT_HZ = 0.15
+_DRIFT_RATIO = 1.5  # slow wander over everything faster, above which a recording drifts
+
+# read(epoch, start, stop) gives the samples of the surveyed channels.
+Reader = Callable[[int, int, int], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Mean and range (channels, chunks) of each chunk; ``places`` has epoch, start, stop, span."""
+
+    places: np.ndarray
+    means: np.ndarray
+    ranges: np.ndarray
+
+    def rows(self, rows: list[int]) -> "Survey":
+        """Keep some channels."""
+        return replace(self, means=self.means[rows], ranges=self.ranges[rows])
+
+    def chunks(self, which: np.ndarray | slice) -> "Survey":
+        """Keep some chunks."""
+        return Survey(self.places[which], self.means[:, which], self.ranges[:, which])
+
+    @property
+    def level(self) -> np.ndarray:
+        """Each channel's mean."""
+        return np.average(self.means, axis=1, weights=self.places[:, 2] - self.places[:, 1])
+
+    @property
+    def flat(self) -> np.ndarray:
+        """Whether each channel is constant, up to rounding, in every chunk."""
+        return np.all(self.ranges <= 1e-12 * np.abs(self.means), axis=1)
+
+    def typical(self) -> np.ndarray:
+        """Return each channel's usual range within a chunk."""
+        usual = np.median(self.ranges, axis=1)
+        return np.where(usual > 0, usual, self.ranges.max(axis=1))
+
+    def unbroken(self) -> list["Survey"]:
+        """Split into runs of adjacent chunks of one span."""
+        _, start, stop, span = self.places.T
+        cuts = np.flatnonzero((start[1:] != stop[:-1]) | (span[1:] != span[:-1])) + 1
+        edges = [0, *cuts, len(span)]
+        return [self.chunks(slice(a, b)) for a, b in zip(edges, edges[1:])]
+
+    def trend(self) -> np.ndarray:
+        """Return the slow wander of an unbroken run, one value for each chunk."""
+        count = self.means.shape[1]
+        if count < 4 / CHUNK_SECONDS:
+            return np.repeat(np.median(self.means, axis=1, keepdims=True), count, axis=1)
+        # The polynomial follows the slope at the ends, where a mirrored filter cannot.
+        rough = signal.savgol_filter(self.means, min(61, count - 1) | 1, 2 if count > 60 else 1)
+        sos = signal.butter(3, _DRIFT_HZ, fs=1 / CHUNK_SECONDS, output="sos")
+        rest = self.means - rough
+        return rough + signal.sosfiltfilt(sos, rest, padtype="even", padlen=min(60, count - 1))
+
+    def drifts(self, trend: np.ndarray, level: np.ndarray) -> bool:
+        """Say whether any channel wanders so far from ``level`` that a constant will not do."""
+        fast = np.sqrt(np.mean((self.ranges / 4) ** 2 + (self.means - trend) ** 2, axis=1))
+        slow = np.median(np.abs(trend - level[:, None]), axis=1) / 0.6745
+        return bool(np.any(slow > _DRIFT_RATIO * fast))
+
+
+def survey(read: Reader, spans: list[tuple[int, int, int]], sfreq: float, block: int) -> Survey:
+    """Summarise the spans (epoch, start, stop), reading about ``block`` samples at a time."""
+    chunk = max(2, round(CHUNK_SECONDS * sfreq))
+    block = max(1, block // chunk) * chunk
+    places, means, ranges = [], [], []
+    for index, (epoch, first, last) in enumerate(spans):
+        for start in range(first, last, block):
+            stop = min(start + block, last)
+            # One sample more shows a jump from each chunk to the next.
+            x = read(epoch, start, min(stop + 1, last))
+            starts = np.arange(0, stop - start, chunk)
+            stops = np.minimum(starts + chunk, stop - start)
+            following, x = x[:, np.minimum(stops, x.shape[1] - 1)], x[:, : stop - start]
+            with np.errstate(invalid="ignore", over="ignore"):
+                high = np.maximum(np.maximum.reduceat(x, starts, axis=1), following)
+                ranges.append(high - np.minimum(np.minimum.reduceat(x, starts, axis=1), following))
+                means.append(np.add.reduceat(x, starts, axis=1) / (stops - starts))
+            places.append(np.broadcast_arrays(epoch, start + starts, start + stops, index))
+    return Survey(np.hstack(places).T, np.hstack(means), np.hstack(ranges))
+
+
+def find_glitches(found: Survey, read: Reader, types: list[str]) -> np.ndarray:
+    """Mark the chunks with a rare jump that neither brain nor eyes can make, and its ringing."""
+    typical = found.typical()
+    # An unusually quiet channel is judged by the others. EOG is at least as large as EEG.
+    families = np.array(["eeg" if kind == "eog" else kind for kind in types])
+    for family in set(families):
+        members = families == family
+        typical[members] = np.maximum(typical[members], np.median(typical[members]))
+    size = found.ranges / np.where(typical > 0, typical, np.inf)[:, None]
+    seeds = size > _ENORMOUS
+    for k in np.flatnonzero(np.any((size > _ABRUPT) & ~seeds, axis=0)):
+        epoch, start, stop, span = found.places[k]
+        joined = k + 1 < len(found.places) and found.places[k + 1, 3] == span
+        jump = np.abs(np.diff(read(epoch, start, stop + joined))).max(axis=1)
+        seeds[:, k] |= (size[:, k] > _ABRUPT) & (jump > 0.7 * found.ranges[:, k])
+    glitches = np.zeros(len(found.places), bool)
+    # A channel that jumps all the time is faulty, and must not stop the others being cleaned.
+    rare = seeds.sum(axis=1) <= max(4, 0.05 * len(glitches))
+    for row in np.flatnonzero(seeds.any(axis=1) & rare):
+        for start, stop in runs(size[row] > _RINGING):
+            spans = found.places[start:stop, 3]
+            glitches[start:stop] |= np.isin(spans, spans[seeds[row, start:stop]])
+    return glitches

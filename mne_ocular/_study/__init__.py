@@ -1,0 +1,1 @@
+"""Files and studies: finding, reading, writing, records and the summary."""

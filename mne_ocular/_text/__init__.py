@@ -1,0 +1,1 @@
+"""Messages and shared docstrings. Every layer may use them."""

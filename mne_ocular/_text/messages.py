@@ -1,0 +1,135 @@
+"""Logs, warnings, progress bars and argument errors. They follow MNE's log level."""
+
+import inspect
+import logging
+import numbers
+import os
+import re
+import warnings
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from difflib import get_close_matches
+from typing import Any
+
+# MNE's logger, reached by name so that the mathematics need not import MNE.
+logger = logging.getLogger("mne")
+
+_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+_NUMBER = re.compile(r"\b\d[\d.e+-]*")
+_records: ContextVar[tuple[list[str], ...]] = ContextVar("records", default=())
+_show_progress: ContextVar[bool] = ContextVar("show_progress")
+
+
+def warn(message: str) -> None:
+    """Warn at the user's line. Within a record, a message that recurs is given once."""
+    records = _records.get()
+    # Windowed methods would say the same of every window, with other numbers.
+    known = [_NUMBER.sub("", message) in (_NUMBER.sub("", m) for m in record) for record in records]
+    for record, is_known in zip(records, known):
+        if not is_known:
+            record.append(message)
+    if any(known[-1:]) or not logger.isEnabledFor(logging.WARNING):
+        return
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, RuntimeWarning, stacklevel=level)
+
+
+@contextmanager
+def record_warnings() -> Iterator[list[str]]:
+    """Collect the package's warnings, whatever the log level."""
+    record: list[str] = []
+    token = _records.set((*_records.get(), record))
+    try:
+        yield record
+    finally:
+        _records.reset(token)
+
+
+def progress(total: int, label: str, *, unit: str, delay: float = 0.0) -> Any:
+    """Return a progress bar that appears after ``delay`` seconds, at log level "info"."""
+    from tqdm.auto import tqdm
+
+    quiet = not _show_progress.get(logger.isEnabledFor(logging.INFO))
+    return tqdm(
+        total=total, desc=label, unit=unit, unit_scale=total > 9999, delay=delay, disable=quiet
+    )
+
+
+@contextmanager
+def divert_log() -> Iterator[list[str]]:
+    """Collect MNE's log lines instead of printing them, leaving its handlers as they are."""
+    lines: list[str] = []
+
+    def divert(record: logging.LogRecord) -> bool:
+        lines.append(record.getMessage())
+        return False
+
+    logger.addFilter(divert)
+    try:
+        yield lines
+    finally:
+        logger.removeFilter(divert)
+
+
+@contextmanager
+def showing_progress(show: bool) -> Iterator[None]:
+    """Show or hide progress bars, whatever the log level."""
+    token = _show_progress.set(show)
+    try:
+        yield
+    finally:
+        _show_progress.reset(token)
+
+
+def one_line(error: BaseException) -> str:
+    """Put an error's message on one line."""
+    return " ".join(str(error).split()) or type(error).__name__
+
+
+def listed(names: Iterable[Any], limit: int = 12) -> str:
+    """Join names for a message."""
+    texts = [str(name) for name in names]
+    more = f" and {len(texts) - limit} more" if len(texts) > limit else ""
+    return ", ".join(texts[:limit]) + more
+
+
+def closest(name: str, names: Iterable[str]) -> str:
+    """List the three names most like a mistyped one."""
+    by_lower = {other.lower(): other for other in names}
+    return listed(by_lower[match] for match in get_close_matches(name.lower(), by_lower, 3, 0.0))
+
+
+def check_choice(parameter: str, value: Any, choices: Collection[str]) -> None:
+    """Refuse a value that is not among the choices."""
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"Unknown {parameter} {value!r}. Choose from: {', '.join(choices)}.")
+
+
+def check_number(
+    parameter: str, value: Any, above: float = 0, at_most: float = 1e300, *, whole: bool = False
+) -> None:
+    """Refuse a value outside (above, at_most]. None, which stands for a default, passes."""
+    if value is None:
+        return
+    kind = "a whole number" if whole else "a number"
+    if isinstance(value, bool) or not isinstance(
+        value, numbers.Integral if whole else numbers.Real
+    ):
+        raise TypeError(f"{parameter} must be {kind}, got {value!r}.")
+    if not above < float(value) <= at_most:
+        limit = f" and at most {at_most:g}" if at_most < 1e300 else ""
+        raise ValueError(f"{parameter} must be {kind} above {above:g}{limit}, got {value!r}.")
+
+
+def check_keywords(parameter: str, given: Iterable[str], function: Any, owner: str) -> None:
+    """Refuse settings that are not keyword-only arguments of the function."""
+    arguments = inspect.signature(function).parameters.values()
+    known = [argument.name for argument in arguments if argument.kind is argument.KEYWORD_ONLY]
+    if unknown := sorted(set(given) - set(known)):
+        raise ValueError(
+            f"{owner} has no setting {listed(unknown)} in {parameter}. "
+            f"It takes: {listed(known) or 'none'}."
+        )

@@ -1,0 +1,56 @@
+"""What a method supplies. Everything else is done for it, by ``Cleaner`` and the door."""
+
+from typing import Any, ClassVar
+
+import mne
+
+from .._door.events import can_detect, detect
+from .._door.layout import Layout
+from .._door.opening import open_recording
+from .._door.recording import Recording
+from .._door.saving import Keys
+from .._math.stages import Stage
+
+
+class Method:
+    """The first five members are needed; the others have defaults."""
+
+    _saved: ClassVar[Keys]  # what the fit leaves, under its keys in a saved file
+
+    def _fit(self, recording: Recording) -> None:
+        """Learn from ``recording.sample()``: arrays with the rows of ``self._layout``."""
+        raise NotImplementedError
+
+    def _stage(self, layout: Layout, n_times: int) -> Stage | None:
+        """Return a new stage from one segment's rows to its artifact, or None to leave it."""
+        raise NotImplementedError
+
+    def _outcome(self) -> str:
+        """Say in a few words what the fit found."""
+        raise NotImplementedError
+
+    def _description(self) -> str:
+        """Describe the method, with its sources, for a paper's methods section."""
+        raise NotImplementedError
+
+    eog: Any
+    picks: Any
+    _layout: Layout
+    _is_spatial: Any = False  # each output sample rests on the same input sample alone
+    _wants_centred: Any = True  # offsets and drift are kept from the stages
+    _can_fail: Any = False  # a stage may raise an error halfway through the data
+
+    def _open(self, inst: Any) -> Recording:
+        return open_recording(inst, self.eog, self.picks)
+
+    def _live_stage(self, lookahead: float | None) -> tuple[Stage | None, int] | None:
+        """Return a stage that lags by a bounded number of samples, and that number."""
+        return None
+
+    def _events(self, recording: Recording) -> mne.Annotations | None:
+        """Return the eye events of the fitted recording, if they can be looked for."""
+        return detect(recording) if can_detect(recording) else None
+
+    def _probe(self) -> Any:
+        """Return a new view of the adaptive weights, if there are any."""
+        return None
