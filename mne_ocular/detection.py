@@ -4,7 +4,8 @@ from typing import Any
 
 import mne
 
-from ._door.events import LEAST_SECONDS, count_events, detect
+from ._door.events import count_events, detect
+from ._door.eyes import LEAST_SECONDS
 from ._door.opening import open_recording
 from ._text.docs import fill
 from ._text.messages import check_choice, logger

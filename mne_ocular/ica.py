@@ -59,7 +59,7 @@ def fit_ica(
     """
     recipe = Recipe(method, n_components, l_freq, fit_params)
     with mne.use_log_level(verbose):
-        recording = open_recording(inst, picks=picks)
+        recording = open_recording(inst, picks=picks).calm()
         ica, _ = fit_sample(recording, recipe, recording.layout.n_targets, draw_seed(rng))
         logger.info(f"Found {ica.n_components_} components by {ica.method}")
     return ica

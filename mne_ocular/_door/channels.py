@@ -10,16 +10,17 @@ import numpy as np
 
 from .._text.messages import closest, listed, warn
 
-_EOG = re.compile(r"EOG|^(LOC|ROC|VB|[IL]O[12])$")
+_EOG = re.compile(r"EOG|^(LOC|ROC|VB|[IL]O[12]|[VH]EO[A-Z]?\d?)$")
 _NOT_BRAIN = re.compile(
     r"E[CK]G|EMG|S[AP]O2|PHOTIC|MARK|EVENT|STATUS|TRIG|STIM|RESP|TEMP(?!OR)|PULSE|PLETH|CHIN|SNOR|"
     r"FLOW|THOR|ABD|CHEST|GYRO|COUNTER|^(IBI|BURSTS|SUPPR|HR|PPG\d*|GSR\d*|EDA|DC\d+|ACC.*|\$.*)$"
 )
-_SIDEWAYS = re.compile(r"HORI|HEOG|EOG[ _-]?H(?![A-Z]{2})|^H[LR]$")
 _OLD_NAMES = dict(T3="T7", T4="T8", T5="P7", T6="P8", T1="FT9", T2="FT10")
 _HEADBAND = {"TP9", "AF7", "AF8", "TP10"}
 # Degrees seen from the centre of the head. Fz is within the first, T7 within the second.
 _FRONTAL_REACH, _LATERAL_REACH = 47.0, 45.0
+
+SCALP_KINDS = ("eeg", "csd")
 
 Signal = dict[str, float]
 
@@ -46,7 +47,7 @@ class References:
         return f"{listed(self.ch_names)} ({'EOG' if self.kind == 'eog' else 'frontal EEG'})"
 
 
-def _electrodes(name: str) -> list[str]:
+def electrodes_of(name: str) -> list[str]:
     """Split a label into its electrodes: 'EEG Fp1-REF' gives FP1 and REF."""
     label = re.sub(r"^(EEG|POL)[\s_:.-]*(?=.)", "", name.strip().upper())
     parts = [part for part in re.split(r"[\s.:_/()-]+", label) if part] or [label]
@@ -54,7 +55,7 @@ def _electrodes(name: str) -> list[str]:
 
 
 @cache
-def _template() -> dict[str, np.ndarray]:
+def template() -> dict[str, np.ndarray]:
     """Return the directions of the 10-05 electrodes in head coordinates."""
     montage = standard_montage()
     trans = mne.channels.compute_native_head_t(montage, verbose="error")
@@ -73,13 +74,13 @@ def standard_montage() -> mne.channels.DigMontage:
 
 def standard_names(names: list[str]) -> dict[str, str]:
     """Map channels to 10-05 electrodes, in upper case. A pair goes to its more frontal one."""
-    labels = {name: _electrodes(name) for name in names}
+    labels = {name: electrodes_of(name) for name in names}
     # On caps numbered A1 to H32, F7 and C3 are not those of the 10-20 system.
     if sum(bool(re.fullmatch(r"[A-H](1[1-9]|[2-9]\d)", p[0])) for p in labels.values()) > 4:
         return {}
-    template, found = _template(), {}
+    places, found = template(), {}
     for name, parts in labels.items():
-        if parts[0] in template:
+        if parts[0] in places:
             reversed_pair = parts[1:2] in (["FP1"], ["FP2"]) and not parts[0].startswith("FP")
             found[name] = parts[1] if reversed_pair else parts[0]
     return found
@@ -88,9 +89,9 @@ def standard_names(names: list[str]) -> dict[str, str]:
 def classify(info: mne.Info) -> dict[str, str]:
     """Give each channel's type, with those typed EEG but named otherwise as "eog" or "other"."""
     kinds = dict(zip(info["ch_names"], info.get_channel_types()))
-    firsts = {_electrodes(name)[0] for name in kinds}
+    firsts = {electrodes_of(name)[0] for name in kinds}
     for name in [name for name, kind in kinds.items() if kind == "eeg"]:
-        first = _electrodes(name)[0]
+        first = electrodes_of(name)[0]
         sleep_eog = first in ("E1", "E2") and {"E1", "E2"} <= firsts and "E3" not in firsts
         side_eog = first in ("HL", "HR") and {"HL", "HR"} <= firsts
         if "EOG" in name.upper() or _EOG.search(first) or sleep_eog or side_eog:
@@ -99,15 +100,10 @@ def classify(info: mne.Info) -> dict[str, str]:
             _NOT_BRAIN.search(first)
             or _NOT_BRAIN.search(name.upper())
             or name.upper().startswith("POL ")
-            and first not in _template()
+            and first not in template()
         ):
             kinds[name] = "other"
     return kinds
-
-
-def is_sideways(signal: Signal) -> bool:
-    """Say whether a signal is named as horizontal EOG."""
-    return all(_SIDEWAYS.search(name.upper()) for name in signal)
 
 
 class Scalp:
@@ -115,20 +111,20 @@ class Scalp:
 
     def __init__(self, info: mne.Info, names: list[str]) -> None:
         kinds = classify(info)
-        known = standard_names([n for n, kind in kinds.items() if kind == "eeg"])
+        known = standard_names([n for n, kind in kinds.items() if kind in SCALP_KINDS])
         self._standard = {name: known[name] for name in names if name in known}
         locations = {ch["ch_name"]: ch["loc"][:3] for ch in info["chs"]}
         self._directions = {}
         for name in sorted(names):
             if name in known:
-                self._directions[name] = _template()[known[name]]
-            elif kinds[name] == "eeg" and (norm := np.linalg.norm(locations[name])) > 0:
+                self._directions[name] = template()[known[name]]
+            elif kinds[name] in SCALP_KINDS and (norm := np.linalg.norm(locations[name])) > 0:
                 self._directions[name] = locations[name] / norm
         self.vertical = self._vertical()
         self.horizontal = self._horizontal()
 
     def _angle(self, name: str, electrode: str) -> float:
-        cosine = self._directions[name] @ _template()[electrode]
+        cosine = self._directions[name] @ template()[electrode]
         return float(np.degrees(np.arccos(np.clip(cosine, -1, 1))))
 
     def _nearest(self, electrode: str, among: list[str], reach: float) -> list[str]:
@@ -138,7 +134,7 @@ class Scalp:
     def _mean(self, names: list[str], weight: float = 1.0) -> Signal:
         # A pair such as F7-FP1 shows the blink upside down.
         flipped = [
-            n for n in names if self._standard.get(n, _electrodes(n)[0]) != _electrodes(n)[0]
+            n for n in names if self._standard.get(n, electrodes_of(n)[0]) != electrodes_of(n)[0]
         ]
         return {name: (-weight if name in flipped else weight) / len(names) for name in names}
 
@@ -163,21 +159,6 @@ class Scalp:
             if len(pair) == 2:
                 return {pair[0]: 1.0, pair[1]: -1.0}
         return {}
-
-    def far_from_the_eyes(self) -> list[str]:
-        """Return the channels from the central line backwards."""
-        used = self.vertical | self.horizontal
-        return [n for n in self._directions if self._angle(n, "FPZ") > 58 and n not in used]
-
-    def rivals(self) -> list[str]:
-        """Return channels behind the forehead, where frontal brain activity outdoes the eyes."""
-        front = min((self._angle(name, "FPZ") for name in self.vertical), default=0)
-        taken = self.vertical | self.horizontal
-        behind = [
-            n for n in self._directions if n not in taken and self._angle(n, "FPZ") > front + 15
-        ]
-        found = [n for e in ("FZ", "F3", "F4", "CZ") for n in self._nearest(e, behind, 50)]
-        return list(dict.fromkeys(found))
 
 
 def parse_eog(info: mne.Info, eog: Any) -> list[Signal]:
@@ -209,9 +190,9 @@ def eog_signals(info: mne.Info, eog: Any) -> list[Signal]:
     return [{name: 1.0} for name in kinds if kinds[name] == "eog"]
 
 
-def choose_references(info: mne.Info, eog: Any, flat: set[str]) -> References | None:
-    """Choose the references among the channels that are neither bad nor flat."""
-    kinds, unusable = classify(info), flat | set(info["bads"])
+def choose_references(info: mne.Info, eog: Any, left_out: set[str]) -> References | None:
+    """Choose the references among the channels that are neither bad nor left out."""
+    kinds, unusable = classify(info), left_out | set(info["bads"])
     wanted = eog_signals(info, eog)
     signals = [signal for signal in wanted if unusable.isdisjoint(signal)]
     if skipped := [name for signal in wanted for name in signal if name in unusable]:
@@ -219,9 +200,9 @@ def choose_references(info: mne.Info, eog: Any, flat: set[str]) -> References | 
     if signals:
         names = [name for signal in signals for name in signal]
         names = list(dict.fromkeys(names)) if eog is not None else [n for n in kinds if n in names]
-        eeg = all(kinds[name] == "eeg" for name in names) and standard_names(names)
+        eeg = all(kinds[name] in SCALP_KINDS for name in names) and standard_names(names)
         return References(names, "eeg" if eeg else "eog", signals)
-    usable = [name for name, kind in kinds.items() if kind == "eeg" and name not in unusable]
+    usable = [name for name, kind in kinds.items() if kind in SCALP_KINDS and name not in unusable]
     scalp = Scalp(info, usable)
     if scalp.vertical:
         signals = [signal for signal in (scalp.vertical, scalp.horizontal) if signal]

@@ -1,17 +1,13 @@
 """Run the detector over an open recording, and place its events in time."""
 
-from dataclasses import dataclass
-
 import mne
 import numpy as np
 
-from .._math.eyes.events import Event, find_events, haar_edges
-from .channels import Scalp, Signal, is_sideways
+from .._math.eyes.events import Event, haar_edges
+from .eyes import LEAST_SECONDS, find_eyes, working_factor
 from .recording import Recording
 
-# The eyes have little to say above 40 Hz, so detection and the default method work near this rate.
-_WORKING_SFREQ = 100.0
-LEAST_SECONDS = 1.0  # of data, to tell an event from its background
+_HAAR_SFREQ = 100.0
 
 
 def can_detect(recording: Recording) -> bool:
@@ -20,55 +16,15 @@ def can_detect(recording: Recording) -> bool:
     return recording.layout.references is not None and long_enough
 
 
-def working_factor(sfreq: float) -> int:
-    """Return the decimation that brings the rate to between 100 and 200 Hz."""
-    if sfreq < 32:
-        raise ValueError(
-            f"A rate of {sfreq:g} Hz is too low to follow a blink: the least is 32 Hz."
-        )
-    return max(1, int(sfreq / _WORKING_SFREQ + 1e-3))
-
-
-@dataclass(frozen=True)
-class EyeTraces:
-    """For each segment, the traces that the detector reads, decimated by ``factor``."""
-
-    pieces: list[np.ndarray]
-    roles: np.ndarray
-    factor: int
-    sfreq: float
-
-
-def eye_traces(recording: Recording, *, references_only: bool) -> EyeTraces:
-    """Read the references and, unless told not to, the frontal EEG beside them."""
-    references, layout = recording.layout.require_references(), recording.layout
-    eeg = [name for name, kind in zip(layout.rows, layout.types) if kind == "eeg"]
-    scalp = Scalp(recording.inst.info, eeg)
-    roles: list[tuple[Signal, str]] = []
-    frontal = [] if references_only else [scalp.vertical, scalp.horizontal]
-    for signal in [*references.signals, *frontal]:
-        if signal and signal not in [known for known, _ in roles]:
-            sideways = signal == scalp.horizontal or is_sideways(signal)
-            roles.append((signal, "horizontal" if sideways else "vertical"))
-    roles += [({name: 1.0}, "rival") for name in scalp.rivals() if name not in references.ch_names]
-    factor = working_factor(recording.sfreq)
-    pieces = recording.traces(layout.weights([signal for signal, _ in roles]), factor)
-    return EyeTraces(
-        pieces, np.array([role for _, role in roles]), factor, recording.sfreq / factor
-    )
-
-
-def to_annotations(
-    events: list[Event], recording: Recording, factor: int, prefix: str = ""
-) -> mne.Annotations:
+def to_annotations(events: list[Event], recording: Recording, prefix: str = "") -> mne.Annotations:
     """Place events in time as MNE's ``annotate_*`` functions do. Epochs are laid end to end."""
     inst, starts, stops = recording.inst, [], []
     is_raw = isinstance(inst, mne.io.BaseRaw)
     for event in events:
         segment = recording.segments[event.piece]
         first = segment.start + (0 if is_raw else segment.epoch * len(inst.times))
-        starts.append(first + max(0, event.start * factor))
-        stops.append(first + min(len(segment), event.stop * factor))
+        starts.append(first + max(0, event.start))
+        stops.append(first + min(len(segment), event.stop))
     date = inst.info["meas_date"] if is_raw else None
     return mne.Annotations(
         np.array(starts) / recording.sfreq + (0 if date is None else inst.first_time),
@@ -86,12 +42,15 @@ def detect(
     strict: bool = True,
 ) -> mne.Annotations:
     """Find the eye events of an open recording."""
-    traces = eye_traces(recording, references_only=references_only or method == "haar")
+    layout = recording.layout
+    weights = layout.weights(layout.require_references().signals)
     if method == "haar":
-        events = haar_edges([x[traces.roles != "rival"] for x in traces.pieces], traces.sfreq)
-    else:
-        events = find_events(traces.pieces, traces.roles, traces.sfreq, strict)
-    return to_annotations(events, recording, traces.factor, prefix)
+        working_factor(recording.sfreq)
+        factor = max(1, int(recording.sfreq / _HAAR_SFREQ + 1e-3))
+        zones = haar_edges(recording.traces(weights, factor), recording.sfreq / factor)
+        return to_annotations([zone.scaled(factor) for zone in zones], recording, prefix)
+    rows = np.flatnonzero(weights.any(axis=0)) if references_only else slice(None)
+    return to_annotations(find_eyes(recording, strict=strict, rows=rows).events, recording, prefix)
 
 
 def count_events(annotations: mne.Annotations) -> dict[str, int]:

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._math.eyes.events import Event, find_events, mask
+from .._math.eyes.events import Event, mask
 from .._text.messages import listed
-from .events import can_detect, eye_traces
+from .events import can_detect
+from .eyes import find_eyes
 from .recording import Recording
 
 _HALF_WINDOW, _QUIET_GAP = 0.25, 0.5  # seconds
@@ -87,15 +88,8 @@ def assess(recording: Recording) -> Assessment:
     rows = slice(recording.layout.n_targets)
     before = np.hstack([recording.read(segment, rows=rows) for segment in recording.segments])
     lengths = [len(segment) for segment in recording.segments]
-    events, kinds = [], []
-    if can_detect(recording):
-        traces = eye_traces(recording, references_only=False)
-        for event in find_events(traces.pieces, traces.roles, traces.sfreq):
-            piece = traces.pieces[event.piece][traces.roles != "rival"]
-            jump = piece[:, : int(event.stop) + 2][:, -1] - piece[:, int(event.start)]
-            row = np.argmax(np.abs(jump))
-            kinds.append("blink" if event.kind == "blink" else f"saccade {row} {jump[row] > 0}")
-            events.append(event.scaled(traces.factor))
+    events = find_eyes(recording).events if can_detect(recording) else []
+    kinds = [f"{event.kind} {event.direction or ''}".strip() for event in events]
     starts = np.cumsum([0, *lengths])
     peaks = np.array([starts[event.piece] + event.peak for event in events], int)
     quiet = ~np.hstack(mask(events, lengths, _QUIET_GAP * recording.sfreq))

@@ -7,11 +7,12 @@ import mne
 import numpy as np
 
 from .._text.messages import listed, logger, warn
-from .channels import References, Signal, classify, no_references
+from .channels import SCALP_KINDS, References, Signal, classify, no_references
 from .mne_private import pick_indices
 from .saving import Keys
 
-_CLEANABLE = ("eeg", "csd", "ecog", "seeg", "dbs", "mag", "grad")
+_MEG = ("mag", "grad")
+_CLEANABLE = (*SCALP_KINDS, *_MEG, "ecog", "seeg", "dbs")
 
 
 @dataclass(frozen=True)
@@ -94,8 +95,12 @@ def pick_targets(info: mne.Info, picks: Any) -> list[str]:
     """Return the channels to clean. Picks by name or number are taken as they are."""
     kinds, names = classify(info), info["ch_names"]
     if picks is None:
-        picked = [name for name, kind in zip(names, info.get_channel_types()) if kind == "eeg"]
-        picked = [name for name in picked if name not in info["bads"]]
+        types = info.get_channel_types()
+        has_scalp = not set(kinds.values()).isdisjoint(SCALP_KINDS)
+        wanted = SCALP_KINDS if has_scalp else ("eeg", *_MEG)
+        if has_scalp and not set(types).isdisjoint(_MEG):
+            logger.info("The MEG is left unchanged. To clean it too, use picks=['meg', 'eeg'].")
+        picked = [n for n, kind in zip(names, types) if kind in wanted and n not in info["bads"]]
     else:
         picked = list(dict.fromkeys(names[index] for index in pick_indices(info, picks)))
         entries = np.atleast_1d(picks).tolist()

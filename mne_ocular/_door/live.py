@@ -7,11 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._math.stages import Stage, append
+from .._math.survey import CHUNK_SECONDS
 from .._text.messages import listed, warn
 from .layout import Layout
 from .subtraction import keep_reference
 
 _STUCK_SECONDS = 2.0
+_OTHER_UNIT = 100.0
 
 
 class Stream:
@@ -43,6 +45,7 @@ class Stream:
         self._valid = np.zeros(self.delay, bool)
         self._artifact = np.zeros((layout.n_targets, self.delay))
         self._stuck = 0
+        self._first: np.ndarray | None = np.zeros((len(self._rows), 0))
         if self._stage is not None and (rehearsal := make_stage()[0]) is not None:
             # Loads the compiled code, which would hold up the first chunks.
             rehearsal(np.zeros((len(self._rows), 128)), False)
@@ -71,6 +74,7 @@ class Stream:
             )
         if self._stage is None or not (count := chunk.shape[1]):
             return chunk.copy()
+        self._check_unit(chunk[self._rows])
         rows, valid = self._gate(chunk[self._rows])
         self._watch(valid)
         if (artifact := self._stage(rows, False)) is not None:
@@ -81,6 +85,23 @@ class Stream:
         self._data, self._valid = data[:, count:], valid[count:]
         self._artifact = self._artifact[:, count:]
         return out
+
+    def _check_unit(self, rows: np.ndarray) -> None:
+        """Compare the size of the first samples that are alive with that of the calibration."""
+        if self._first is None:
+            return
+        first = append(self._first, rows[:, np.isfinite(rows).all(axis=0)])
+        if first.shape[1] < (count := max(2, round(CHUNK_SECONDS * self._layout.sfreq))):
+            self._first = first
+            return
+        first = first[:, : first.shape[1] // count * count].reshape(len(first), -1, count)
+        ratio = np.median(np.ptp(first, axis=2) / self._layout.typical[:, None])
+        self._first = None if ratio else rows[:, :0]
+        if ratio and not 1 / _OTHER_UNIT < ratio < _OTHER_UNIT:
+            warn(
+                f"The stream is {ratio:.0e} times the size of the calibration, so its unit differs "
+                "and the cleaning is wrong. Scale the stream to the calibration's unit."
+            )
 
     def _watch(self, valid: np.ndarray) -> None:
         limit, before = _STUCK_SECONDS * self._layout.sfreq, self._stuck

@@ -32,4 +32,8 @@ def _from_1(state: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {1: _from_1}
+def _state_from_1(state: dict[str, Any]) -> dict[str, Any]:
+    return _from_1(state) | ({"eyes": None} if "_model" in state else {})
+
+
+MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {1: _state_from_1}

@@ -14,6 +14,11 @@ def samples(inst: Any) -> np.ndarray:
     return inst._data if inst._data.ndim == 3 else inst._data[None]
 
 
+def event_rate(epochs: mne.BaseEpochs) -> float:
+    """Return the rate at which the events of epochs are counted, whatever came after."""
+    return float(epochs._raw_sfreq)
+
+
 def pick_indices(info: mne.Info, picks: Any) -> np.ndarray:
     """Resolve ``picks`` as MNE does: types leave out bad channels, names and numbers do not."""
     return _picks_to_idx(info, picks, exclude="bads")

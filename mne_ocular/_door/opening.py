@@ -7,14 +7,23 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._math.dsp import runs
-from .._math.survey import Survey, find_glitches, survey
-from .._text.messages import listed, logger, warn
-from .channels import References, choose_references, classify, eog_signals, no_references
+from .._math.survey import Survey
+from .._text.messages import listed, logger
+from .channels import (
+    SCALP_KINDS,
+    References,
+    choose_references,
+    classify,
+    eog_signals,
+    no_references,
+)
 from .eog_filter import eeg_kernel, explains_more, is_highpass
 from .layout import Layout, pick_targets
+from .marks import count_epochs
+from .places import check_one_head, twins
 from .recording import Recording
-from .segments import Span, cut_segments, good_spans
+from .screening import loose_electrodes, row_types, sound, surveyed
+from .segments import cut_segments
 from .stored import Stored, check_instance
 
 
@@ -22,18 +31,24 @@ def open_recording(
     inst: Any, eog: Any = None, picks: Any = None, helpers: Sequence[str] = (), cleans: bool = True
 ) -> Recording:
     """Open data for a fit. ``helpers`` are further channels to read but not clean."""
-    inst, spans = _usable(inst)
+    inst = _usable(inst)
     info = inst.info
     targets, kinds = pick_targets(info, picks), classify(info)
     wanted = {*targets, *helpers}.union(*eog_signals(info, eog))
-    if not (names := [name for name, kind in kinds.items() if name in wanted or kind == "eeg"]):
+    if not (names := [n for n, kind in kinds.items() if n in wanted or kind in SCALP_KINDS]):
         raise ValueError("There is no EEG or EOG channel. Check the channel types.")
-    found = _survey(Stored(inst, names), spans)
-    flat = {name for name, is_flat in zip(names, found.flat) if is_flat}
-    if skipped := [name for name in targets if name in flat]:
+    found = surveyed(stored := Stored(inst, names, targets))
+    left_out = {name for name, is_flat in zip(names, found.flat) if is_flat}
+    if skipped := [name for name in targets if name in left_out]:
         logger.info(f"Flat, so left unchanged: {listed(skipped)}")
-    targets = [name for name in targets if name not in flat]
-    references = choose_references(info, eog, flat)
+    if cleans or eog is None:
+        check_one_head(twins(info, targets), dict(zip(names, found.means)))
+    # Another person's channels must not stand for the eyes.
+    left_out |= {name for group in twins(info, names) for name in group} - wanted
+    if picks is None:
+        left_out.update(loose_electrodes(stored, found, [n for n in targets if n not in left_out]))
+    targets = [name for name in targets if name not in left_out]
+    references = choose_references(info, eog, left_out)
     used = [] if references is None else [n for signal in references.signals for n in signal]
     if not (rows := list(dict.fromkeys([*targets, *used, *helpers]))):
         raise no_references(info["ch_names"])
@@ -42,67 +57,43 @@ def open_recording(
             "There is no EEG to clean: every EEG channel is bad, flat or a reference. "
             "Check the channel types, or choose channels with picks=."
         )
-    stored = Stored(inst, rows)
-    found = _sound(stored, found.rows([names.index(name) for name in rows]))
-    return _assemble(stored, found, len(targets), references, found.level)
+    every, stored = stored, Stored(inst, rows, targets)
+    if every.patches or every.spans != stored.spans:
+        found = surveyed(stored)
+    else:
+        found = found.rows([names.index(name) for name in rows])
+    return _assemble(stored, found, len(targets), references, None)
 
 
 def open_like(inst: Any, fitted: Layout) -> Recording:
     """Open data with the channels and levels of a fitted layout."""
-    inst, spans = _usable(inst)
+    inst = _usable(inst)
     fitted.check(inst.info)
-    stored = Stored(inst, fitted.rows)
-    found = _sound(stored, _survey(stored, spans))
+    found = surveyed(stored := Stored(inst, fitted.rows, fitted.targets))
     recording = _assemble(stored, found, fitted.n_targets, fitted.references, fitted.level)
     fitted.compare(recording.layout, found.flat)
     return recording
 
 
-def _usable(inst: Any) -> tuple[Any, list[Span]]:
+def _usable(inst: Any) -> Any:
     check_instance(inst)
-    if isinstance(inst, mne.BaseEpochs) and not inst.preload:
-        inst = inst.copy().load_data()
-    if not (spans := good_spans(inst)):
-        raise ValueError("There are no data outside BAD spans, or no epochs. Keep some.")
-    if isinstance(inst, mne.io.BaseRaw) and (bad := inst.n_times - sum(b - a for _, a, b in spans)):
-        logger.info(f"{bad / inst.info['sfreq']:.1f} s in BAD spans are skipped and left unchanged")
-    return inst, spans
-
-
-def _survey(stored: Stored, spans: list[Span]) -> Survey:
-    return survey(stored, spans, stored.inst.info["sfreq"], stored.block_size)
-
-
-def _sound(stored: Stored, found: Survey) -> Survey:
-    """Refuse NaN and inf, and leave out the chunks with glitches."""
-    for epoch, start, stop, _ in found.places[~np.isfinite(found.means).all(axis=0)][:1]:
-        sample, row = np.argwhere(~np.isfinite(stored(epoch, start, stop)).T)[0]
-        raise ValueError(
-            f"Channel {stored.names[row]} holds NaN or inf at "
-            f"{stored.when(epoch, start + sample)}. Cover such samples with a BAD_ annotation "
-            "(mne.preprocessing.annotate_nan), drop the epoch, or mark the channel bad."
-        )
-    glitches = find_glitches(found, stored, _types(stored))
-    if not glitches.any() or glitches.all():
-        return found
-    times = [stored.when(*found.places[start, :2]) for start, _ in runs(glitches)]
-    warn(
-        f"Glitches at {listed(times, 5)} are left as they are and take no part in the "
-        "cleaning. Cover them with BAD_ annotations to keep them out of later analyses."
-    )
-    return found.chunks(~glitches)
-
-
-def _types(stored: Stored) -> list[str]:
-    kinds = classify(stored.inst.info)
-    return [kinds[name] if kinds[name] != "other" else "eeg" for name in stored.names]
+    is_unloaded_epochs = isinstance(inst, mne.BaseEpochs) and not inst.preload
+    return inst.copy().load_data() if is_unloaded_epochs else inst
 
 
 def _assemble(
-    stored: Stored, found: Survey, n_targets: int, references: References | None, level: np.ndarray
+    stored: Stored,
+    found: Survey,
+    n_targets: int,
+    references: References | None,
+    level: np.ndarray | None,
 ) -> Recording:
     """Make the layout, and the segments with the baseline that is taken off when they are read."""
-    info, types, segments = stored.inst.info, _types(stored), cut_segments(found)
+    inst, info, types = stored.inst, stored.inst.info, row_types(stored)
+    if bad := len(inst.times) * count_epochs(inst) - sum(b - a for _, a, b in stored.spans):
+        logger.info(f"{bad / info['sfreq']:.1f} s in BAD spans are skipped and left unchanged")
+    found, has_steps = sound(stored, found, n_targets)
+    segments, level = cut_segments(found), found.level if level is None else level.copy()
     longest = max(segments, key=len)
     count = min(len(longest), round(60 * info["sfreq"]), 2 * stored.block_size)
     probe = stored(longest.epoch, longest.start, longest.start + count)
@@ -112,12 +103,12 @@ def _assemble(
         logger.info("The EOG is read through the filter that the EEG has had; it stays unchanged.")
     else:
         kernel = None
-    typical, level = found.typical(), level.copy()
+    typical = found.typical()
     if centred := kernel is not None and is_highpass(kernel):
         found.means[eog] = level[eog] = 0
         for segment in segments:
             segment.baseline[eog] = 0
-    if not (drifts := found.drifts(np.hstack([s.baseline for s in segments]), level)):
+    if not (drifts := has_steps or found.drifts(np.hstack([s.baseline for s in segments]), level)):
         segments = [replace(s, knots=np.zeros(1), baseline=level[:, None]) for s in segments]
     x = probe[:n_targets, :2048]
     layout = Layout(
@@ -137,4 +128,4 @@ def _assemble(
         and set(types[:n_targets]) == {"eeg"}
         and bool(np.std(x.mean(axis=0)) < 1e-3 * np.median(x.std(axis=1))),
     )
-    return Recording(stored, layout, segments, eog, kernel)
+    return Recording(stored, layout, segments, eog, kernel, found)

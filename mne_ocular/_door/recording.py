@@ -1,15 +1,18 @@
 """An open recording, as methods see it: unbroken, finite, centred segments of arrays."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._math.stages import Stage, chain, decimating, mixing
+from .._math.survey import Survey
 from .eog_filter import apply_kernel
 from .layout import Layout
-from .segments import Segment, Span, spread_sample
+from .screening import upset_spans
+from .segments import Segment, Span, spread_sample, without
 from .stored import Stored
 
 _SAMPLE_SECONDS, _SAMPLE_VALUES = 300.0, 2**24  # the most that a fit sees
@@ -25,6 +28,7 @@ class Recording:
     segments: list[Segment]
     eog_rows: list[int]
     eog_kernel: np.ndarray | None
+    survey: Survey
 
     @property
     def inst(self) -> Any:
@@ -40,6 +44,20 @@ class Recording:
     def n_times(self) -> int:
         """The number of usable samples."""
         return sum(map(len, self.segments))
+
+    @cached_property
+    def upsets(self) -> list[Span]:
+        """The movements and pulses that nobody has marked."""
+        return upset_spans(self.stored, self.survey)
+
+    def calm(self) -> "Recording":
+        """Leave out the upsets."""
+        segments = [
+            replace(segment, start=start, stop=stop)
+            for segment in self.segments
+            for _, start, stop in without([segment.span], self.upsets)
+        ]
+        return replace(self, segments=segments or self.segments)
 
     def require_length(self, purpose: str, seconds: float = _MIN_SECONDS, count: int = 0) -> None:
         """Refuse data that last less than ``seconds`` or have fewer than ``count`` samples."""
@@ -75,19 +93,19 @@ class Recording:
             out[is_eog] = eog - baseline[is_eog]
         return out
 
-    def run(
-        self,
-        stage: Stage,
-        segment: Segment,
-        start: int | None = None,
-        stop: int | None = None,
-        **options: Any,
-    ) -> Iterator[np.ndarray]:
-        """Feed a segment through a stage, block by block. ``options`` go to :meth:`read`."""
+    def blocks(
+        self, segment: Segment, start: int | None = None, stop: int | None = None, **options: Any
+    ) -> Iterator[tuple[np.ndarray, bool]]:
+        """Yield a segment's blocks, and whether each is the last. See :meth:`read`."""
         start, stop = segment.start if start is None else start, stop or segment.stop
         for first in range(start, stop, self.stored.block_size):
             last = min(first + self.stored.block_size, stop)
-            if (out := stage(self.read(segment, first, last, **options), last == stop)) is not None:
+            yield self.read(segment, first, last, **options), last == stop
+
+    def run(self, stage: Stage, *part: Any, **options: Any) -> Iterator[np.ndarray]:
+        """Feed the :meth:`blocks` of a segment through a stage."""
+        for block, last in self.blocks(*part, **options):
+            if (out := stage(block, last)) is not None:
                 yield out
 
     def traces(self, weights: np.ndarray, factor: int) -> list[np.ndarray]:

@@ -1,10 +1,10 @@
 """The unbroken stretches of a recording, and a bounded sample of them."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import mne
 import numpy as np
 
 from .._math.survey import Survey
@@ -25,6 +25,11 @@ class Segment:
     def __len__(self) -> int:
         return self.stop - self.start
 
+    @property
+    def span(self) -> Span:
+        """The epoch, the start and the stop."""
+        return self.epoch, self.start, self.stop
+
     def baseline_at(self, start: int, stop: int, rows: Any) -> np.ndarray:
         """Return the baseline of some rows at each sample, or as one column if it is constant."""
         if len(self.knots) == 1:
@@ -34,22 +39,21 @@ class Segment:
         return np.array([np.interp(times, self.knots[near], b) for b in self.baseline[rows, near]])
 
 
-def good_spans(inst: Any) -> list[Span]:
-    """Return (epoch, start, stop) of the stretches between BAD spans and boundaries."""
-    if not isinstance(inst, mne.io.BaseRaw):
-        count = len(inst) if isinstance(inst, mne.BaseEpochs) else 1
-        return [(epoch, 0, len(inst.times)) for epoch in range(count)]
-    spans, position, notes = [], 0, inst.annotations
-    for onset, duration, label in zip(notes.onset, notes.duration, notes.description):
-        is_bad = label.upper().startswith("BAD")
-        # EEGLAB's "boundary" lasts as long as the data that were cut out.
-        if is_bad or label.upper().startswith("EDGE") or label == "boundary":
-            times = onset - inst.first_time + np.array([0, duration * is_bad])
-            start, stop = np.clip(np.round(times * inst.info["sfreq"]), 0, inst.n_times).astype(int)
-            spans.append((0, position, int(start)))
-            position = max(position, int(stop))
-    spans.append((0, position, int(inst.n_times)))
-    return [span for span in spans if span[2] > span[1]]
+def between(start: int, stop: int, gaps: Iterable[Sequence[int]]) -> list[tuple[int, int]]:
+    """Return what is left of a range by some gaps (start, stop). An empty gap only cuts it."""
+    left = []
+    for first, last in sorted(map(tuple, gaps)):
+        left.append((start, min(first, stop)))
+        start = max(start, last)
+    return [(first, last) for first, last in [*left, (start, stop)] if last > first]
+
+
+def without(spans: Iterable[Span], gaps: Iterable[Span]) -> list[Span]:
+    """Return what is left of some spans (epoch, start, stop) by others."""
+    by_epoch = defaultdict(list)
+    for epoch, start, stop in gaps:
+        by_epoch[epoch].append((start, stop))
+    return [(e, *part) for e, start, stop in spans for part in between(start, stop, by_epoch[e])]
 
 
 def spread_sample(

@@ -7,7 +7,9 @@ from typing import Any
 import mne
 import numpy as np
 
+from .marks import split_marks
 from .mne_private import samples
+from .patches import Patches
 
 BLOCK_VALUES = 2**20  # values read at a time
 
@@ -40,15 +42,29 @@ def as_index(indices: Sequence[int]) -> slice | np.ndarray:
 
 
 class Stored:
-    """Some channels of an instance, which need not be loaded if it is a Raw."""
+    """Some channels of an instance, which need not be loaded if it is a Raw.
 
-    def __init__(self, inst: Any, names: list[str]) -> None:
+    ``spans`` are the stretches between the joins and the spans in which all ``targets`` are bad.
+    """
+
+    def __init__(self, inst: Any, names: list[str], targets: list[str]) -> None:
         self.inst, self.names = inst, names
         self._indices = np.array([inst.ch_names.index(name) for name in names])
         self.block_size = max(1024, BLOCK_VALUES // len(names))
+        self.spans, marked = split_marks(inst, targets, names)
+        if not self.spans:
+            raise ValueError("There are no data outside BAD spans, or no epochs. Keep some.")
+        self.patches = None
+        if marked:
+            self.patches = Patches(self._read, self.spans, marked, inst.info["sfreq"])
 
     def __call__(self, epoch: int, start: int, stop: int, rows: Any = slice(None)) -> np.ndarray:
         """Return samples. The result may be a view of the user's data."""
+        if self.patches is not None:
+            return self.patches.read(epoch, start, stop)[rows]
+        return self._read(epoch, start, stop, rows)
+
+    def _read(self, epoch: int, start: int, stop: int, rows: Any = slice(None)) -> np.ndarray:
         indices = self._indices[rows].tolist()
         if not self.inst.preload:
             return self.inst.get_data(indices, int(start), int(stop), verbose="error")

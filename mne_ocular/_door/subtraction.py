@@ -1,6 +1,7 @@
 """The way back through the door: run a method over a recording and take its estimate away."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from .._math.stages import Stage
 from .._text.messages import progress, warn
+from .baseline import baseline_samples
 from .layout import Layout
 from .mne_private import ComputedRaw, samples
 from .recording import Recording
@@ -41,18 +43,20 @@ def keep_reference(artifact: np.ndarray, layout: Layout) -> np.ndarray:
 
 
 def estimates(
-    recording: Recording, make_stage: Callable[[Layout, int], Stage | None], centred: bool
+    recording: Recording, stages: Iterable[Stage | None], centred: bool
 ) -> Iterator[Estimate]:
-    """Yield the artifact in time order. Each segment gets a new stage, so no state crosses."""
+    """Yield the artifact in time order. Each segment has its own stage, so no state crosses."""
     layout, powers = recording.layout, np.zeros(2)
     delay = 0 if recording.n_times * len(layout.rows) > _LONG_WORK else 2
     with progress(recording.n_times, "Cleaning", unit="sample", delay=delay) as bar:
-        for segment in recording.segments:
-            start, stage = segment.start, make_stage(layout, len(segment))
+        for segment, stage in zip(recording.segments, stages):
+            start = segment.start
             for artifact in [] if stage is None else recording.run(stage, segment, centred=centred):
                 artifact = keep_reference(artifact[:, : segment.stop - start], layout)
                 if not artifact.size:
                     continue
+                if recording.stored.patches is not None:
+                    recording.stored.patches.spare(artifact, segment.epoch, start)
                 estimate = Estimate(segment.epoch, start, artifact)
                 powers += _powers(recording, segment, estimate)
                 yield estimate
@@ -80,22 +84,21 @@ def _target_index(inst: Any, layout: Layout) -> slice | np.ndarray:
     return as_index([inst.ch_names.index(name) for name in layout.targets])
 
 
-def subtract(inst: Any, layout: Layout, found: Iterable[Estimate]) -> None:
-    """Take the estimates from a loaded instance, and apply its baseline again."""
-    data, rows, changed = samples(inst), _target_index(inst, layout), set()
+def subtract(inst: Any, recording: Recording, found: Iterable[Estimate]) -> None:
+    """Take the estimates from a loaded instance, without moving the mean of its baseline."""
+    data, rows = samples(inst), _target_index(inst, recording.layout)
+    window = baseline_samples(recording)
+    taken: dict[int, Any] = defaultdict(float)
     for estimate in found:
         data[estimate.epoch][rows, estimate.start : estimate.stop] -= estimate.artifact
-        changed.add(estimate.epoch)
-    if (baseline := getattr(inst, "baseline", None)) is None:
-        return
-    slack = 0.5 / inst.info["sfreq"]
-    low, high = (limit if end is None else end for end, limit in zip(baseline, inst.times[[0, -1]]))
-    # After cropping, the baseline may be gone.
-    if low >= inst.times[0] - slack and high <= inst.times[-1] + slack:
-        for epoch in changed:
-            data[epoch][rows] = mne.baseline.rescale(
-                data[epoch][rows], inst.times, baseline, verbose="error"
-            )
+        if window:
+            part = slice(*(max(0, at - estimate.start) for at in (window.start, window.stop)))
+            taken[estimate.epoch] += estimate.artifact[:, part].sum(axis=1) / len(window)
+    for epoch, start, stop in (s.span for s in recording.segments if s.epoch in taken):
+        shift = np.repeat(taken[epoch][:, None], stop - start, axis=1)
+        if recording.stored.patches is not None:
+            recording.stored.patches.spare(shift, epoch, start)
+        data[epoch][rows, start:stop] += shift
 
 
 def subtract_lazily(

@@ -86,26 +86,26 @@ def remove_below(x: np.ndarray, freq: float, sfreq: float) -> np.ndarray:
 
 
 @cache
-def _resampling_kernel(factor: int) -> np.ndarray:
-    lags = np.arange(-RESAMPLING_MARGIN * factor, RESAMPLING_MARGIN * factor + 1)
+def _resampling_kernel(factor: int, margin: int) -> np.ndarray:
+    lags = np.arange(-margin * factor, margin * factor + 1)
     kernel = np.sinc(lags / factor) * np.cos(np.pi * lags / (len(lags) + 1)) ** 2
     # One row for each sample of the lower rate; every phase passes a constant unchanged.
     phases = np.append(kernel, np.zeros(factor - 1)).reshape(-1, factor)
     return phases / phases.sum(axis=0)
 
 
-def decimate(x: np.ndarray, factor: int) -> np.ndarray:
-    """Lower the rate, losing ``RESAMPLING_MARGIN`` output samples at each end."""
+def decimate(x: np.ndarray, factor: int, margin: int = RESAMPLING_MARGIN) -> np.ndarray:
+    """Lower the rate, losing ``margin`` output samples at each end."""
     if factor == 1:
-        return trim(x, RESAMPLING_MARGIN)
-    return convolve_every(x, _resampling_kernel(factor).ravel()[::-1] / factor, factor)
+        return trim(x, margin)
+    return convolve_every(x, _resampling_kernel(factor, margin).ravel()[::-1] / factor, factor)
 
 
-def interpolate(x: np.ndarray, factor: int) -> np.ndarray:
-    """Raise the rate, losing ``RESAMPLING_MARGIN`` input samples at each end."""
+def interpolate(x: np.ndarray, factor: int, margin: int = RESAMPLING_MARGIN) -> np.ndarray:
+    """Raise the rate, losing ``margin`` input samples at each end."""
     if factor == 1:
-        return trim(x, RESAMPLING_MARGIN)
-    phases = _resampling_kernel(factor)
+        return trim(x, margin)
+    phases = _resampling_kernel(factor, margin)
     windows = np.ascontiguousarray(sliding_window_view(x, len(phases), axis=-1))
     return (windows @ phases[::-1].copy()).reshape(len(x), -1)
 

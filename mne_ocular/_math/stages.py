@@ -93,34 +93,37 @@ class Pad:
 
 
 class Sliding:
-    """Apply a function that uses up ``span`` samples and works in multiples of ``step``."""
+    """Apply a function that uses up ``span`` samples and works in multiples of ``step``.
 
-    def __init__(self, function: Function, span: int, step: int = 1) -> None:
-        self._function, self._span, self._step = function, span, step
+    It waits until it can return at least ``least`` samples.
+    """
+
+    def __init__(self, function: Function, span: int, step: int = 1, least: int = 1) -> None:
+        self._function, self._span, self._step, self._least = function, span, step, least
         self._held: np.ndarray | None = None
 
     def __call__(self, block: np.ndarray, last: bool) -> np.ndarray | None:
         data = self._held = append(self._held, block)
         ready = (data.shape[-1] - self._span) // self._step * self._step
-        if ready <= 0:
+        if ready < (1 if last else self._least):
             return None
         self._held = data[..., ready:]
         return self._function(data[..., : ready + self._span])
 
 
-def local(function: Function, margin: int, step: int = 1) -> Stage:
+def local(function: Function, margin: int, step: int = 1, least: int = 1) -> Stage:
     """Apply a function that uses up ``margin`` samples at each end.
 
     The output may run up to ``step - 1`` samples past the input's end.
     """
-    return chain(Pad(margin, step), Sliding(function, 2 * margin, step))
+    return chain(Pad(margin, step), Sliding(function, 2 * margin, step, least))
 
 
-def decimating(factor: int) -> Stage:
+def decimating(factor: int, margin: int = RESAMPLING_MARGIN) -> Stage:
     """Lower the sampling rate by a whole factor."""
     if factor == 1:
         return each(np.array)
-    return local(lambda x: decimate(x, factor), RESAMPLING_MARGIN * factor, factor)
+    return local(lambda x: decimate(x, factor, margin), margin * factor, factor)
 
 
 class Lookahead:

@@ -1,4 +1,4 @@
-"""One pass over a recording for what every method must know: gaps, glitches, offsets and drift."""
+"""One pass over a recording for what every method must know: sizes, offsets and drift."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -6,11 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import signal
 
-from .dsp import runs
-
 CHUNK_SECONDS = 0.25
-# In typical chunk ranges. The eyes reach 30 on a clean EOG, but never within one sample.
-_ABRUPT, _ENORMOUS, _RINGING = 30.0, 1000.0, 6.0
 _DRIFT_HZ = 0.15
 _DRIFT_RATIO = 1.5  # slow wander over everything faster, above which a recording drifts
 
@@ -26,7 +22,7 @@ class Survey:
     means: np.ndarray
     ranges: np.ndarray
 
-    def rows(self, rows: list[int]) -> "Survey":
+    def rows(self, rows: list[int] | np.ndarray) -> "Survey":
         """Keep some channels."""
         return replace(self, means=self.means[rows], ranges=self.ranges[rows])
 
@@ -48,6 +44,12 @@ class Survey:
         """Return each channel's usual range within a chunk."""
         usual = np.median(self.ranges, axis=1)
         return np.where(usual > 0, usual, self.ranges.max(axis=1))
+
+    def around(self, k: int, read: Reader) -> tuple[int, np.ndarray]:
+        """Return a chunk's samples with those of its neighbours, and the number of the first."""
+        near = self.places[max(0, k - 1) : k + 2]
+        near = near[near[:, 3] == self.places[k, 3]]
+        return int(near[0, 1]), read(near[0, 0], near[0, 1], near[-1, 2])
 
     def unbroken(self) -> list["Survey"]:
         """Split into runs of adjacent chunks of one span."""
@@ -93,28 +95,3 @@ def survey(read: Reader, spans: list[tuple[int, int, int]], sfreq: float, block:
                 means.append(np.add.reduceat(x, starts, axis=1) / (stops - starts))
             places.append(np.broadcast_arrays(epoch, start + starts, start + stops, index))
     return Survey(np.hstack(places).T, np.hstack(means), np.hstack(ranges))
-
-
-def find_glitches(found: Survey, read: Reader, types: list[str]) -> np.ndarray:
-    """Mark the chunks with a rare jump that neither brain nor eyes can make, and its ringing."""
-    typical = found.typical()
-    # An unusually quiet channel is judged by the others. EOG is at least as large as EEG.
-    families = np.array(["eeg" if kind == "eog" else kind for kind in types])
-    for family in set(families):
-        members = families == family
-        typical[members] = np.maximum(typical[members], np.median(typical[members]))
-    size = found.ranges / np.where(typical > 0, typical, np.inf)[:, None]
-    seeds = size > _ENORMOUS
-    for k in np.flatnonzero(np.any((size > _ABRUPT) & ~seeds, axis=0)):
-        epoch, start, stop, span = found.places[k]
-        joined = k + 1 < len(found.places) and found.places[k + 1, 3] == span
-        jump = np.abs(np.diff(read(epoch, start, stop + joined))).max(axis=1)
-        seeds[:, k] |= (size[:, k] > _ABRUPT) & (jump > 0.7 * found.ranges[:, k])
-    glitches = np.zeros(len(found.places), bool)
-    # A channel that jumps all the time is faulty, and must not stop the others being cleaned.
-    rare = seeds.sum(axis=1) <= max(4, 0.05 * len(glitches))
-    for row in np.flatnonzero(seeds.any(axis=1) & rare):
-        for start, stop in runs(size[row] > _RINGING):
-            spans = found.places[start:stop, 3]
-            glitches[start:stop] |= np.isin(spans, spans[seeds[row, start:stop]])
-    return glitches

@@ -12,7 +12,7 @@ eog : str | list | None
     Reference channels: names, or pairs ``(up, down)`` whose difference is taken. None uses the
     EOG channels or else frontal EEG; see :func:`find_references`.
 picks : str | list | slice | None
-    Channels to clean. None means the good EEG channels.""",
+    Channels to clean. None means the good EEG or CSD channels or, without any, the MEG.""",
     "strict": """
 strict : bool
     If True, events count only when some are beyond doubt, so that clean data stay untouched.

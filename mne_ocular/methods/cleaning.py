@@ -1,5 +1,6 @@
 """A fitted method together with an open recording: the one way that any method is run."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,17 +9,31 @@ import numpy as np
 
 from .._door.opening import open_like
 from .._door.recording import Recording
+from .._door.screening import times_of
 from .._door.stored import check_instance
-from .._door.subtraction import estimates, subtract, subtract_lazily
-from .._text.messages import logger, record_warnings
+from .._door.subtraction import Estimate, estimates, subtract, subtract_lazily
+from .._math.stages import Stage
+from .._text.messages import logger, record_warnings, warn
+
+_BLINK_SECONDS = 0.4
+
+
+def _check_epochs(inst: Any) -> None:
+    seconds = len(inst.times) / inst.info["sfreq"]
+    if isinstance(inst, mne.BaseEpochs) and seconds < _BLINK_SECONDS:
+        warn(
+            f"Epochs of {seconds:.2g} s are too short to show a whole blink, so much of it may "
+            "stay. Clean the Raw, then make the epochs."
+        )
 
 
 @dataclass(frozen=True)
 class Cleaning:
-    """A model, and a recording that it can clean."""
+    """A model, and a recording that it can clean. The fit may have left ``stages`` for it."""
 
     model: Any
     recording: Recording
+    stages: Iterable[Stage] | None = None
 
     @classmethod
     def fit(cls, model: Any, inst: Any) -> "Cleaning":
@@ -26,12 +41,13 @@ class Cleaning:
         fresh = type(model)(**model.get_params(deep=False))
         with record_warnings() as fresh.warnings_:
             recording = fresh._open(inst)
+            _check_epochs(inst)
             fresh._layout = recording.layout
             logger.info(f"Eye references: {fresh.references_ or 'none'}")
-            fresh._fit(recording)
+            stages = fresh._fit(recording if fresh._withstands_upsets else recording.calm())
         vars(model).update(vars(fresh))
         logger.info(f"{type(model).__name__}: {model._outcome()}")
-        return cls(model, recording)
+        return cls(model, recording, stages)
 
     @classmethod
     def of(cls, model: Any, inst: Any) -> "Cleaning":
@@ -44,21 +60,35 @@ class Cleaning:
                 f"The model was fitted at a sampling rate of {fitted:g} Hz and these data are at "
                 f"{given:g} Hz. Resample them, or fit again."
             )
+        if not model._is_spatial:
+            _check_epochs(inst)
         return cls(model, open_like(inst, model._layout))
+
+    def _estimates(self) -> Iterator[Estimate]:
+        model, recording = self.model, self.recording
+        if model._adapts and recording.upsets:
+            warn(
+                f"Movements or pulses at {times_of(recording.stored, recording.upsets)} would "
+                "upset this method, and are left as they are. Cover them with BAD_ "
+                "annotations to keep them out of later analyses."
+            )
+            recording = recording.calm()
+        made = (model._stage(recording.layout, len(segment)) for segment in recording.segments)
+        return estimates(recording, self.stages or made, model._wants_centred)
 
     def loaded(self, in_place: bool, ours: bool) -> Any:
         """Return the cleaned data. Data that are ``ours`` can be spoilt by an error."""
-        model, recording = self.model, self.recording
-        out = recording.inst if in_place or ours else recording.inst.copy()
+        out = self.recording.inst if in_place or ours else self.recording.inst.copy()
         with record_warnings():
-            found = estimates(recording, model._stage, model._wants_centred)
-            subtract(out, recording.layout, list(found) if in_place and model._can_fail else found)
+            found = self._estimates()
+            subtract(
+                out, self.recording, list(found) if in_place and self.model._can_fail else found
+            )
         return out
 
     def lazy(self, taken: np.ndarray) -> mne.io.BaseRaw:
         """Return a Raw that is cleaned as it is read; see :func:`subtract_lazily`."""
-        found = estimates(self.recording, self.model._stage, self.model._wants_centred)
-        return subtract_lazily(self.recording.inst, self.recording.layout, found, taken)
+        return subtract_lazily(self.recording.inst, self.recording.layout, self._estimates(), taken)
 
     def events(self) -> mne.Annotations | None:
         """Return the eye events of the fitted recording, if they can be looked for."""

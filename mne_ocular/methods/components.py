@@ -261,6 +261,15 @@ class ComponentMethod(Cleaner):
         return self._window is None or self._plan().recipe.l_freq is not None
 
     @property
+    def _adapts(self) -> bool:
+        plan = self._plan()
+        if plan.correction == "regress":
+            return plan.constants().warm_start
+        # Without the high-pass it is AAR's own method, and muscles are no concern of ours.
+        is_for_muscle = isinstance(plan.criterion, str) and plan.criterion == "emg_psd"
+        return not (self._is_spatial or is_for_muscle or plan.recipe.l_freq is None)
+
+    @property
     def _can_fail(self) -> bool:
         return not self._is_spatial
 

@@ -1,5 +1,6 @@
 """What a method supplies. Everything else is done for it, by ``Cleaner`` and the door."""
 
+from collections.abc import Iterable
 from typing import Any, ClassVar
 
 import mne
@@ -17,8 +18,8 @@ class Method:
 
     _saved: ClassVar[Keys]  # what the fit leaves, under its keys in a saved file
 
-    def _fit(self, recording: Recording) -> None:
-        """Learn from ``recording.sample()``: arrays with the rows of ``self._layout``."""
+    def _fit(self, recording: Recording) -> Iterable[Stage] | None:
+        """Learn from ``recording.sample()``. It may return quicker stages for these data."""
         raise NotImplementedError
 
     def _stage(self, layout: Layout, n_times: int) -> Stage | None:
@@ -39,6 +40,8 @@ class Method:
     _is_spatial: Any = False  # each output sample rests on the same input sample alone
     _wants_centred: Any = True  # offsets and drift are kept from the stages
     _can_fail: Any = False  # a stage may raise an error halfway through the data
+    _adapts: Any = False  # a stage learns or spreads what it sees, so movements are kept from it
+    _withstands_upsets: Any = False  # movements need not be kept from the fit
 
     def _open(self, inst: Any) -> Recording:
         return open_recording(inst, self.eog, self.picks)

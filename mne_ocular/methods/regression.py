@@ -141,6 +141,10 @@ class RegressionCleaner(Cleaner):
         return self.warm_start or self.highpass is not None
 
     @property
+    def _adapts(self) -> bool:
+        return self.warm_start  # without it, the filter is the published one whatever comes
+
+    @property
     def _can_fail(self) -> bool:
         return "rls" not in self.algorithm
 

@@ -1,42 +1,53 @@
 """The default method."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .._door.channels import Scalp
-from .._door.events import LEAST_SECONDS, count_events, eye_traces, to_annotations, working_factor
+from .._door.events import count_events, to_annotations
+from .._door.eyes import LEAST_SECONDS, Outputs, estimating, find_eyes, projecting, working_factor
 from .._door.layout import Layout
 from .._door.recording import Recording
 from .._door.saving import Keys
-from .._math.dsp import reflect
-from .._math.eyes.events import activity, find_events, mask
-from .._math.eyes.wiener import SourceEstimator, WienerModel, fit_wiener
-from .._math.stages import Lookahead, Stage, chain, local, mixing
+from .._door.task import check_task_events
+from .._math.eyes.live import LiveEstimator
+from .._math.eyes.model import EyeModel
+from .._math.eyes.wiener import SourceEstimator, WienerModel
+from .._math.stages import Lookahead, Stage, chain, each, local, mixing
 from .._text.docs import fill
 from .._text.messages import check_number, warn
 from .base import Cleaner
 
-_SAMPLE_SECONDS = 240.0
 _LOOKAHEAD, _HOP, _FADE = 0.05, 0.15, 0.15  # seconds, when live
+
+
+def _replaying(outputs: Outputs) -> Stage:
+    remaining = iter(outputs)
+    return lambda block, last: next(remaining)
 
 
 @fill
 @dataclass(eq=False, repr=False, kw_only=True)
 class OcularWiener(Cleaner):
-    """Remove the eyes' share of the signal, and no more, with a Wiener filter in wavelet bands.
+    """Remove the eyes' share of the signal, and no more, with a gain in wavelet bands.
 
-    It finds eye events, learns their scalp patterns, and subtracts the eye sources only at the
-    times and in the bands where they stand above the brain's own activity. It needs no EOG,
-    montage or tuning, works from one channel up, and is deterministic and independent of the
-    unit. If it finds no eye activity, it changes nothing. See :ref:`default-method`.
+    It knows the eyes by their field on the scalp, learns this person's patterns, and subtracts
+    the eye sources only at the times and in the bands where a small trained network takes them
+    for the eyes. It needs no EOG, montage or tuning, works from one channel up, and is
+    deterministic and independent of the unit. If it finds no eye activity, it changes nothing,
+    and if it is unsure, it warns. See :ref:`default-method`.
 
     Parameters
     ----------
     max_patterns : int
         The most eye patterns to learn. Blinks and gaze together usually need two or three.
     %(strict)s
+    task_events : numpy.ndarray, shape (n_events, 3) | False | None
+        Events in MNE's form. If the eyes move in time with them, the brain's response to them is
+        kept out of the eye patterns. None takes them from the annotations, the stim channels and
+        the epochs; False uses none.
     %(eog_picks)s
 
     Attributes
@@ -47,96 +58,95 @@ class OcularWiener(Cleaner):
         The blinks and saccades that were found, as :func:`annotate_ocular` gives them. Epochs
         are counted end to end.
     removed_ : numpy.ndarray, shape (n_channels,)
-        The RMS taken from each channel of the fitted sample, in the data's unit.
+        The RMS taken from each channel of the fitted data, in the data's unit.
     %(fitted)s
     """
 
     _saved = Keys(
-        "events:events_ patterns:patterns_ removed:removed_ wiener:_model",
+        "events:events_ patterns:patterns_ removed:removed_ eyes:_eyes wiener:_wiener",
+        eyes=Keys("basis patterns filters plain unexplained sizes company context kept", EyeModel),
         wiener=Keys("patterns filters roots half_gain caution", WienerModel),
     )
+    _withstands_upsets = True
     max_patterns: int = 3
     strict: bool = True
+    task_events: Any = None
     eog: Any = None
     picks: Any = None
 
-    def _fit(self, recording: Recording) -> None:
+    def _fit(self, recording: Recording) -> Iterator[Stage] | None:
         check_number("max_patterns", self.max_patterns, at_most=8, whole=True)
+        check_task_events(self.task_events)
         recording.require_length("the default method", LEAST_SECONDS)
-        n_targets = recording.layout.n_targets
-        traces = eye_traces(recording, references_only=False)
-        factor, sfreq = traces.factor, traces.sfreq
-        events = find_events(traces.pieces, traces.roles, sfreq, self.strict)
-        self.events_ = to_annotations(events, recording, factor)
-        self._model: WienerModel | None = None
-        self.patterns_, self.removed_ = np.zeros((n_targets, 0)), np.zeros(n_targets)
-        if not events:
-            return
+        found = find_eyes(recording, self.max_patterns, self.strict, self.task_events)
+        for doubt in found.doubts:
+            warn(doubt)
+        self._eyes, self.events_ = found.eyes, to_annotations(found.events, recording)
+        self._wiener: WienerModel | None = None  # only models of format 1 have one
+        patterns = self._patterns()
+        self.removed_ = np.sqrt(np.abs(np.sum(patterns @ found.power * patterns, axis=1)))
+        peaks = patterns[np.abs(patterns).argmax(axis=0), range(patterns.shape[1])]
+        self.patterns_ = patterns / np.where(peaks, peaks, 1)
+        if found.eyes is None:
+            return None
+        factor = working_factor(recording.sfreq)
+        return (chain(_replaying(x), projecting(patterns, factor)) for x in found.signals)
 
-        known = mask(events, [piece.shape[1] for piece in traces.pieces])
-        levels = activity(traces.pieces, traces.roles, sfreq, known)
-        starts = [segment.start for segment in recording.segments]
-        wanted = [(event.piece, starts[event.piece] + event.peak * factor) for event in events]
-        spans = recording.sample_spans(factor, _SAMPLE_SECONDS, wanted)
-        pieces = list(recording.sample(factor, spans))
-        active = [
-            levels[k][(start - starts[k]) // factor :][: piece.shape[1]]
-            for (k, start, _), piece in zip(spans, pieces)
-        ]
-        rows = recording.layout.rows
-        frontal = ~np.isin(rows, Scalp(recording.inst.info, rows).far_from_the_eyes())
-        has_eog = "eog" in recording.layout.types
-        self._model = model = fit_wiener(pieces, active, sfreq, frontal, self.max_patterns, has_eog)
-        self.patterns_ = model.patterns[:n_targets]
-
-        estimator = SourceEstimator(model, sfreq, 1)
-        filtered = np.hstack([model.stacked_filters @ piece for piece in pieces])
-        sources = estimator(reflect(filtered, estimator.margin, estimator.margin))
-        power = sources @ sources.T / sources.shape[1]
-        self.removed_ = np.sqrt(np.abs(np.sum(self.patterns_ @ power * self.patterns_, axis=1)))
-
-    def _between(self, model: WienerModel, middle: Stage) -> Stage:
-        """Put a stage between the spatial filters and the patterns."""
-        return chain(mixing(model.stacked_filters), middle, mixing(self.patterns_))
+    def _patterns(self) -> np.ndarray:
+        if self._eyes is None:
+            return np.zeros((self._layout.n_targets, 0))
+        return self._eyes.patterns[: self._layout.n_targets, self._eyes.kept]
 
     def _stage(self, layout: Layout, n_times: int) -> Stage | None:
-        if self._model is None:
-            return None
         # An average of n trials has 1/n of the brain noise.
         gain = np.sqrt(layout.nave / self._layout.nave)
+        if (old := self._wiener) is not None:
+            old = replace(old, filters=old.filters * gain, roots=old.roots / gain)
+            estimator = SourceEstimator(old, self._layout.sfreq)
+            middle = local(estimator, estimator.margin, estimator.factor)
+            return chain(mixing(old.stacked_filters), middle, mixing(self.patterns_))
+        if self._eyes is None:
+            return None
         factor = working_factor(self._layout.sfreq)
-        model = replace(
-            self._model, filters=self._model.filters * gain, roots=self._model.roots / gain
+        return chain(
+            estimating(replace(self._eyes, basis=self._eyes.basis * gain), factor),
+            each(lambda out: out[0]),
+            projecting(self._patterns() / gain, factor),
         )
-        estimator = SourceEstimator(model, self._layout.sfreq, factor)
-        return self._between(model, local(estimator, estimator.margin, factor))
 
     def _live_stage(self, lookahead: float | None) -> tuple[Stage | None, int]:
         check_number("lookahead", lookahead or None)
-        if self._model is None:
+        sfreq = self._layout.sfreq
+        estimator: LiveEstimator | SourceEstimator
+        if self._wiener is not None:
+            estimator = SourceEstimator(self._wiener, sfreq)
+            first, patterns = self._wiener.stacked_filters, self.patterns_
+        elif self._eyes is not None:
+            estimator = LiveEstimator(self._eyes, working_factor(sfreq))
+            first, patterns = self._eyes.basis, self._patterns()
+        else:
             warn(
                 "The calibration had no eye activity, so the stream removes nothing. Calibrate "
                 "on a recording with some blinks and gaze shifts."
             )
             return None, 0
-        sfreq, factor = self._layout.sfreq, working_factor(self._layout.sfreq)
         ahead = round((_LOOKAHEAD if lookahead is None else lookahead) * sfreq)
-        hop = max(1, round(_HOP * sfreq / factor)) * factor
-        estimator = SourceEstimator(self._model, sfreq, factor)
+        hop = max(1, round(_HOP * sfreq / estimator.factor)) * estimator.factor
         waiting = Lookahead(estimator, estimator.margin, ahead, hop, _FADE * sfreq)
-        return self._between(self._model, waiting), waiting.delay
+        return chain(mixing(first), waiting, mixing(patterns)), waiting.delay
 
     def _events(self, recording: Recording) -> Any:
         return self.events_
 
     def _outcome(self) -> str:
-        if self._model is None:
+        if not self.patterns_.size:
             return "no eye activity found, so the data are left unchanged"
         found = count_events(self.events_) | {"eye pattern": self.patterns_.shape[1]}
         return ", ".join(f"{count} {name}{'s' * (count != 1)}" for name, count in found.items())
 
     def _description(self) -> str:
+        gain = "a trained gain" if self._wiener is None else "a Wiener gain"
         return (
-            "a multichannel Wiener filter in stationary-wavelet bands, whose eye patterns were "
+            f"spatial filters and {gain} in stationary-wavelet bands, with eye patterns that were "
             "learnt from automatically detected blinks and saccades"
         )

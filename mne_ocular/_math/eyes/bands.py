@@ -1,0 +1,63 @@
+"""The default method's view of a signal: six octave bands at about 64 Hz, and its local level."""
+
+from typing import Any
+
+import numpy as np
+
+from ..dsp import reflect, smooth, trim
+
+RATE = 64.0  # Hz; the bands then start at 16, 8, 4, 2, 1 and 0 Hz
+N_BANDS = 6
+SLOW, MIDDLE, FAST = slice(2, 6), slice(1, 3), slice(0, 2)
+RESAMPLING_MARGIN = 6  # long enough to keep mains hum from folding into the eyes' bands
+_LEVEL_REACH = 84
+_CACHED = 2**15  # values
+MARGIN = 3 * (2 ** (N_BANDS - 1) - 1)
+_USUAL_SWING, _WIDEST_SWING = np.log(1.7), np.log(30)
+
+
+def working_factor(sfreq: float) -> int:
+    """Return the decimation that brings the rate nearest to ``RATE``."""
+    lower = max(1, int(sfreq / RATE))
+    return lower + int(sfreq / RATE > np.sqrt(lower * (lower + 1)))
+
+
+def split(x: np.ndarray, kept: Any = slice(None)) -> np.ndarray:
+    """Return bands (bands, rows, times) that sum to the signal, using up ``MARGIN`` at each end.
+
+    They are those of a stationary db2 transform, which is short enough for a blink's edges. Only
+    the ``kept`` samples are returned.
+    """
+    out = np.empty((N_BANDS, len(x), trim(x[0], MARGIN)[kept].size))
+    group = max(1, _CACHED // x.shape[1])
+    for first in range(0, len(x), group):
+        low, left, bands = x[first : first + group], MARGIN, out[:, first : first + group]
+        bands[0] = trim(low, left)[:, kept]
+        for b in range(N_BANDS - 1):
+            gap, n = 2**b, low.shape[1] - 6 * 2**b
+            at = [low[:, k * gap : k * gap + n] for k in range(7)]
+            low = 9 / 32 * (at[2] + at[4]) + at[3] / 2 - (at[0] + at[6]) / 32
+            left -= 3 * gap
+            bands[b + 1] = trim(low, left)[:, kept]
+            bands[b] -= bands[b + 1]
+    return out
+
+
+def log_level(x: np.ndarray) -> np.ndarray:
+    """Return the log of the rows' size above the eyes' bands, using up ``MARGIN`` at each end."""
+    bends = np.diff(x, 2)
+    power = smooth(np.einsum("ct,ct->t", bends, bends), 8)
+    return smooth(np.log(np.maximum(power, 0) + 1e-12) / 2, _LEVEL_REACH)
+
+
+def swing(level: np.ndarray) -> np.ndarray:
+    """Return the factor by which a log level departs from zero, beyond what EEG does by itself."""
+    beyond = level - np.clip(level, -_USUAL_SWING, _USUAL_SWING)
+    return np.exp(np.clip(beyond, -_WIDEST_SWING, 3 * _WIDEST_SWING))
+
+
+def end_to_end(pieces: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """Join mirrored pieces. Also return where their own samples are once ``MARGIN`` is used up."""
+    starts = np.cumsum([0, *(piece.shape[-1] + 2 * MARGIN for piece in pieces)])
+    own = [start + np.arange(piece.shape[-1]) for start, piece in zip(starts, pieces)]
+    return np.hstack([reflect(piece, MARGIN, MARGIN) for piece in pieces]), np.hstack(own)

@@ -1,0 +1,39 @@
+"""A small one-dimensional U-Net, run with NumPy. ``fitting/train.py`` has its twin in PyTorch."""
+
+import numpy as np
+
+from .constants import constants
+
+DEPTH = 4
+STEP = 2**DEPTH
+MARGIN = 10 * STEP  # beyond which the input has no say
+
+
+def _convolve(x: np.ndarray, name: str, stride: int = 1) -> np.ndarray:
+    """Apply a layer to (times, channels), with zeros beyond the ends."""
+    kernel, bias = (constants("network")[f"{name}.{part}"] for part in ("weight", "bias"))
+    half = len(kernel) // 2
+    padded = np.zeros((len(x) + 2 * half, x.shape[1]))
+    padded[half : half + len(x)] = x
+    out = padded[: len(x) : stride] @ kernel[0] + bias
+    for lag in range(1, len(kernel)):
+        out += padded[lag : lag + len(x) : stride] @ kernel[lag]
+    return out
+
+
+def _run(x: np.ndarray, context: np.ndarray) -> np.ndarray:
+    told = np.maximum(_convolve(context[None], "context"), 0)
+    skips = []
+    for depth in range(DEPTH + 1):
+        x = _convolve(x, f"down.{depth}", 2 if depth else 1) + _convolve(told, f"told.{depth}")
+        skips.append(x := np.maximum(x, 0))
+    x = x + np.maximum(_convolve(x, "bottom"), 0)
+    for depth in reversed(range(DEPTH)):
+        x = np.repeat(_convolve(x, f"narrow.{depth}"), 2, axis=0) + skips[depth]
+        x = np.maximum(_convolve(x, f"up.{depth}"), 0) + skips[depth]
+    return _convolve(x, "head")
+
+
+def run(inputs: np.ndarray, context: np.ndarray) -> np.ndarray:
+    """Map (sources, features, times) to (sources, outputs, times); times is a multiple of STEP."""
+    return np.array([_run(x.T, told).T for x, told in zip(inputs, context)])

@@ -1,0 +1,174 @@
+"""Know the eyes by where they are: their field falls off faster than any brain source's.
+
+Places are unit vectors from the centre of the head: x to the right, y to the nose, z up.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import orth
+
+from .constants import constants
+
+EARS = np.array([[-0.957, 0.03, -0.29], [0.957, 0.03, -0.29]])
+_VERTEX, _FOREHEAD, _BROWS = (
+    [0, 0.19, 0.98],
+    [0, 0.96, 0.27],
+    [[-0.25, 0.94, 0.23], [0.25, 0.94, 0.23]],
+)
+_LANDMARKS = np.vstack([EARS, _VERTEX, _FOREHEAD, _BROWS])
+ENOUGH_PLACES = 8  # to tell a field from another without knowing the brain's covariance
+_N_DRAWS = 1500
+_MISFIT = 0.01  # the share of a pattern's energy that the best of the draws still misses
+_REACH = 0.1  # and the share beyond which the eyes soon cease to be likely
+_MOST_DIMENSIONS = 7  # fields are smooth, so more electrodes tell little more
+_ENOUGH_FOR_A_MEAN = 6
+
+
+def dipole_fields(places: np.ndarray, dipoles: np.ndarray, sideways: bool) -> np.ndarray:
+    """Return the field (2 eyes, dipoles, places) of dipoles (n, 7), given for the right eye.
+
+    A dipole is its place, the power of the distance by which it fades, and its moment.
+    """
+    fields = []
+    for side in (-1, 1):
+        mirror = np.array([side, 1, 1])
+        offsets = places - (dipoles[:, :3] * mirror)[:, None]
+        along = np.einsum("npk,nk->np", offsets, dipoles[:, 4:] * mirror) * (
+            side if sideways else 1
+        )
+        fields.append(along / np.einsum("npk,npk->np", offsets, offsets) ** (dipoles[:, 3:4] / 2))
+    return np.array(fields)
+
+
+def _unit(rows: np.ndarray) -> np.ndarray:
+    return rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
+
+
+def on_the_face(place: np.ndarray) -> bool:
+    """Say whether a place is level with the eyes or below, where the field was not fitted."""
+    return bool(place[1] > 0.25 and place[2] < 0.08)
+
+
+def _eye_fields(places: np.ndarray, rng: np.random.Generator | None) -> np.ndarray:
+    """Return the vertical, horizontal and one-sided field, of the mean head or of random ones."""
+    both = []
+    for name in ("vertical", "horizontal"):
+        dipoles = constants("field")[name][None]
+        if rng is not None:
+            spread = np.r_[0.04, 0.04, 0.06, 0.35, np.full(3, 0.1 * np.linalg.norm(dipoles[0, 4:]))]
+            dipoles = dipoles + spread * rng.standard_normal((_N_DRAWS, 7))
+        both.append(dipole_fields(places, dipoles, name == "horizontal"))
+    return np.array([both[0].sum(axis=0), both[1].sum(axis=0), both[0][1] - both[0][0]])
+
+
+def brain_fields(places: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Draw the fields (count, places) of patches of cortex, half of them frontal."""
+
+    def patches() -> np.ndarray:
+        centres = rng.standard_normal((count, 3))
+        centres[::2] = centres[::2] * [0.25, 0.2, 0.15] + [0, 0.7, 0.7]
+        centres /= np.linalg.norm(centres, axis=1, keepdims=True)
+        # The brain lies above the orbits.
+        centres[:, 2] = np.maximum(np.abs(centres[:, 2]), 0.75 * centres[:, 1])
+        centres /= np.linalg.norm(centres, axis=1, keepdims=True)
+        sharpness = np.exp(rng.uniform(0, np.log(6), (count, 1)))
+        return np.exp(sharpness * (centres @ places.T - 1))
+
+    return patches() + patches() * rng.normal(0, 0.5, (count, 1)) * (rng.random((count, 1)) < 0.5)
+
+
+@dataclass(frozen=True)
+class Head:
+    """Where the rows of a recording lie.
+
+    ``leads`` (rows, places) makes each row of the potentials at the ``places``. A row that sums
+    to one has a reference that is not known, and a row of zeros has no known place.
+    """
+
+    places: np.ndarray
+    leads: np.ndarray
+    is_eog: np.ndarray
+
+    @property
+    def located(self) -> np.ndarray:
+        """Which rows have a place."""
+        return np.asarray(self.leads.any(axis=1))
+
+    @property
+    def common(self) -> np.ndarray:
+        """The pattern that a change of reference adds."""
+        return self.leads.sum(axis=1)
+
+    def expected(self) -> np.ndarray:
+        """Return the mean head's vertical and horizontal pattern, up to the common one."""
+        return _eye_fields(self.places, None)[:2, 0] @ self.leads.T
+
+    def span(self) -> np.ndarray:
+        """Return orthonormal patterns (located rows, n) for the eyes and the reference."""
+        fields = _eye_fields(self.places, None)[:, 0]
+        patterns = np.c_[self.leads @ fields.T, self.common][self.located]
+        return orth(_unit(patterns.T).T, 1e-6)
+
+    def _seen(self, patterns: np.ndarray, eog: np.ndarray) -> np.ndarray:
+        """Return unit vectors: the located rows, then the size of the EOG if there is one."""
+        common, scalp = self.common[self.located], patterns[:, self.located]
+        if common.sum() >= _ENOUGH_FOR_A_MEAN:
+            scalp = scalp - np.outer(scalp @ common, common) / (common @ common)
+        return _unit(np.c_[scalp, np.abs(eog) * self.is_eog.any()])
+
+    @cached_property
+    def _draws(self) -> tuple[np.ndarray, np.ndarray]:
+        """Draw what the rows would show of the eyes, and of the brain or a faulty electrode."""
+        rng, places = np.random.default_rng(0), np.vstack([_LANDMARKS, self.places])
+        fields = _eye_fields(places, rng)
+        fields /= np.abs(fields[:, :, 4:6]).mean(axis=2, keepdims=True).mean(axis=1, keepdims=True)
+        # Blinks, gaze to the side, winks, and any mixture.
+        means = np.array([[1, 0, 0], [0, 0.25, 0], [1, 0, 1], [0, 0, 0]])
+        spreads = np.array([[0, 0.03, 0.08], [0.45, 0, 0.25], [0.3, 0.05, 0], [1, 0.15, 0.6]])
+        kinds = rng.choice(4, _N_DRAWS, p=[0.5, 0.3, 0.05, 0.15])
+        amounts = means[kinds] * rng.choice([-1, 1], (_N_DRAWS, 3))
+        amounts = amounts + spreads[kinds] * rng.standard_normal((_N_DRAWS, 3))
+        eyes = np.einsum("nk,knp->np", amounts, fields)
+        near_eyes = np.hypot(amounts[:, 0], 6 * amounts[:, 1]) + np.abs(amounts[:, 2])
+        brain = brain_fields(places, _N_DRAWS, rng)
+        brow = np.abs(brain[:, 4:6] - brain[:, :2].mean(axis=1, keepdims=True)).max(axis=1)
+        reference = rng.choice(4, _N_DRAWS, p=[0.6, 0.12, 0.14, 0.14])
+        # An EOG is now and then stored on another scale.
+        gain = np.where(rng.random(_N_DRAWS) < 0.06, np.exp(rng.normal(-1, 2, _N_DRAWS)), 1)
+        sizes = (
+            near_eyes * np.exp(rng.normal(0.2, 0.5, _N_DRAWS)),
+            brow * rng.uniform(0, 1.3, _N_DRAWS),
+        )
+        drawn = []
+        for field, eog in zip((eyes, brain), sizes):
+            scalp = field[:, len(_LANDMARKS) :]
+            levels = field[:, :2].mean(axis=1), field[:, 2], field[:, 3], 0.9 * scalp.mean(axis=1)
+            patterns = (scalp - np.choose(reference, levels)[:, None]) @ self.leads.T
+            drawn.append(self._seen(patterns, eog * gain))
+        alone = self.leads.T[self.leads.any(axis=0)] if self.located.sum() > 4 else self.leads.T[:0]
+        return drawn[0], np.vstack([drawn[1], self._seen(alone, np.zeros(len(alone)))])
+
+    def odds(self, pattern: np.ndarray, known: Sequence[np.ndarray] = ()) -> float:
+        """Return the log odds that a pattern is the eyes' and not the brain's; 0 if none can tell.
+
+        With ``known`` patterns, judge only what it adds to them on the scalp.
+        """
+        has_eog = self.is_eog.any() and not known
+        if (dimensions := self.located.sum() + has_eog - len(known) - 1) < 1:
+            return 0.0
+        eog = np.abs(pattern[self.is_eog]).max(initial=0, keepdims=True)
+        every, likelihoods = [self._seen(pattern[None], eog), *self._draws], []
+        if known:
+            span = np.linalg.qr(self._seen(np.array(known), np.zeros(len(known))).T)[0]
+            span = np.c_[span, np.arange(len(span)) == len(span) - 1]
+            every = [_unit(x - x @ span @ span.T) for x in every]
+        seen = every[0][0]
+        for draws, reach in zip(every[1:], (_REACH * (1 + 2 * bool(known)), np.inf)):
+            fit = np.abs(draws[:, :-1] @ seen[:-1]) + draws[:, -1] * seen[-1]
+            logs = -min(dimensions, _MOST_DIMENSIONS) / 2 * np.log(1 + _MISFIT - fit**2)
+            logs -= (1 - fit**2) / reach  # a pattern that is like nothing drawn is not the eyes'
+            likelihoods.append(np.log(np.exp(logs).mean()))
+        return float(likelihoods[0] - likelihoods[1])
