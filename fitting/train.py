@@ -201,9 +201,9 @@ if __name__ == "__main__":
     parser.add_argument("step", choices=["examples", "network"])
     parser.add_argument("folder", type=Path)
     parser.add_argument("--first", type=int, default=0, help="the first mixture's seed")
-    parser.add_argument("--count", type=int, default=12000, help="of mixtures")
+    parser.add_argument("--count", type=int, default=14000, help="of mixtures")
     parser.add_argument("--jobs", type=int, default=2)
-    parser.add_argument("--steps", type=int, default=60000)
+    parser.add_argument("--steps", type=int, default=36000)
     parser.add_argument("--output", default=Path(network.__file__).with_name("network.npz"))
     args = parser.parse_args()
     if args.step == "examples":

@@ -8,24 +8,17 @@ from typing import Any
 import mne
 import pandas as pd
 
-from ._door.files import check_output, write_text
-from ._study.finding import RECORDS, gather
-from ._study.formats import check_format
+from ._door.files import check_output
+from ._study.finding import gather
+from ._study.formats import derivative
 from ._study.jobs import Job, output_names, run_jobs
+from ._study.parts import parts_of
+from ._study.records import PAGES, RECORDS
+from ._study.settings import Settings
+from ._study.summary import as_table, write_summary
 from ._text.docs import fill
 from ._text.messages import logger, progress
 from .methods.table import make_cleaner
-
-_COLUMNS = (
-    "input output status references blinks saccades removed_uv most_removed_uv most_removed_from "
-    "outcome warnings error report"
-).split()
-
-
-def _as_text(cell: Any) -> Any:
-    """Keep a spreadsheet from running a cell as a formula."""
-    risky = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
-    return "'" + cell if risky else cell
 
 
 @fill
@@ -36,6 +29,8 @@ def clean_files(
     *,
     eog: Any = None,
     picks: Any = None,
+    bads: Sequence[str] | None = None,
+    montage: Any = None,
     fmt: str = "fif",
     report: bool = False,
     overwrite: bool = False,
@@ -48,19 +43,26 @@ def clean_files(
 
     A file that fails does not stop the others. A run that was killed is finished by running it
     again: files that were cleaned from the same input with the same settings are skipped.
+    Everything in an input is in its output, unchanged but for the eyes, or the summary's
+    ``warnings`` name what is not.
 
     Parameters
     ----------
     inputs : path-like | list of path-like
-        Files that :func:`mne.io.read_raw` reads, and folders to search for them.
+        Files that :func:`mne.io.read_raw` reads, files of epochs, and folders to search for
+        them. The sidecars of a BIDS dataset are honoured.
     out_dir : path-like
         The folder for ``NAME_clean_raw.fif`` and ``summary.csv``. Inputs with the same name get
         their folder's name and a short code added.
     method : str | transformer
         A name of :data:`METHODS`, or a transformer whose settings are used.
     %(eog_picks)s
-    fmt : "fif" | "edf" | "brainvision" | "eeglab"
-        The output format. Only FIF is written without loading the recording.
+    bads : list of str | None
+        Channels to mark bad in every file, beside those that the file marks.
+    montage : str | path-like | mne.channels.DigMontage | None
+        Positions to set in every file: one of MNE's montages by name, or a file of positions.
+    fmt : "fif" | "edf" | "brainvision" | "eeglab" | "bids"
+        The output format; see :ref:`formats`. With ``"bids"``, ``out_dir`` becomes a derivative.
     report : bool
         Whether to write ``NAME_report.html`` for each file, and ``index.html``, which lists the
         doubtful recordings first.
@@ -77,11 +79,11 @@ def clean_files(
     Returns
     -------
     pandas.DataFrame
-        The summary, with one row for each input; see :ref:`summary-table`. ``status`` is
-        ``"cleaned"``, ``"skipped"`` or ``"failed"``.
+        The summary's rows for these inputs; see :ref:`summary-table`. ``status`` is
+        ``"cleaned"``, ``"skipped"``, ``"failed"`` or, for other data in a folder, ``"ignored"``.
     """
     model = make_cleaner(method, eog=eog, picks=picks, **params)
-    check_format(fmt)
+    settings = Settings.checked(model, fmt, bads, montage)
     if not isinstance(n_jobs, int) or n_jobs == 0:
         raise ValueError(
             f"The number of jobs must be 1 or more, or -1 for all cores, got {n_jobs}."
@@ -89,16 +91,21 @@ def clean_files(
     folder = Path(out_dir).expanduser().resolve()
     if folder.is_file():
         raise NotADirectoryError(f"{folder} is a file. Give a folder for the outputs.")
-    sources = gather(inputs, folder)
+    found = gather(inputs, folder)
+    if fmt == "bids":
+        derivative.check_root(folder)
     if not (folder / RECORDS).is_dir():
-        for name in ["summary.csv"] + ["index.html"] * report:
-            if folder.is_dir():
-                check_output(folder / name, overwrite, "overwrite to replace it")
+        for name in PAGES[: 1 + report] if folder.is_dir() else ():
+            check_output(folder / name, overwrite, "overwrite to replace it")
         (folder / RECORDS).mkdir(parents=True)
-    names = output_names(sources, folder)
+    # Only an input that is named like an output can be in the way of one.
+    alike = [each.path for each in found if each.path.resolve().is_relative_to(folder)]
+    exposed = tuple(
+        part for path in alike for part in parts_of(path) if "clean" in part.name.lower()
+    )
     jobs = [
-        Job(source, folder, name, model, fmt, report, overwrite)
-        for source, name in zip(sources, names)
+        Job(each, folder, name, settings, report, overwrite, exposed)
+        for each, name in zip(found, output_names(found, folder, fmt))
     ]
     done = {}
     with mne.use_log_level(verbose), progress(len(jobs), "Cleaning", unit="file") as bar:
@@ -106,13 +113,8 @@ def clean_files(
             done[row["input"]] = row
             logger.info(f"{row['input']}: {row['status']}: {row.get('error') or row['outcome']}")
             bar.update()
-    table = pd.DataFrame([done[str(source)] for source in sources], columns=_COLUMNS)
-    texts = [column for column in _COLUMNS if not column.endswith(("blinks", "saccades", "_uv"))]
-    table[texts] = table[texts].astype(object).fillna("")
-    table = table.astype(dict(blinks="Int64", saccades="Int64"))
-    write_text(folder / "summary.csv", table.astype(object).map(_as_text).to_csv(index=False))
-    if report:
-        from .viz.report import index_page
-
-        write_text(folder / "index.html", index_page(table))
-    return table
+    rows = {job.key: done[str(job.input.path)] for job in jobs}
+    write_summary(folder, rows, report)
+    if fmt == "bids":
+        derivative.describe(folder, [each.path for each in found])
+    return as_table(rows)

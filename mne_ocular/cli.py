@@ -4,6 +4,7 @@ import argparse
 import ast
 import os
 import sys
+import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
@@ -52,7 +53,9 @@ def _parser() -> argparse.ArgumentParser:
         metavar="NAME=VALUE",
         help="a setting of the method; may be repeated",
     )
-    add("--format", help="fif (default), edf, brainvision or eeglab")
+    add("--bads", nargs="+", metavar="CHANNEL", help="channels to mark bad")
+    add("--montage", metavar="NAME_OR_FILE", help="positions, such as standard_1020 or biosemi64")
+    add("--format", help="fif (default), edf, brainvision, eeglab or bids")
     add("--report", action="store_true", help="write an HTML report for each file")
     add("--overwrite", action="store_true", help="replace existing outputs")
     add("--jobs", type=int, default=1, metavar="N", help="files to clean at a time")
@@ -98,7 +101,7 @@ def _describe(row: Any) -> str:
 
 def _clean(args: argparse.Namespace) -> int:
     from ._study.finding import is_study_folder
-    from ._study.formats import FORMATS
+    from ._study.settings import FORMATS
     from .batch import clean_files
 
     name = args.output.name.lower().removesuffix(".gz")
@@ -106,6 +109,8 @@ def _clean(args: argparse.Namespace) -> int:
     if named is not None and not args.output.is_dir():
         if len(args.inputs) > 1 or is_study_folder(args.inputs[0]):
             raise ValueError(f"{args.output} names one file. For several inputs, give a folder.")
+        if args.format == "bids":
+            raise ValueError(f"{args.output} names one file. For --format bids, give a folder.")
         if args.format not in (None, named):
             raise ValueError(f"--format {args.format} does not match the name {args.output.name}.")
         return _clean_one(args, named)
@@ -114,6 +119,8 @@ def _clean(args: argparse.Namespace) -> int:
         args.output,
         args.method,
         eog=args.eog,
+        bads=args.bads,
+        montage=args.montage,
         fmt=args.format or "fif",
         report=args.report,
         overwrite=args.overwrite,
@@ -122,33 +129,38 @@ def _clean(args: argparse.Namespace) -> int:
         **dict(args.set),
     )
     for _, row in table.iterrows():
-        if row["status"] == "failed":
-            known = row["input"] in row["error"]
-            _complain("error", row["error"] if known else f"{row['input']}: {row['error']}")
+        if row["error"]:
+            where = "" if row["input"] in row["error"] else f"{row['input']}: "
+            _complain("error" if row["status"] == "failed" else "warning", where + row["error"])
             continue
         print(f"{row['input']} -> {row['output']} ({row['status']})\n{_describe(row)}")
         if row["warnings"]:
             _complain("warning", f"{row['input']}: {row['warnings']}")
     counts = ", ".join(f"{n} {status}" for status, n in table["status"].value_counts().items())
     print(f"{counts}. See {args.output / ('index.html' if args.report else 'summary.csv')}")
-    return int((table["status"] == "failed").any())
+    return int((table["status"] == "failed").any() or (table["status"] == "ignored").all())
 
 
 def _clean_one(args: argparse.Namespace, fmt: str) -> int:
-    from ._door.files import check_output
-    from ._study.formats import check_format
-    from ._study.one_file import clean_file
+    from ._door.files import check_output, scratch_beside
+    from ._study.one_file import Guard, clean_file
+    from ._study.parts import everything_of
+    from ._study.reading import read_source
+    from ._study.settings import Settings
     from .methods.table import make_cleaner
 
     model = make_cleaner(args.method, eog=args.eog, **dict(args.set))
-    check_format(fmt)
-    output, report = check_output(args.output, args.overwrite, "--overwrite"), None
-    if args.report:
-        stem = Path(output.name.removesuffix(".gz")).stem
-        report = check_output(
-            output.with_name(f"{stem}_report.html"), args.overwrite, "--overwrite"
-        )
-    row = clean_file(args.inputs[0], output, model, fmt, report)
+    settings = Settings.checked(model, fmt, args.bads, args.montage)
+    path, output = args.inputs[0].expanduser().absolute(), check_output(args.output, True)
+    stem = Path(output.name.removesuffix(".gz")).stem
+    report = output.with_name(f"{stem}_report.html") if args.report else None
+    guard = Guard(everything_of(path), args.overwrite, "--overwrite")
+    guard.check(filter(None, [output, report]))
+    with (
+        scratch_beside(output.with_name(f"{output.name}.input")) as scratch,
+        record_warnings() as said,
+    ):
+        row = clean_file(read_source(path, scratch), output, settings, scratch, guard, said, report)
     print(f"{args.inputs[0]} -> {output}\n{_describe(row)}")
     if report is not None:
         print(f"  report:     {report}")
@@ -158,16 +170,16 @@ def _clean_one(args: argparse.Namespace, fmt: str) -> int:
 
 
 def _compare(args: argparse.Namespace) -> int:
-    from ._study.formats import read_recording
+    from ._study.reading import read_source
     from .assessment import compare_methods
     from .methods.table import make_cleaner
 
     methods = None if args.methods == ["all"] else args.methods
     for name in methods or []:
         make_cleaner(name)
-    truth = args.truth and read_recording(args.truth)
-    with record_warnings() as said:
-        table = compare_methods(read_recording(args.file), methods, truth=truth, eog=args.eog)
+    with tempfile.TemporaryDirectory() as scratch, record_warnings() as said:
+        inst, truth = (p and read_source(p, Path(scratch)).inst for p in (args.file, args.truth))
+        table = compare_methods(inst, methods, truth=truth, eog=args.eog)
     print(table.drop(columns=["warnings", "error"]).to_string(index=False, float_format="%.3f"))
     print("Lower is better in every column; read artifact_left and quiet_change together.")
     for message in said:

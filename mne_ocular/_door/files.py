@@ -23,20 +23,28 @@ def check_output(path: str | os.PathLike, overwrite: bool, remedy: str = "overwr
 
 
 @contextmanager
+def scratch_beside(path: Path) -> Iterator[Path]:
+    """Yield a hidden folder on the disk of a file to come, clearing what a killed attempt left."""
+    outer = path.with_name(_PREFIX + path.name)
+    shutil.rmtree(outer, ignore_errors=True)
+    outer.mkdir()
+    try:
+        # With a name of its own, it cannot be filled by another run that writes the same file.
+        yield Path(tempfile.mkdtemp(dir=outer))
+    finally:
+        shutil.rmtree(outer, ignore_errors=True)
+
+
+@contextmanager
 def staged(path: Path) -> Iterator[Path]:
     """Yield a path of the same name in a hidden folder, and move what is written there into place.
 
     Formats made of several files name each other, so the folder changes and not the names. The
     main file arrives last.
     """
-    prefix = f"{_PREFIX}{path.name}-"
-    # What an earlier, killed attempt at this file left.
-    for entry in path.parent.iterdir():
-        if entry.name.startswith(prefix) and len(entry.name) == len(prefix) + 8:
-            shutil.rmtree(entry, ignore_errors=True)
-    with tempfile.TemporaryDirectory(prefix=prefix, dir=path.parent) as folder:
-        yield Path(folder) / path.name
-        for part in sorted(Path(folder).iterdir(), key=lambda part: part.name == path.name):
+    with scratch_beside(path) as folder:
+        yield folder / path.name
+        for part in sorted(folder.iterdir(), key=lambda part: part.name == path.name):
             with open(part, "rb+") as file:
                 os.fsync(file.fileno())
             os.replace(part, path.with_name(part.name))

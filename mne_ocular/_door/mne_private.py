@@ -1,10 +1,12 @@
 """Every use of MNE's private interface, in one place."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import mne
 import numpy as np
+from mne._fiff.open import _get_next_fname, fiff_open
 from mne._fiff.pick import _picks_to_idx
 from mne._fiff.utils import _mult_cal_one
 
@@ -27,6 +29,18 @@ def pick_indices(info: mne.Info, picks: Any) -> np.ndarray:
 def name_components(ica: mne.preprocessing.ICA) -> None:
     """Give a hand-filled ICA its component names."""
     ica._update_ica_names()
+
+
+def next_fif(path: Path) -> Path | None:
+    """Return the file that continues a split FIF file."""
+    file, tree, _ = fiff_open(path, verbose="error")
+    with file:
+        return _get_next_fname(file, path, tree)
+
+
+def has_several_rates(raw: mne.io.BaseRaw) -> bool:
+    """Say whether the signals of a GDF file differ in their rates."""
+    return len(set(raw._raw_extras[0]["n_samps"])) > 1
 
 
 class ComputedRaw(mne.io.BaseRaw):

@@ -1,56 +1,107 @@
 """Clean one file into another, never holding more of it in memory than the format needs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import mne
 import numpy as np
 
 from .._door.events import count_events
-from .._door.files import staged
-from .._door.stored import check_room
-from .._text.messages import listed, record_warnings
-from ..methods.base import Cleaner
+from .._door.files import check_output, staged
+from .._text.messages import listed
 from ..methods.cleaning import Cleaning
-from .formats import read_recording, write_recording
+from ..methods.table import make_cleaner
+from .formats.common import Source
+from .formats.derivative import is_shared
+from .settings import Settings
+from .writing import write_recording
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Guard:
+    """Which files may be replaced: never an input, and others only if they are ``ours``."""
+
+    inputs: Collection[Path]
+    overwrite: bool
+    remedy: str
+    ours: Collection[Path] = ()
+
+    def check(self, paths: Iterable[Path]) -> None:
+        """Refuse paths that may not be written."""
+        inputs = [path for path in self.inputs if path.exists()]
+        for path in paths:
+            if path.exists() and any(map(path.samefile, inputs)):
+                raise ValueError(
+                    f"{path} is part of an input, which is never written. Choose another output."
+                )
+            check_output(path, self.overwrite or path in self.ours or is_shared(path), self.remedy)
+
+
+def _row(cleaning: Cleaning, taken: np.ndarray) -> Row:
+    layout = cleaning.recording.layout
+    in_volts = ~np.isin(layout.types[: layout.n_targets], ("mag", "grad", "csd"))
+    removed = np.sqrt(taken / cleaning.recording.n_times)
+    most = int(np.argmax(removed))
+    counts = {} if (events := cleaning.events()) is None else count_events(events)
+    sizes = 1e6 * removed[in_volts] if in_volts.any() else np.full(1, np.nan)
+    return dict(
+        references=listed(layout.references.ch_names, 99) if layout.references else "",
+        blinks=counts.get("blink"),
+        saccades=counts.get("saccade"),
+        removed_uv=round(float(np.sqrt(np.mean(sizes**2))), 3),
+        most_removed_uv=round(float(sizes.max()), 3),
+        most_removed_from=layout.targets[most] if removed.any() else "",
+        outcome=cleaning.model._outcome(),
+    )
+
+
+def _cleaned(cleaning: Cleaning, taken: np.ndarray) -> Any:
+    """Return the cleaned data. The energy that is removed is in ``taken`` once they are read."""
+    inst = cleaning.recording.inst
+    if isinstance(inst, mne.io.BaseRaw):
+        return cleaning.lazy(taken)
+    out, targets = cleaning.loaded(in_place=False, ours=False), cleaning.recording.layout.targets
+    taken += np.nansum((inst.get_data(targets) - out.get_data(targets)) ** 2, axis=(0, 2))
+    return out
 
 
 def clean_file(
-    source: Path,
+    source: Source,
     output: Path,
-    model: Cleaner,
-    fmt: str,
+    settings: Settings,
+    scratch: Path,
+    guard: Guard,
+    said: list[str],
     report: Path | None = None,
-    before_arrival: Callable[[dict[str, Any]], None] = lambda row: None,
-) -> dict[str, Any]:
-    """Fit the model on a file, write the cleaned file, and return its row of the summary.
+    before_arrival: Callable[[Row, list[Path]], None] = lambda row, parts: None,
+) -> Row:
+    """Fit a model on an open file, write the cleaned file, and return its row of the summary.
 
-    ``before_arrival`` gets the row when the output is complete but not yet under its name.
+    ``said`` records the warnings. ``before_arrival`` gets the row and the parts when they are
+    complete but not yet in place.
     """
-    raw = read_recording(source)
-    if output.resolve() in {Path(name).resolve() for name in (source, *raw.filenames) if name}:
-        raise ValueError(f"{output} is the input, which is never written. Choose another output.")
-    if fmt != "fif":
-        check_room(raw)
-    with record_warnings() as said, staged(output) as temporary:
-        cleaning = Cleaning.fit(model, raw)
-        layout, taken = cleaning.recording.layout, np.zeros(len(model.ch_names_))
-        write_recording(cleaning.lazy(taken), temporary, fmt)
-        removed = 1e6 * np.sqrt(taken / cleaning.recording.n_times)
-        counts = {} if (events := cleaning.events()) is None else count_events(events)
+    others = [output.with_suffix(end) for end in (".eeg", ".vmrk") if output.suffix == ".vhdr"]
+    guard.check([output, *others, *filter(None, [report])])
+    model = make_cleaner(settings.model)
+    with staged(output) as temporary:
+        settings.prepare(source.inst)
+        cleaning = Cleaning.fit(model, source.inst)
+        taken = np.zeros(len(model.ch_names_))
+        made = dict(
+            Description=f"Ocular artifacts were removed using {model._description()}.",
+            Parameters={key: repr(value) for key, value in model.get_params(deep=False).items()},
+        )
+        write_recording(source, _cleaned(cleaning, taken), temporary, settings.fmt, scratch, made)
+        parts = sorted(temporary.parent.iterdir())
+        guard.check(output.with_name(part.name) for part in parts)
+        row = _row(cleaning, taken)
         if report is not None:
             from ..viz.report import write_file_report
 
-            write_file_report(report, model, raw, source.name, said)
-        row = dict(
-            references=listed(layout.references.ch_names, 99) if layout.references else "",
-            blinks=counts.get("blink"),
-            saccades=counts.get("saccade"),
-            removed_uv=round(float(np.sqrt(np.mean(removed**2))), 3),
-            most_removed_uv=round(float(removed.max()), 3),
-            most_removed_from=layout.targets[int(np.argmax(removed))] if removed.any() else "",
-            outcome=model._outcome(),
-            warnings=" ".join(said),
-        )
-        before_arrival(row)
+            write_file_report(report, model, source.inst, source.path.name, said)
+        before_arrival(row := row | dict(warnings=" ".join(said)), parts)
     return row

@@ -48,6 +48,17 @@ def record_warnings() -> Iterator[list[str]]:
         _records.reset(token)
 
 
+@contextmanager
+def ignoring_warnings() -> Iterator[None]:
+    """Keep the package's warnings out of the records, and from the user."""
+    token = _records.set(())
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    finally:
+        _records.reset(token)
+
+
 def progress(total: int, label: str, *, unit: str, delay: float = 0.0) -> Any:
     """Return a progress bar that appears after ``delay`` seconds, at log level "info"."""
     from tqdm.auto import tqdm

@@ -2,7 +2,6 @@
 
 from html import escape
 from pathlib import Path
-from threading import Lock
 from typing import Any
 from urllib.parse import quote
 
@@ -14,7 +13,6 @@ from .._text.messages import record_warnings
 from .overview import excerpt
 from .plots import plot_scores, plot_weights
 
-_PYPLOT = Lock()  # its figures are global, and Dask runs files in threads
 _TAGS = ("ocular",)
 # RMS in µV taken from one channel, beyond what the eyes alone explain.
 _TOO_MUCH = 150.0
@@ -106,8 +104,7 @@ def add_to_report(
 def write_file_report(path: Path, model: Any, raw: Any, name: str, warnings: list[str]) -> None:
     """Write the report of one cleaned file."""
     report = mne.Report(title=escape(name), verbose="error")
-    with _PYPLOT:
-        _add(report, model, raw, "Eye artifact removal", warnings)
+    _add(report, model, raw, "Eye artifact removal", warnings)
     with staged(path) as temporary:
         report.save(temporary, open_browser=False, verbose="error")
 
@@ -116,6 +113,8 @@ def _doubt(row: Any) -> tuple[int, str]:
     """Rank how much a file needs a look, most urgent lowest, and say why."""
     if row["status"] == "failed":
         return 0, f"Failed: {row['error']}"
+    if row["status"] == "ignored":
+        return 1, row["error"]
     if row["warnings"]:
         return 1, row["warnings"]
     if row["most_removed_uv"] > _TOO_MUCH:

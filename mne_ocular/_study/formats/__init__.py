@@ -1,0 +1,1 @@
+"""What each file format needs beyond MNE's own readers and writers."""

@@ -1,0 +1,135 @@
+"""BrainVision: a header that names a file of samples and a file of markers."""
+
+import re
+import warnings
+from collections.abc import Iterator
+from pathlib import Path, PureWindowsPath
+
+import mne
+import numpy as np
+
+from ..._door.marks import is_join
+from ..._text.messages import warn
+from .common import Source, blocks, file_units, link, onsets, read_text, start_time, volts
+
+ENDINGS = (".vhdr", ".ahdr")
+_CHANNEL = re.compile(r"^(Ch\d+ *= *([^,\n]*),[^,\n]*,[^,\n]*,)([^,\n]*)", re.MULTILINE)
+_SPELLINGS = {1.0: "V", 1e-3: "mV", 1e-6: "µV", 1e-9: "nV"}
+_BYTES = dict(INT_16=2, UINT_16=2, INT_32=4, IEEE_FLOAT_32=4)
+_COMMA = r"\1"
+
+
+def _entry(key: str) -> re.Pattern:
+    return re.compile(rf"^{key} *= *(.*?)[ \t]*$", re.MULTILINE | re.IGNORECASE)
+
+
+def _value(text: str, key: str) -> str:
+    return found[1] if (found := _entry(key).search(text)) else ""
+
+
+def _named_file(header: Path, name: str) -> Path:
+    """Find a file as Windows would, whatever its case."""
+    name = name.replace("$b", header.stem)
+    if (path := header.parent / name).exists():
+        return path
+    name = PureWindowsPath(name).name.lower()
+    return next((other for other in header.parent.iterdir() if other.name.lower() == name), path)
+
+
+def named_files(header: Path) -> dict[str, Path]:
+    """Return the "DataFile" and the "MarkerFile" that a header names."""
+    text = read_text(header)
+    names = {key: _value(text, key) for key in ("DataFile", "MarkerFile")}
+    files = {key: _named_file(header, name) for key, name in names.items() if name}
+    # Files that were renamed together still name the old ones.
+    for key, path in files.items():
+        twin = _named_file(header, header.stem + path.suffix)
+        files[key] = twin if twin.exists() and not path.exists() else path
+    return files
+
+
+def _tidy(path: Path) -> str:
+    text = re.sub(r"[ \t]+$", "", read_text(path).lstrip(), flags=re.MULTILINE)
+    return _entry("Codepage").sub("Codepage=UTF-8", text) + "\n"
+
+
+def _check_length(text: str, data: Path) -> None:
+    frame = _BYTES.get(_value(text, "BinaryFormat"), 0) * int(_value(text, "NumberOfChannels") or 0)
+    if frame and data.exists():
+        held, stray = divmod(data.stat().st_size, frame)
+        if stray or held < int(_value(text, "DataPoints") or 0):
+            warn(f"{data.name} ends too soon, so it seems to be truncated. Copy it again.")
+
+
+def plain_copy(header: Path, folder: Path) -> Path:
+    """Write the header and the markers again as MNE expects them, beside a link to the samples."""
+    text, files = _tidy(header), named_files(header)
+    copy = folder / (header.stem + header.suffix.lower())
+    if "DataFile" not in files or not files["DataFile"].exists():
+        raise FileNotFoundError(
+            f"its samples, {_value(text, 'DataFile') or 'DataFile='}, are missing"
+        )
+    if copy.suffix == ".vhdr":
+        _check_length(text, files["DataFile"])
+    names = dict(DataFile=copy.with_suffix(".eeg"), MarkerFile=copy.with_suffix(".vmrk"))
+    link(files["DataFile"], names["DataFile"])
+    markers = "Brain Vision Data Exchange Marker File, Version 1.0\n"
+    if "MarkerFile" in files and files["MarkerFile"].exists():
+        markers = _tidy(files["MarkerFile"])
+    elif "MarkerFile" in files:
+        warn(f"{files['MarkerFile'].name} is missing, so there are no markers. Put it back.")
+    names["MarkerFile"].write_text(markers, encoding="utf-8")
+    for key, name in names.items():
+        text = _entry(key).sub(f"{key}={name.name}".replace("\\", "\\\\"), text)
+    text = _CHANNEL.sub(lambda m: m[1] + _SPELLINGS.get(volts(m[3]) or 0, m[3]), text)
+    copy.write_text(text, encoding="utf-8")
+    return copy
+
+
+def units_of(header: Path) -> dict[str, str]:
+    """Return the units that are not voltages."""
+    channels = _CHANNEL.findall(read_text(header))
+    return {
+        name.replace(_COMMA, ","): unit.strip()
+        for _, name, unit in channels
+        if unit.strip() not in ("", "n/a") and volts(unit) is None
+    }
+
+
+def _markers(raw: mne.io.BaseRaw) -> Iterator[str]:
+    """Yield the markers. pybv would make comments of the joins and the BAD spans."""
+    notes, sfreq, start = raw.annotations, raw.info["sfreq"], start_time(raw)
+    yield "New Segment,,1,1,0" + (f",{start.year:04}{start:%m%d%H%M%S%f}" if start else "")
+    samples = np.floor(onsets(raw) * sfreq + 0.501).clip(0, raw.n_times - 1).astype(int)
+    for sample, duration, label in zip(samples, notes.duration, notes.description):
+        label = " ".join(label.splitlines()).replace(",", _COMMA)
+        if "/" not in label:
+            kind = "Bad Interval" if label.upper().startswith("BAD") else "Comment"
+            label = f"{'New Segment' if is_join(label) else kind}/{label}"
+        yield f"{label.replace('/', ',', 1)},{sample + 1},{round(duration * sfreq)},0"
+
+
+def write(source: Source, raw: mne.io.BaseRaw, path: Path) -> None:
+    """Write the three files, the samples piece by piece as 32-bit floats."""
+    from pybv import write_brainvision
+
+    units, factors = file_units(source)
+    with warnings.catch_warnings(action="ignore"):  # of units that are not voltages
+        write_brainvision(
+            data=np.zeros((len(units), 1)),
+            sfreq=raw.info["sfreq"],
+            ch_names=raw.ch_names,
+            fname_base=path.stem,
+            folder_out=path.parent,
+            resolution=1.0,
+            unit=["µV" if unit == "uV" else unit or "n/a" for unit in units],
+        )
+    with open(path.with_suffix(".eeg"), "wb") as file:
+        for _, block in blocks(raw):
+            file.write((block.T * factors).astype("<f4").tobytes())
+    with open(path.with_suffix(".vmrk"), "a", encoding="utf-8") as file:
+        file.writelines(f"Mk{k}={marker}\n" for k, marker in enumerate(_markers(raw), 1))
+    if source.path.suffix.lower() == ".vhdr":  # positions, impedances, the amplifier's settings
+        rest = re.search(r"^\[(Coordinates|Comment)\].*", _tidy(source.path), re.M | re.S)
+        text = read_text(path).split("[Comment]")[0] + (rest[0] if rest else "")
+        path.write_text(text, encoding="utf-8")

@@ -1,0 +1,190 @@
+"""EDF: read signals of several rates in pieces, and write with as little change as can be."""
+
+import copy
+import math
+import unicodedata
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from ..._door.mne_private import ComputedRaw
+from ..._door.stored import BLOCK_VALUES, check_room
+from ..._text.messages import warn
+from .common import Source, blocks, file_units, onsets, read_block, start_time, volts
+from .edf_layout import EdfLayout
+
+_LEAST, _MOST = -32768, 32767
+_KNOWN_TO_MNE = ("uV", "\xb5V", "\x83\xcaV", "mV")
+_LABEL_WIDTH = 16
+
+
+def mend(source: Source, scratch: Path) -> Source:
+    """Make every piece that is read equal to that part of the whole, in volts.
+
+    MNE brings a slower signal to the common rate piece by piece. Here it is done once for each
+    signal, as ``preload=True`` does, and kept on disk.
+    """
+    raw, layout = source.inst, EdfLayout(source.path)
+    if layout.has_gaps():
+        warn(
+            "The file has gaps (EDF+D), which MNE closes without moving the markers. Markers "
+            "after a gap may lie on the wrong samples in any output but EDF."
+        )
+    units, rates, slow, factors = {}, {}, {}, np.ones((len(raw.ch_names), 1))
+    common, step = raw.n_times // layout.n_records, max(1, BLOCK_VALUES // sum(layout.counts))
+    for row, (name, signal) in enumerate(zip(raw.ch_names, layout.signals)):
+        unit, count = layout.text("unit", signal), layout.counts[signal]
+        if count != common:
+            rates[name] = raw.info["sfreq"] * count / common
+        # MNE holds a trigger's value, which is right in any piece, and takes no unit for it.
+        if mne.channel_type(raw.info, row) == "stim" or name.lower() in ("status", "trigger"):
+            continue
+        if (size := volts(unit)) is None and unit:
+            units[name] = unit
+        if count != common:
+            firsts = range(0, layout.n_records, step)
+            x = np.hstack([layout.physical(layout.records(k, step), signal) for k in firsts])
+            x = mne.filter.resample(x * (size or 1), raw.n_times, len(x), npad=0, verbose="error")
+            slow[row] = scratch / f"signal-{row}"
+            x.tofile(slow[row])
+        elif size and unit not in _KNOWN_TO_MNE:
+            factors[row] = size
+    fast = [row for row in range(len(raw.ch_names)) if row not in slow]
+
+    def read(start: int, stop: int) -> np.ndarray:
+        data = np.empty((len(factors), stop - start))
+        data[fast] = raw.get_data(fast, int(start), int(stop), verbose="error") * factors[fast]
+        for row, path in slow.items():
+            data[row] = np.fromfile(path, float, stop - start, offset=8 * int(start))
+        return data
+
+    inst = ComputedRaw(raw, read) if slow or np.any(factors != 1) else raw
+    return replace(source, inst=inst, units=units, rates=rates)
+
+
+def _in_8_characters(value: float, rounding: Callable[[float], int] = round) -> str:
+    for decimals in range(6, -1, -1):
+        if len(text := f"{rounding(value * 10**decimals) / 10**decimals:.{decimals}f}") <= 8:
+            return text
+    raise ValueError(f"EDF cannot hold the value {value:g}. Write FIF, or check the unit.")
+
+
+def _less_artifact(
+    layout: EdfLayout, before: mne.io.BaseRaw, after: mne.io.BaseRaw
+) -> Iterator[tuple[np.ndarray, Callable[[int], np.ndarray], list[int]]]:
+    """Yield records, what gives a signal's cleaned samples in them, and the changed signals."""
+    common = before.n_times // layout.n_records
+    for start, block in blocks(before, common):
+        artifact = block - read_block(after, start, start + block.shape[1])
+        records = layout.records(start // common, block.shape[1] // common)
+
+        def cleaned(signal: int, records: Any = records, artifact: Any = artifact) -> np.ndarray:
+            x, taken = layout.physical(records, signal), artifact[layout.signals.index(signal)]
+            taken = np.interp(np.arange(len(x)) * len(taken) / len(x), np.arange(len(taken)), taken)
+            return x - taken / (volts(layout.text("unit", signal)) or 1)
+
+        yield records, cleaned, [k for k, row in zip(layout.signals, artifact) if row.any()]
+
+
+def rewrite(source: Source, cleaned: mne.io.BaseRaw, path: Path) -> None:
+    """Copy an EDF file, with new samples in the signals that were cleaned."""
+    old, extremes = EdfLayout(source.path), dict[int, list[float]]()
+    for _, samples_of, changed in _less_artifact(old, source.inst, cleaned):
+        for signal in changed:
+            x = np.r_[samples_of(signal), extremes.get(signal, old.limits(signal)[:2])]
+            extremes[signal] = [x.min(), x.max()]
+    new = copy.deepcopy(old)
+    new.header[236:244] = f"{old.n_records:<8}".encode()
+    for signal, (low, high) in extremes.items():
+        if high - low > np.ptp(old.limits(signal)[:2]) + abs(old.calibration(signal)[0]) / 2:
+            limits = _in_8_characters(low, math.floor), _in_8_characters(high, math.ceil)
+            new.set_limits(signal, [*limits, str(_LEAST), str(_MOST)])
+    with open(path, "wb") as file:
+        file.write(new.header)
+        for records, samples_of, _ in _less_artifact(old, source.inst, cleaned):
+            for signal in extremes:
+                gain, offset = new.calibration(signal)
+                digital = np.rint((samples_of(signal) - offset) / gain).clip(_LEAST, _MOST)
+                part = old.part(records, signal)
+                part[:] = digital.astype("<i2").view(np.uint8).reshape(part.shape)
+            file.write(records.tobytes())
+
+
+def _record_size(n_times: int, sfreq: float) -> tuple[int, float]:
+    """Choose the samples and the seconds of a record: the rate exact, then no padding, then 1 s."""
+    choices = []
+    for count in range(max(1, int(sfreq / 20)), int(20 * sfreq)):
+        seconds, padded = float(_in_8_characters(count / sfreq)), n_times + -n_times % count
+        # edfio wants the number of records to come out whole in floating point.
+        if (padded / (count / seconds) / seconds).is_integer():
+            misfit = max(abs(count / seconds / sfreq - 1), 1e-7)
+            choices.append((misfit, padded > n_times, abs(math.log(seconds)), count, seconds))
+    return min(choices)[-2:]
+
+
+def _ascii(text: str, width: int) -> str:
+    plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
+    return "".join(filter(str.isprintable, plain))[:width]
+
+
+def _patient(info: mne.Info) -> Any:
+    from edfio import Patient
+
+    person = info["subject_info"] or {}
+    names = filter(None, (person.get(f"{part}_name") for part in ("first", "middle", "last")))
+    code, name = (
+        _ascii(text, 30).replace(" ", "_") or "X"
+        for text in (person.get("his_id") or "", "_".join(names))
+    )
+    sexes: dict[Any, Any] = {1: "M", 2: "F"}
+    sex = sexes.get(person.get("sex"), "X")
+    return Patient(code=code, name=name, sex=sex, birthdate=person.get("birthday"))
+
+
+def write(source: Source, raw: mne.io.BaseRaw, path: Path) -> None:
+    """Write a new EDF+ file, in which each signal has its own range."""
+    from edfio import Edf, EdfAnnotation, EdfSignal, Recording
+
+    check_room(raw)
+    count, seconds = _record_size(raw.n_times, sfreq := raw.info["sfreq"])
+    padding, signals = -raw.n_times % count, []
+    labels = {name: _ascii(name, _LABEL_WIDTH) or "channel" for name in raw.ch_names}
+    filters = f"HP:{raw.info['highpass']:g}Hz LP:{raw.info['lowpass']:g}Hz"
+    for x, label, unit, factor in zip(
+        read_block(raw, 0, None), labels.values(), *file_units(source)
+    ):
+        x = np.pad(np.nan_to_num(x * factor, posinf=0, neginf=0), (0, padding), "edge")
+        if unit == "uV" and np.abs(x).max() >= 1e7:  # the header has 8 characters for a limit
+            x, unit = x / 1e6, "V"
+        if unit.startswith("T") and np.abs(x).max() < 1e-6:
+            x, unit = x * 1e12, f"p{unit}"
+        # Whole numbers, such as trigger codes, stay exact.
+        is_whole = np.ptp(x) <= _MOST - _LEAST and np.all(x == np.rint(x))
+        limits = (x.min(), x.min() + _MOST - _LEAST) if is_whole else (x.min(), x.max() + 1e-6)
+        low, high = map(_in_8_characters, limits, (math.floor, math.ceil))
+        fields = dict(label=label, physical_dimension=_ascii(unit, 8), prefiltering=filters)
+        limits = float(low), float(high)
+        signals.append(EdfSignal(x.clip(*limits), count / seconds, physical_range=limits, **fields))
+    notes = raw.annotations
+    marks = [
+        EdfAnnotation(onset, duration, f"{text}@@{labels[name]}" if name else text)
+        for onset, duration, text, names in zip(
+            onsets(raw), notes.duration, notes.description, notes.ch_names
+        )
+        for name in names or [""]
+    ]
+    marks += [EdfAnnotation(raw.n_times / sfreq, padding / sfreq, "BAD_ACQ_SKIP")] * bool(padding)
+    start = start_time(raw)
+    start = start if start and 1985 <= start.year <= 2084 else None
+    Edf(
+        signals,
+        patient=_patient(raw.info),
+        recording=Recording(startdate=start and start.date()),
+        starttime=start and start.time().replace(microsecond=0),
+        data_record_duration=seconds,
+        annotations=marks,
+    ).write(path)

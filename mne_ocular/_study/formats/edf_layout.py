@@ -1,0 +1,95 @@
+"""The header and the records of an EDF or BDF file, byte for byte."""
+
+from pathlib import Path
+
+import numpy as np
+
+# The fields that each signal has, in their order, and their widths.
+_WIDTHS = dict(
+    label=16,
+    transducer=80,
+    unit=8,
+    physical_min=8,
+    physical_max=8,
+    digital_min=8,
+    digital_max=8,
+    filters=80,
+    count=8,
+)
+_LIMITS = ("physical_min", "physical_max", "digital_min", "digital_max")
+_FIXED = 256  # bytes of the header for the file, and for each signal
+
+
+def _number(text: str) -> float:
+    return float(text.split("\0")[0].replace(",", "."))
+
+
+class EdfLayout:
+    """Where the samples of each signal lie. ``signals`` are those that MNE has as channels."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self._width = path, 3 if path.suffix.lower() == ".bdf" else 2
+        with open(path, "rb") as file:
+            self.header = bytearray(file.read(_FIXED))
+            self._n_signals = int(_number(self.header[252:].decode("latin-1")))
+            self.header += file.read(int(_number(self.header[184:192].decode("latin-1"))) - _FIXED)
+        self.counts = [int(_number(self.text("count", k))) for k in range(self._n_signals)]
+        self._starts = self._width * np.cumsum([0, *self.counts])
+        self.n_records = (path.stat().st_size - len(self.header)) // int(self._starts[-1])
+        labels = [self.text("label", k) for k in range(self._n_signals)]
+        self.notes = [
+            k for k, x in enumerate(labels) if x in ("EDF Annotations", "BDF Annotations")
+        ]
+        self.signals = [k for k in range(self._n_signals) if k not in self.notes]
+
+    def _field(self, name: str, signal: int) -> slice:
+        before = sum(list(_WIDTHS.values())[: list(_WIDTHS).index(name)])
+        start = _FIXED + before * self._n_signals + _WIDTHS[name] * signal
+        return slice(start, start + _WIDTHS[name])
+
+    def text(self, name: str, signal: int) -> str:
+        """Return a field of the header."""
+        return self.header[self._field(name, signal)].decode("latin-1").strip(" \0")
+
+    def limits(self, signal: int) -> list[float]:
+        """Return the least and the greatest physical value, then the digital ones."""
+        return [_number(self.text(name, signal)) for name in _LIMITS]
+
+    def set_limits(self, signal: int, texts: list[str]) -> None:
+        """Change the :meth:`limits` in the header."""
+        for name, text in zip(_LIMITS, texts):
+            self.header[self._field(name, signal)] = text.ljust(8).encode()
+
+    def calibration(self, signal: int) -> tuple[float, float]:
+        """Return the gain and the offset from digital to physical values."""
+        low, high, least, most = self.limits(signal)
+        gain = ((high - low) or 1) / ((most - least) or 1)
+        return gain, low - least * gain
+
+    def records(self, first: int, count: int) -> np.ndarray:
+        """Read up to ``count`` records, as bytes (records, size)."""
+        size, count = int(self._starts[-1]), min(count, self.n_records - first)
+        offset = len(self.header) + first * size
+        return np.fromfile(self.path, np.uint8, count * size, offset=offset).reshape(count, size)
+
+    def part(self, records: np.ndarray, signal: int) -> np.ndarray:
+        """Return a view of one signal's bytes."""
+        return records[:, self._starts[signal] : self._starts[signal + 1]]
+
+    def physical(self, records: np.ndarray, signal: int) -> np.ndarray:
+        """Return one signal's samples, in its own unit."""
+        padded = np.zeros((len(records) * self.counts[signal], 4), np.uint8)
+        padded[:, 4 - self._width :] = self.part(records, signal).reshape(-1, self._width)
+        gain, offset = self.calibration(signal)
+        return (padded.view("<i4")[:, 0] >> 8 * (4 - self._width)) * gain + offset
+
+    def has_gaps(self) -> bool:
+        """Say whether the records of an EDF+D file take more time than they hold."""
+        if self.header[195:197] != b"+D" or not self.notes:
+            return False
+        first, last = (
+            float(self.part(self.records(k, 1), self.notes[0]).tobytes().split(b"\x14")[0])
+            for k in (0, self.n_records - 1)
+        )
+        duration = _number(self.header[244:252].decode("latin-1"))
+        return last - first > (self.n_records - 1) * duration + 0.01

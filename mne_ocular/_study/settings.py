@@ -1,0 +1,104 @@
+"""What the user says of every file: the method, the format, bad channels and positions."""
+
+import importlib.util
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._door.channels import classify, electrodes_of
+from .._text.messages import check_choice, closest, listed, one_line, warn
+from ..methods.base import Cleaner
+
+# Each output format's file ending, and the packages that writing it needs.
+FORMATS = {
+    "fif": (".fif", []),
+    "edf": (".edf", ["edfio"]),
+    "brainvision": (".vhdr", ["pybv"]),
+    "eeglab": (".set", ["eeglabio"]),
+    "bids": (".vhdr", ["mne-bids", "pybv"]),
+}
+
+
+def check_format(fmt: str) -> None:
+    """Refuse an unknown format, or one whose packages are not installed."""
+    check_choice("format", fmt, FORMATS)
+    missing = [p for p in FORMATS[fmt][1] if not importlib.util.find_spec(p.replace("-", "_"))]
+    if missing:
+        raise ImportError(f"Writing {fmt} needs {listed(missing)}: pip install {' '.join(missing)}")
+
+
+def read_montage(montage: Any) -> mne.channels.DigMontage | None:
+    """Return a montage that is given as itself, by one of MNE's names, or as a file."""
+    if montage is None or isinstance(montage, mne.channels.DigMontage):
+        return montage
+    name, builtin = os.fspath(montage), mne.channels.get_builtin_montages()
+    # MNE 1.13 gave the standard montages another name.
+    for alias in (
+        name.replace("standard_", "colin27_"),
+        name,
+        name.replace("colin27_", "standard_"),
+    ):
+        if alias in builtin:
+            return mne.channels.make_standard_montage(alias)
+    if not (path := Path(name).expanduser()).is_file():
+        raise ValueError(
+            f"The montage {name!r} is neither a file nor one of MNE's. The closest names are: "
+            f"{closest(name, builtin)}."
+        )
+    read = mne.channels.read_dig_fif if path.suffix == ".fif" else mne.channels.read_custom_montage
+    try:
+        return read(path)
+    except Exception as error:
+        raise ValueError(f"{path} cannot be read as a montage: {one_line(error)}") from error
+
+
+def _place(inst: Any, montage: mne.channels.DigMontage) -> None:
+    """Set positions on the EEG channels, whose names may be dressed up as in 'EEG FP1-REF'."""
+    known = {electrodes_of(name)[0]: name for name in montage.ch_names}
+    known |= {name.upper(): name for name in montage.ch_names}
+    wanted = [name for name, kind in classify(inst.info).items() if kind == "eeg"]
+    found = {name: known.get(name.upper()) or known.get(electrodes_of(name)[0]) for name in wanted}
+    if not any(found.values()):
+        raise ValueError(
+            f"The montage has none of the channels {listed(wanted)}. Choose another montage."
+        )
+    if missing := [name for name in wanted if not found[name]]:
+        warn(f"The montage has no position for {listed(missing)}.")
+    positions = montage.get_positions()
+    positions["ch_pos"] = {name: positions["ch_pos"][at] for name, at in found.items() if at}
+    inst.set_montage(mne.channels.make_dig_montage(**positions), on_missing="ignore")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How each file is to be cleaned and written."""
+
+    model: Cleaner
+    fmt: str = "fif"
+    bads: tuple[str, ...] = ()
+    montage: mne.channels.DigMontage | None = None
+
+    @classmethod
+    def checked(cls, model: Cleaner, fmt: str, bads: Any, montage: Any) -> "Settings":
+        """Make the settings from the user's arguments."""
+        check_format(fmt)
+        names = () if bads is None else tuple(np.atleast_1d(bads).tolist())
+        if not all(isinstance(name, str) for name in names):
+            raise TypeError(f"bads must be channel names, got {bads!r}.")
+        return cls(model, fmt, names, read_montage(montage))
+
+    def prepare(self, inst: Any) -> None:
+        """Add the bad channels and the positions to a recording."""
+        for name in self.bads:
+            if name not in inst.ch_names:
+                raise ValueError(
+                    f"There is no channel {name!r} to mark bad. The closest names are: "
+                    f"{closest(name, inst.ch_names)}."
+                )
+        inst.info["bads"] = list(dict.fromkeys([*inst.info["bads"], *self.bads]))
+        if self.montage is not None:
+            _place(inst, self.montage)
