@@ -2,6 +2,7 @@ import os
 import signal
 import subprocess
 import sys
+from functools import partialmethod
 
 import mne
 import numpy as np
@@ -18,8 +19,8 @@ import os, signal, sys
 import mne_ocular as mo
 from mne_ocular._study import one_file
 write = one_file.write_recording
-def half(raw, path, fmt):
-    write(raw, path, fmt)
+def half(source, cleaned, path, *others):
+    write(source, cleaned, path, *others)
     if path.name.startswith("two"):
         os.truncate(path, path.stat().st_size // 2)
         os.kill(os.getpid(), signal.SIGKILL)
@@ -108,10 +109,8 @@ def test_gaps_annotations_and_first_sample_reach_the_file(raw, tmp_path):
 
 
 def test_an_output_split_over_several_files(study, small, tmp_path, monkeypatch):
-    def in_parts(raw, path, fmt):
-        raw.save(path, split_size=2**20 + 50_000)
-
-    monkeypatch.setattr("mne_ocular._study.one_file.write_recording", in_parts)
+    in_parts = partialmethod(mne.io.BaseRaw.save, split_size=2**20 + 50_000)
+    monkeypatch.setattr(mne.io.BaseRaw, "save", in_parts)
     assert_cleaned(mo.clean_files(study / "inner", tmp_path / "out"), small)
     assert len(list((tmp_path / "out").glob("*.fif"))) > 1
 

@@ -40,3 +40,18 @@ def test_an_unfitted_or_foreign_ica_is_refused(raw):
         mo.find_bads(mne.preprocessing.ICA(), raw)
     with pytest.raises(ValueError, match="O1, missing"):
         mo.find_bads(mo.fit_ica(raw, "pca"), raw.drop_channels("O1"))
+
+
+@pytest.mark.parametrize("origin", ["fitted", "given", "saved"])
+def test_a_models_ica_removes_what_the_model_does(raw, origin, tmp_path):
+    raw.set_eeg_reference(projection=True).apply_proj().info["bads"] = ["C3"]
+    given = None
+    if origin == "given":
+        given = mne.preprocessing.ICA(5, method="picard").fit(raw, verbose="error")
+    model = mo.ComponentCleaner(ica=given).fit(raw)
+    if origin == "saved":
+        model.save(tmp_path / "model.h5")
+        model = mo.read_cleaner(tmp_path / "model.h5")
+    assert model.selected_
+    clean = model.transform(raw).get_data()
+    assert_allclose(model.ica_.apply(raw.copy()).get_data(), clean, atol=1e-10)

@@ -1,5 +1,7 @@
 import ast
+import os
 import re
+import shutil
 import subprocess
 import sys
 from importlib import import_module
@@ -77,3 +79,18 @@ def test_the_readmes_code_runs(raw, tmp_path, monkeypatch):
     for block in re.findall(r"```python\n(.*?)```", readme, re.DOTALL):
         exec(block, names)
     assert names["clean"].get_data("Fp1").std() < 0.5 * raw.get_data("Fp1").std()
+
+
+def test_works_where_numba_cannot_cache(tmp_path):
+    # Not even root can make a folder where a file has its name.
+    shutil.copytree(PACKAGE, tmp_path / "mne_ocular", ignore=shutil.ignore_patterns("__pycache__"))
+    for module in tmp_path.rglob("__init__.py"):
+        module.with_name("__pycache__").touch()
+    env = os.environ | dict(XDG_CACHE_HOME=os.devnull, HOME=os.devnull, NUMBA_CACHE_DIR="")
+    env["_MNE_FAKE_HOME_DIR"] = str(tmp_path)
+    code = (
+        "import os, mne_ocular as mo; model = mo.AdaptiveRegression('lms'); "
+        "assert model.fit(mo.simulate_eeg(5).raw).weights_.any(); "
+        "assert os.listdir(os.environ['NUMBA_CACHE_DIR'])"
+    )
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=env, check=True)

@@ -13,7 +13,7 @@ from .._math.bss import ALGORITHMS, Whitening, whiten
 from .._math.bss.whitening import Pieces, n_samples
 from .._math.dsp import remove_below
 from .._text.messages import check_choice, check_keywords, check_number, divert_log, warn
-from .mne_private import name_components
+from .mne_private import drop_projectors, name_components
 
 # Picard with these settings reaches extended Infomax's optimum, sooner.
 _MNE_METHODS: dict[str, dict[str, Any]] = dict(
@@ -23,6 +23,7 @@ _MNE_METHODS: dict[str, dict[str, Any]] = dict(
 AUTO_COMPONENTS = 24
 SAMPLES_PER_COMPONENT = 10
 _GRID = 2**14
+_SEED_KEYWORD = "rng" if mne.utils.check_version("mne", "1.13") else "random_state"
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,8 @@ def _mne_rotation(
     settings = _MNE_METHODS[name] | settings
     if name == "infomax":
         settings["verbose"] = True  # its log alone tells whether it converged
-    ica = mne.preprocessing.ICA(len(z), method=name, fit_params=settings, rng=seed, verbose="error")
+    seeded = {_SEED_KEYWORD: seed}
+    ica = mne.preprocessing.ICA(len(z), method=name, fit_params=settings, verbose="error", **seeded)
     with warnings.catch_warnings(record=True) as caught, divert_log() as log:
         warnings.simplefilter("always")
         ica.fit(raw, verbose="error")
@@ -175,7 +177,7 @@ def to_ica(
     ica.mixing_matrix_ = np.linalg.inv(ica.unmixing_matrix_)
     ica.current_fit, ica.n_samples_, ica.n_iter_, ica.reject_ = kind, count, 0, None
     name_components(ica)
-    return ica
+    return drop_projectors(ica)
 
 
 def ica_matrices(ica: mne.preprocessing.ICA) -> tuple[np.ndarray, np.ndarray]:

@@ -7,8 +7,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-_PREFIX = ".partial-"
-
 
 def check_output(path: str | os.PathLike, overwrite: bool, remedy: str = "overwrite=True") -> Path:
     """Refuse a path that cannot be written, or may not be."""
@@ -25,7 +23,7 @@ def check_output(path: str | os.PathLike, overwrite: bool, remedy: str = "overwr
 @contextmanager
 def scratch_beside(path: Path) -> Iterator[Path]:
     """Yield a hidden folder on the disk of a file to come, clearing what a killed attempt left."""
-    outer = path.with_name(_PREFIX + path.name)
+    outer = path.with_name(f".partial-{path.name}.tmp")
     shutil.rmtree(outer, ignore_errors=True)
     outer.mkdir()
     try:

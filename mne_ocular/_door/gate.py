@@ -1,15 +1,15 @@
 """Keep offsets, NaN and glitches away from a live filter, sample by sample."""
 
 import numpy as np
-from numba import njit
 
+from .._math.compiled import compiled
 from .layout import Layout
 
 _DRIFT_HZ = 0.1
 _PATIENCE = 0.5  # seconds after which a jump counts as a new offset
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _screen(
     x: np.ndarray,
     level: np.ndarray,

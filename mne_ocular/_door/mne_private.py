@@ -18,7 +18,7 @@ def samples(inst: Any) -> np.ndarray:
 
 def event_rate(epochs: mne.BaseEpochs) -> float:
     """Return the rate at which the events of epochs are counted, whatever came after."""
-    return float(epochs._raw_sfreq)
+    return float(np.ravel(epochs._raw_sfreq)[0])  # an array, if they were read from a file
 
 
 def pick_indices(info: mne.Info, picks: Any) -> np.ndarray:
@@ -29,6 +29,13 @@ def pick_indices(info: mne.Info, picks: Any) -> np.ndarray:
 def name_components(ica: mne.preprocessing.ICA) -> None:
     """Give a hand-filled ICA its component names."""
     ica._update_ica_names()
+
+
+def drop_projectors(ica: mne.preprocessing.ICA) -> mne.preprocessing.ICA:
+    """Keep an ICA's ``apply`` from projecting the data again, onto the channels that it has."""
+    with ica.info._unlock():
+        ica.info["projs"] = []
+    return ica
 
 
 def next_fif(path: Path) -> Path | None:

@@ -1,10 +1,9 @@
-"""The saved format: a model as a tree of plain values in HDF5, with no pickle.
+"""The saved format: a model as a tree of plain values, with no pickle.
 
 Each model states its ``Keys``. To change what a key means, raise ``FORMAT_VERSION``, add a step
 to ``migrations`` and keep sample files.
 """
 
-import hashlib
 import json
 import os
 import tempfile
@@ -13,18 +12,13 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-import h5io
-import h5py
 import mne
 import numpy as np
 
-from .. import __version__
-from .files import check_output, staged
+from .container import FORMAT_VERSION, Content, damaged, read_content, write_content
+from .files import check_output
 from .migrations import MIGRATIONS
-
-FORMAT_VERSION = 2
-_TITLE = "mne_ocular"
-_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+from .mne_private import drop_projectors
 
 
 class Keys:
@@ -55,8 +49,9 @@ class Keys:
 
 def _ica_bytes(ica: mne.preprocessing.ICA) -> np.ndarray:
     ica = ica.copy()
-    if not isinstance(getattr(ica, "rng", None), int):
-        ica.rng = None  # a generator is spent by now, and FIF cannot hold it
+    for name in {"rng", "random_state"} & set(vars(ica)):
+        if not isinstance(getattr(ica, name), int):
+            setattr(ica, name, None)  # a generator is spent by now, and FIF cannot hold it
     with tempfile.TemporaryDirectory() as folder:
         ica.save(path := Path(folder) / "model-ica.fif", verbose="error")
         return np.frombuffer(path.read_bytes(), np.uint8)
@@ -65,7 +60,7 @@ def _ica_bytes(ica: mne.preprocessing.ICA) -> np.ndarray:
 def _read_ica(content: np.ndarray) -> mne.preprocessing.ICA:
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder) / "model-ica.fif").write_bytes(content.tobytes())
-        return mne.preprocessing.read_ica(path, verbose="error")
+        return drop_projectors(mne.preprocessing.read_ica(path, verbose="error"))
 
 
 def _encode(value: Any, arrays: list[np.ndarray], where: str) -> Any:
@@ -140,70 +135,25 @@ def _decode(tree: Any, arrays: list[np.ndarray]) -> Any:
     return makers[tree["type"]]()
 
 
-def _checksum(model: str, arrays: list[np.ndarray]) -> str:
-    digest = hashlib.sha256(model.encode())
-    for array in arrays:
-        digest.update(f"{array.dtype.str}{array.shape}".encode() + array.tobytes())
-    return digest.hexdigest()
-
-
 def write_model(model: Any, state: dict, path: str | os.PathLike, overwrite: bool) -> None:
     """Write a fitted model's settings and state."""
     path, name, arrays = check_output(path, overwrite), type(model).__name__, list[np.ndarray]()
-    if not type(model).__module__.startswith(_TITLE):
+    if not type(model).__module__.startswith("mne_ocular."):
         raise ValueError(f"{name} is your own subclass, whose code cannot be saved.")
     tree: dict[str, Any] = {"class": name}
     for part, values in dict(params=model.get_params(deep=False), state=state).items():
         tree[part] = {key: _encode(value, arrays, key) for key, value in values.items()}
-    text = json.dumps(tree)
-    content = dict(format_version=FORMAT_VERSION, written_by=__version__, model=text, arrays=arrays)
-    with staged(path) as temporary:
-        h5io.write_hdf5(temporary, content | dict(checksum=_checksum(text, arrays)), title=_TITLE)
-
-
-def _read_content(path: Path) -> dict[str, Any]:
-    foreign = ValueError(f"{path} is not a model saved by mne-ocular. Check the path.")
-    with open(path, "rb") as stream:
-        if not _SIGNATURE.startswith(stream.read(len(_SIGNATURE))):
-            raise foreign
-    try:
-        with h5py.File(path, "r") as file:
-            if f"{_TITLE}/key_format_version" not in file:
-                raise foreign
-            version = int(np.ravel(file[f"{_TITLE}/key_format_version"])[0])
-            kinds: set[str] = set()
-            file[_TITLE].visititems(lambda _, node: kinds.add(str(node.attrs.get("TITLE"))))
-        if version > FORMAT_VERSION:
-            raise ValueError(
-                f"{path} has format version {version}, newer than this mne-ocular reads "
-                f"({FORMAT_VERSION}). Upgrade mne-ocular."
-            )
-        # h5io can build objects of any class that a file names; ours name none.
-        if not kinds <= {"int", "unicode", "list", "ndarray"}:
-            raise foreign
-        return h5io.read_hdf5(path, title=_TITLE)
-    except (OSError, KeyError, RuntimeError) as error:
-        raise damaged(path) from error
-
-
-def damaged(path: Path) -> ValueError:
-    """Return the error for a file that is ours but cannot be read."""
-    return ValueError(f"{path} is truncated or damaged. Copy it again, or fit and save again.")
+    write_content(path, Content(json.dumps(tree), arrays))
 
 
 def read_model(path: Path, make: Callable[[str, dict, dict], Any]) -> Any:
     """Read a file, and make its model from the name of the class, the settings and the state."""
-    content = _read_content(path)
+    content = read_content(path)
     try:
-        text, arrays, version = content["model"], content["arrays"], content["format_version"]
-        if (version > 1 or "checksum" in content) and content["checksum"] != _checksum(
-            text, arrays
-        ):
-            raise damaged(path)
-        tree = json.loads(text)
-        for older in range(version, FORMAT_VERSION):
+        tree = json.loads(content.text)
+        for older in range(content.version, FORMAT_VERSION):
             tree["state"] = MIGRATIONS[older](tree["state"])
         parts = (dict(type="dict", value=tree[part]) for part in ("params", "state"))
-        return make(tree["class"], *(_decode(part, arrays) for part in parts))
-    except (LookupError, TypeError, ValueError) as error:
+        return make(tree["class"], *(_decode(part, content.arrays) for part in parts))
+    except Exception as error:  # a wrong value can fail anywhere, in MNE's reader too
         raise damaged(path) from error

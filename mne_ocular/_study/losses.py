@@ -68,7 +68,7 @@ def _header(before: Any, after: Any) -> Iterator[str]:
     if _known(old["subject_info"]) - _known(new["subject_info"]):
         yield "the subject's details"
     bands = [[info["highpass"], min(info["lowpass"], info["sfreq"] / 2)] for info in (old, new)]
-    if not np.allclose(*bands, rtol=1e-4):
+    if not np.allclose(bands[0], bands[1], rtol=1e-4):
         yield "the note of the filters"
     if (old["description"] or "") not in (new["description"] or ""):
         yield "the description"

@@ -22,6 +22,7 @@ INSTALL_BIDS = "the package mne-bids: pip install mne-bids"
 _HARMLESS = re.compile(
     "naming conventions|participants.tsv|Did not find any|Unable to map the following column"
     "|Data will be preloaded|MaxShield|The unit for channel|is not listed in"
+    "|channels without locations|Not setting position"
 )
 
 

@@ -95,7 +95,7 @@ def showing_progress(show: bool) -> Iterator[None]:
         _show_progress.reset(token)
 
 
-def one_line(error: BaseException) -> str:
+def one_line(error: BaseException | str) -> str:
     """Put an error's message on one line."""
     return " ".join(str(error).split()) or type(error).__name__
 

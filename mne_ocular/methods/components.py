@@ -15,6 +15,7 @@ from .._door.components import (
 )
 from .._door.decomposition import Recipe, decompose, draw_seed
 from .._door.layout import Layout
+from .._door.mne_private import drop_projectors
 from .._door.recording import Recording
 from .._door.saving import Keys
 from .._math import criteria
@@ -132,7 +133,7 @@ class ComponentMethod(Cleaner):
             self.ica_, pieces = fit_sample(recording, plan.recipe, self._n_rows, self._seed)
         else:
             recording.require_length("scoring components")
-            self.ica_ = self.ica.copy()
+            self.ica_ = drop_projectors(self.ica.copy())
             pieces = plan.recipe.filtered(list(recording.sample(factor)), layout.sfreq / factor)
         matrices = on_rows(self.ica_, layout)
         self.selected_, verdict = self._select(pieces, matrices, layout.sfreq / factor)

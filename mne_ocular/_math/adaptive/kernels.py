@@ -5,10 +5,11 @@ The gain depends on the regressors ``u`` (n_times, n_weights) alone, so it is co
 """
 
 import numpy as np
-from numba import njit
+
+from ..compiled import compiled
 
 # Infinities must survive, so that divergence is seen.
-_compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+_compiled = compiled(error_model="numpy", fastmath={"contract"})
 _TILE = 32
 
 

@@ -1,12 +1,13 @@
 """Orthogonal joint diagonalisation by Jacobi rotations (Cardoso and Souloumiac, 1996)."""
 
 import numpy as np
-from numba import njit
+
+from ..compiled import compiled
 
 from ..._text.messages import warn
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def _sweep(stack: np.ndarray, rotation: np.ndarray, threshold: float) -> float:
     """Rotate every pair once, on the upper triangle of (d, d, K). Return the largest angle."""
     size, count = len(stack), stack.shape[2]

@@ -166,7 +166,9 @@ def write(source: Source, raw: mne.io.BaseRaw, path: Path) -> None:
         is_whole = np.ptp(x) <= _MOST - _LEAST and np.all(x == np.rint(x))
         limits = (x.min(), x.min() + _MOST - _LEAST) if is_whole else (x.min(), x.max() + 1e-6)
         low, high = map(_in_8_characters, limits, (math.floor, math.ceil))
-        fields = dict(label=label, physical_dimension=_ascii(unit, 8), prefiltering=filters)
+        fields: dict[str, Any] = dict(
+            label=label, physical_dimension=_ascii(unit, 8), prefiltering=filters
+        )
         limits = float(low), float(high)
         signals.append(EdfSignal(x.clip(*limits), count / seconds, physical_range=limits, **fields))
     notes = raw.annotations
@@ -184,7 +186,7 @@ def write(source: Source, raw: mne.io.BaseRaw, path: Path) -> None:
         signals,
         patient=_patient(raw.info),
         recording=Recording(startdate=start and start.date()),
-        starttime=start and start.time().replace(microsecond=0),
+        starttime=start.time().replace(microsecond=0) if start else None,
         data_record_duration=seconds,
         annotations=marks,
     ).write(path)
