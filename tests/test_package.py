@@ -56,6 +56,7 @@ def test_public_names_keep_their_import_paths():
             assert getattr(import_module(f"mne_ocular.{module}"), name) is getattr(mo, name)
 
 
+@pytest.mark.skipif(not mne.utils.check_version("mne", "1.13"), reason="MNE imports them")
 def test_importing_is_light():
     code = (
         "import sys, mne_ocular as mo; assert 'numpy' not in sys.modules; mo.remove_ocular; "

@@ -60,7 +60,7 @@ def test_a_derivative_says_how_it_was_made(place):
     "save",
     [
         lambda text: text.replace("\n", "\r\n").encode("cp1252"),
-        lambda text: text.encode("utf-16"),
+        lambda text: text.replace("trial_type", "Trial Type").encode("utf-16"),
         lambda text: (text.replace("\n", "\t\t\n") + "\t\t\n\n").encode("utf-8-sig"),
         lambda text: text.replace("\t", ";").replace(".", ",").encode(),
     ],
@@ -79,6 +79,7 @@ def test_sidecars_as_spreadsheets_save_them(place, clean, save):
     [
         ("events.tsv", "onset\tduration\n1,250\t0\n", "'1,250' as onset in line 2"),
         ("events.tsv", "My events\nonset\n1\n", "does not name the column onset"),
+        ("channels.tsv", "name\ttype\n", "lists no channels"),
         ("eeg.json", "{'TaskName': 1}", "not valid JSON"),
     ],
 )

@@ -79,7 +79,9 @@ def with_zero_mean(raw):
 
 
 def test_the_users_ica_is_neither_refitted_nor_changed(small, raw, tmp_path):
-    ica = mne.preprocessing.ICA(8, method="picard", rng=0).fit(raw, picks="all", verbose="error")
+    ica = mne.preprocessing.ICA(8, method="picard", fit_params=dict(w_init=np.eye(8))).fit(
+        raw, picks="all", verbose="error"
+    )
     before = ica.copy()
     model = mo.REGICA(ica=ica).fit(raw)
     clean = model.transform(raw)

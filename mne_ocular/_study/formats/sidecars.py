@@ -100,9 +100,13 @@ def read_table(path: Path) -> pd.DataFrame:
     except csv.Error:  # a quotation mark that is part of a text
         lines = [[cell.strip() for cell in line.split("\t")] for line in text.split("\n")]
     rows = {number: row for number, row in enumerate(lines, 1) if any(row)}
+    kind = kind_of(path).split(".")[0]
+    if kind == "channels" and len(rows) < 2:
+        raise ValueError(f"{path.name} lists no channels. Export it again.")
     if not rows:
         return pd.DataFrame()
-    names = [n.lower() if n.lower() in _LOWER_CASE else n for n in rows.pop(min(rows))]
+    plain = [(name, name.lower().replace(" ", "_")) for name in rows.pop(min(rows))]
+    names = [lower if lower in _LOWER_CASE else name for name, lower in plain]
     table = pd.DataFrame(rows.values(), list(rows), dtype=object).fillna("")
     table = table.reindex(columns=range(max(len(names), table.shape[1])), fill_value="")
     for k in table.columns:
@@ -110,7 +114,6 @@ def read_table(path: Path) -> pd.DataFrame:
             raise ValueError(f"Line {stray[0]} of {path.name} has a cell with no column. Mend it.")
     table = table[[k for k, name in enumerate(names) if name]].set_axis(filter(None, names), axis=1)
     table = table.astype(str).replace(["", "N/A", "NaN", "nan"], "n/a")
-    kind = kind_of(path).split(".")[0]
     if missing := [name for name in _NEEDED.get(kind, []) if name not in table]:
         raise ValueError(
             f"The first line of {path.name} does not name the column {listed(missing)}. It must "
@@ -118,6 +121,8 @@ def read_table(path: Path) -> pd.DataFrame:
         )
     for name in set(_NUMBERS) & set(table) if kind in _NEEDED else ():
         table[name] = _numbers(table[name], path.name)
+    if kind == "events" and len(lines := table.index[table["onset"] == "n/a"].tolist()):
+        warn(f"Events with no onset are not marked: line {listed(lines)} of {path.name}.")
     if kind == "channels":
         table["type"] = table["type"].str.upper()
         status = table["status"] = table.get("status", table["name"].str[:0] + "n/a").str.lower()
