@@ -308,7 +308,7 @@ def simulated_eyes(rng, n):
 
 
 def eyes(rng, n):
-    """Return eye activity (19, n), and blinks and saccades: 1 for yes, 0 for no, -1 for not known."""
+    """Return eye activity (19, n), and blinks and saccades: 1 is yes, 0 no, -1 not known."""
     kind = pick(rng, ["events", "continuous", "eog", "simulated"], [0.38, 0.12, 0.27, 0.23])
     patterns = np.transpose([pick(rng, p) for p in material()["patterns"]])
     if kind == "simulated":
@@ -455,7 +455,7 @@ def with_eog(rng, brain_part, eye_part, sleep_cap):
 
 
 def mixture(seed):
-    """Return channel names, the brain's and the eyes' part, labels, task onsets, kind, generator."""
+    """Return names, the brain's and the eyes' part, labels, task onsets, kind and generator."""
     rng = np.random.default_rng(seed)
     n = RATE * pick(rng, [16, 60], [1, 7])
     kind = pick(rng, ["healthy", "sick", "slowing", "discharges", "sleep"], [60, 10, 8, 11, 11])

@@ -18,6 +18,7 @@ from .methods.shrinkage import WaveletThreshold as WaveletThreshold
 from .methods.table import METHODS as METHODS
 from .methods.table import remove_ocular as remove_ocular
 from .methods.wavelet_adaptive import WaveletAdaptive as WaveletAdaptive
+from .methods.weights import weight_history as weight_history
 from .methods.wiener import OcularWiener as OcularWiener
 from .simulation import Simulation as Simulation
 from .simulation import simulate_eeg as simulate_eeg

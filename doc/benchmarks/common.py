@@ -1,7 +1,9 @@
 """What the benchmark scripts share: data, peers, clocks and the tables that the manual shows."""
 
 import csv
+import importlib
 import os
+import runpy
 import sys
 import time
 import tracemalloc
@@ -28,6 +30,22 @@ def data_file(name):
             "Set MNE_OCULAR_DATA to the folder of recordings; see the manual's benchmarks page."
         )
     return next(Path(folder).rglob(name))
+
+
+def corpus_panel():
+    """Import the corpus's own scorer, which lies in ``bench/`` beside the folder of data."""
+    sys.path.insert(0, str(data_file("corpus").parents[1] / "bench"))
+    return importlib.import_module("panel")
+
+
+def left_out_corpus(folder):
+    """Fill a folder with links to the people that no constant was fitted to."""
+    is_left_out = runpy.run_path(Path(__file__).parents[2] / "fitting" / "corpus.py")["is_left_out"]
+    for path in data_file("corpus").glob("*/*.npz"):
+        if is_left_out(path.stem):
+            (folder / path.parent.name).mkdir(exist_ok=True)
+            (folder / path.parent.name / path.name).symlink_to(path.absolute())
+    return folder
 
 
 def write_table(name, header, rows):

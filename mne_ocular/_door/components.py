@@ -7,6 +7,7 @@ import numpy as np
 
 from .._math import criteria
 from .._math.bss.whitening import Pieces, n_samples
+from .._math.spectra import without_hum
 from .._text.messages import listed, logger
 from .channels import classify
 from .decomposition import SAMPLES_PER_COMPONENT, Recipe, decompose, ica_matrices, to_ica
@@ -19,6 +20,7 @@ ONE_CHANNEL_ADVICE = (
     "For one channel use 'wiener' or 'swt-sure' or, with an EOG channel, 'rls' or 'waf-ad'."
 )
 _HIGHEST_SFREQ = 520.0
+_TRACE = 0.1  # of a component's power, below which what is not hum says nothing of it
 
 Matrices = tuple[np.ndarray, np.ndarray]  # unmixing and mixing
 
@@ -88,7 +90,11 @@ def components_of(
 ) -> criteria.Components:
     """Gather what a criterion looks at."""
     unmixing, mixing = matrices
-    sources = np.hstack([unmixing @ piece for piece in pieces])
+    humming = np.hstack([unmixing @ piece for piece in pieces])
+    # Hum drowns the peaks of blinks, and what the references share with them.
+    if (sources := without_hum(humming, sfreq)) is not humming:
+        is_hum = sources.var(axis=1) < _TRACE * humming.var(axis=1)
+        sources[is_hum] = humming[is_hum]
     sources -= sources.mean(axis=1, keepdims=True)
     if layout.references is None:
         return criteria.Components(sources, None, sfreq, mixing, np.zeros(len(mixing), bool))
@@ -99,7 +105,7 @@ def components_of(
     if one_by_one and layout.references.kind == "eeg" and len(sources) > 2 * len(apart):
         signals = apart
     weights = layout.weights(signals)
-    references = np.hstack([weights @ piece for piece in pieces])
+    references = without_hum(np.hstack([weights @ piece for piece in pieces]), sfreq)
     near_eyes = np.asarray(weights.any(axis=0) & mixing.any(axis=1))
     if not near_eyes.any():
         # The EOG was not decomposed, so the two channels that share most with it stand for it.

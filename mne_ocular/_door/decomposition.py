@@ -12,6 +12,7 @@ import numpy as np
 from .._math.bss import ALGORITHMS, Whitening, whiten
 from .._math.bss.whitening import Pieces, n_samples
 from .._math.dsp import remove_below
+from .._math.spectra import without_hum
 from .._text.messages import check_choice, check_keywords, check_number, divert_log, warn
 from .mne_private import drop_projectors, name_components
 
@@ -22,6 +23,8 @@ _MNE_METHODS: dict[str, dict[str, Any]] = dict(
 # The eyes are among the strongest sources, and cost grows steeply with this number.
 AUTO_COMPONENTS = 24
 SAMPLES_PER_COMPONENT = 10
+# Rows from which mains hum can have components of its own, which keeps it out of the eyes'.
+_ENOUGH_FOR_HUM = 12
 _GRID = 2**14
 _SEED_KEYWORD = "rng" if mne.utils.check_version("mne", "1.13") else "random_state"
 
@@ -56,11 +59,13 @@ class Recipe:
         return min(n_channels, int(wanted or n_channels))
 
     def filtered(self, pieces: Pieces, sfreq: float) -> Pieces:
-        """High-pass the pieces, in place in the list."""
+        """High-pass the pieces, and take the hum from few rows, in place in the list."""
         if self.l_freq is not None:
             check_number("l_freq", self.l_freq, at_most=sfreq / 4)
             for k, piece in enumerate(pieces):
                 pieces[k] = remove_below(piece, self.l_freq, sfreq)
+                if len(piece) < _ENOUGH_FOR_HUM:
+                    pieces[k] = without_hum(pieces[k], sfreq)
         return pieces
 
 

@@ -1,4 +1,4 @@
-"""Turn the state in a file of each earlier format into that of the next."""
+"""Turn the model in a file of each earlier format into that of the next."""
 
 from collections.abc import Callable
 from typing import Any
@@ -32,8 +32,10 @@ def _from_1(state: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _state_from_1(state: dict[str, Any]) -> dict[str, Any]:
-    return _from_1(state) | ({"eyes": None} if "_model" in state else {})
+def _tree_from_1(tree: dict[str, Any]) -> dict[str, Any]:
+    state = _from_1(tree["state"]) | ({"eyes": None} if "_model" in tree["state"] else {})
+    always = {"per_band": True} if tree["class"] in ("AWICA", "RAR") else {}
+    return tree | dict(params=tree["params"] | always, state=state)
 
 
-MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {1: _state_from_1}
+MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {1: _tree_from_1}

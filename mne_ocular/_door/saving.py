@@ -152,7 +152,7 @@ def read_model(path: Path, make: Callable[[str, dict, dict], Any]) -> Any:
     try:
         tree = json.loads(content.text)
         for older in range(content.version, FORMAT_VERSION):
-            tree["state"] = MIGRATIONS[older](tree["state"])
+            tree = MIGRATIONS[older](tree)
         parts = (dict(type="dict", value=tree[part]) for part in ("params", "state"))
         return make(tree["class"], *(_decode(part, content.arrays) for part in parts))
     except Exception as error:  # a wrong value can fail anywhere, in MNE's reader too

@@ -41,7 +41,7 @@ def _spans(found: Survey, which: np.ndarray) -> list[Span]:
 
 
 def loose_electrodes(stored: Stored, found: Survey, usable: list[str]) -> list[str]:
-    """Return those of the usable frontal electrodes that have neighbours and share nothing with them."""
+    """Return the usable frontal electrodes that have neighbours and share nothing with them."""
     head = locate(stored.inst.info, stored.names, row_types(stored))
     rows = np.flatnonzero((head.common == 1) & np.isin(stored.names, usable))
     if len(rows) < ENOUGH_PLACES:

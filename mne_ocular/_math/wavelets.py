@@ -114,10 +114,14 @@ def split_rhythms(x: np.ndarray, sfreq: float) -> np.ndarray:
     return np.array([*rhythms, x - sum(rhythms)])
 
 
-def large_part(x: np.ndarray, sfreq: float) -> np.ndarray:
-    """Return what a soft universal threshold on a db4 DWT keeps of each row."""
+def large_part(x: np.ndarray, sfreq: float, per_band: bool) -> np.ndarray:
+    """Return what a soft universal threshold on a db4 DWT keeps of each row.
+
+    The noise is that of each band or of the whole row. Frequent blinks fill the slow bands, and
+    raise a threshold that is taken from those.
+    """
     kept = []
     for c in _dwt(x, "db4", level_below(1, sfreq)):
-        limit = universal_threshold(c, x.shape[-1])[..., None]
+        limit = universal_threshold(c if per_band else x, x.shape[-1])[..., None]
         kept.append(c - np.clip(c, -limit, limit))
     return pywt.waverec(kept, "db4")[..., : x.shape[-1]]

@@ -63,6 +63,9 @@ class AWICA(Cleaner):
         A component is dropped if it is abnormal in more than this share of its trials.
     whole : bool
         Whether to drop such a component whole, or only its large wavelet coefficients.
+    per_band : bool
+        Whether each wavelet band has a threshold of its own. That changes clean EEG less, but
+        leaves most of frequent blinks.
     bss : str | callable
         The decomposition, as in :func:`fit_ica`.
     n_components : int | None
@@ -78,8 +81,9 @@ class AWICA(Cleaner):
     Notes
     -----
     The published form is ``AWICA(window=2.048, threshold=1.5, two_sided=True, trial=0.5,
-    whole=True, bss="infomax", n_components=None)``. It can raise the error: z-scores find an
-    outlier in clean data too, and a blink fills a short trial and so is not peaked in it.
+    whole=True, bss="infomax", n_components=None)``, where 1.5 and 0.5 s are our choices. It can
+    raise the error: z-scores find an outlier in clean data too, and a blink fills a short trial and
+    so is not peaked in it.
     """
 
     _saved = Keys("seed:_seed")
@@ -90,6 +94,7 @@ class AWICA(Cleaner):
     trial: float | None = None
     share: float = 0.2
     whole: bool = False
+    per_band: bool = False
     bss: Any = "jade"
     n_components: int | None = 16
     rng: Any = 0
@@ -126,7 +131,8 @@ class AWICA(Cleaner):
         trials = sources[:, : x.shape[1] // length * length].reshape(len(sources), -1, length)
         dropped = _stands_out(trials, self.threshold, self.two_sided).mean(axis=1) > self.share
         if dropped.any():
-            taken = sources[dropped] if self.whole else large_part(sources[dropped], layout.sfreq)
+            taken = sources[dropped]
+            taken = taken if self.whole else large_part(taken, layout.sfreq, self.per_band)
             np.add.at(artifact, channels, found.mixing[:, dropped] @ taken)
         return artifact
 

@@ -64,15 +64,20 @@ class Cleaning:
             _check_epochs(inst)
         return cls(model, open_like(inst, model._layout))
 
-    def _estimates(self) -> Iterator[Estimate]:
-        model, recording = self.model, self.recording
-        if model._adapts and recording.upsets:
+    def adapting(self) -> Recording:
+        """Return the recording as the stages see it."""
+        recording = self.recording
+        if self.model._adapts and recording.upsets:
             warn(
                 f"Movements or pulses at {times_of(recording.stored, recording.upsets)} would "
                 "upset this method, and are left as they are. Cover them with BAD_ "
                 "annotations to keep them out of later analyses."
             )
-            recording = recording.calm()
+            return recording.calm()
+        return recording
+
+    def _estimates(self) -> Iterator[Estimate]:
+        model, recording = self.model, self.adapting()
         made = (model._stage(recording.layout, len(segment)) for segment in recording.segments)
         return estimates(recording, self.stages or made, model._wants_centred)
 

@@ -50,11 +50,18 @@ class RAR(Cleaner):
         The sparsity above which a component is corrected. Gaussian noise has about 1.5.
     n_components : int | "auto" | None
         The most components in a frame. ``"auto"`` is at most 24, and None the rank of the data.
+    per_band : bool
+        Whether each wavelet band has a threshold of its own. That changes clean EEG less, but
+        leaves most of frequent blinks.
     %(eog_picks)s
 
     Attributes
     ----------
     %(fitted)s
+
+    Notes
+    -----
+    Kirkove et al. give no constants for RAR, so these are ours.
     """
 
     _saved = Keys("most_components:_most power:_power")
@@ -62,6 +69,7 @@ class RAR(Cleaner):
     frame: float = 40.0
     threshold: float = 2.5
     n_components: int | str | None = "auto"
+    per_band: bool = False
     eog: Any = None
     picks: Any = None
 
@@ -84,7 +92,7 @@ class RAR(Cleaner):
         sources = found.unmixing @ x
         if not (sparse := sparsity(sources) > self.threshold).any():
             return np.zeros_like(x)
-        return found.mixing[:, sparse] @ large_part(sources[sparse], layout.sfreq)
+        return found.mixing[:, sparse] @ large_part(sources[sparse], layout.sfreq, self.per_band)
 
     def _artifact(self, window: np.ndarray) -> np.ndarray:
         x, sfreq = window[: len(self.ch_names_)], self._layout.sfreq

@@ -114,11 +114,6 @@ class Probe:
         names = ["".join(f" {'+' if w > 0 else '−'} {n}" for n, w in row if w) for row in terms]
         return [name.lstrip(" +") for name in names]
 
-    def gains(self) -> np.ndarray:
-        """Return the sum of the taps for each reference and output."""
-        weights = self.filter.weights.reshape(len(self.references), -1, len(self.outputs))
-        return self.scale * weights.sum(axis=1)
-
 
 class RegressionCleaner(Cleaner):
     """The part that the classes with an adaptive filter's constants have in common."""

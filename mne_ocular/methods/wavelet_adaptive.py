@@ -28,6 +28,7 @@ from .regression import (
 # For the published WAF and AF-T, which start cold.
 WAF_CONSTANTS = dict(forgetting=0.9998, sigma=1e-4)
 _SAMPLE_SECONDS = 120.0
+_BLINK_BAND = 12.0  # Hz, below which nearly all of a blink lies
 _LOOKAHEAD, _HOP, _FADE, _LEARNING_PERIOD = 0.05, 0.1, 0.15, 2.0  # seconds, when live
 
 
@@ -36,9 +37,8 @@ _LOOKAHEAD, _HOP, _FADE, _LEARNING_PERIOD = 0.05, 0.1, 0.15, 2.0  # seconds, whe
 class WaveletAdaptive(RegressionCleaner):
     """Regress each channel on the EOG with one adaptive filter for each wavelet band.
 
-    The defaults are WAF-AD (Valipour et al.), which touches only about 0 to 2 Hz and so leaves
-    much of a sharp blink; lower ``level`` to reach higher. ``bands="all"`` gives the SWT methods
-    that Kirkove et al. (2013) compare.
+    The default is WAF-AD (Valipour et al.), at a level that covers a blink. ``bands="all"`` gives
+    the SWT methods that Kirkove et al. (2013) compare.
 
     Parameters
     ----------
@@ -49,7 +49,9 @@ class WaveletAdaptive(RegressionCleaner):
     wavelet : str
         A discrete wavelet of PyWavelets.
     level : int | None
-        Depth of the transform. None ends the approximation near 1 Hz, as both papers do.
+        Depth of the transform. None lets ``"ad"`` and ``"a"`` reach up to about 12 Hz. With
+        ``"all"`` or a cold start it is the papers' ``round(log2(sfreq / 2))``, at which the
+        approximation ends near 1 Hz and WAF leaves most of a blink.
     n_taps : int
         Coefficients of each reference that a filter sees.
     %(adaptive)s
@@ -94,7 +96,9 @@ class WaveletAdaptive(RegressionCleaner):
     def _fit(self, recording: Recording) -> None:
         check_choice("bands", self.bands, ("ad", "a", "all"))
         check_number("level", self.level, at_most=level_below(0.1, recording.sfreq), whole=True)
-        self.level_ = int(self.level or level_below(1, recording.sfreq))
+        # The last detail reaches twice as high as the approximation.
+        ends = dict(a=_BLINK_BAND, ad=_BLINK_BAND / 2) if self.warm_start else {}
+        self.level_ = int(self.level or level_below(ends.get(self.bands, 1), recording.sfreq))
         self._wavelet = self.wavelet
         self._n_bands = dict(a=1, ad=2, all=self.level_ + 1)[self.bands]
         constants = self._constants()

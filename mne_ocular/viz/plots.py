@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._text.messages import closest
-from ..methods.cleaning import Cleaning
+from ..methods.weights import probe_of, weight_history
 from .style import AFTER, BEFORE, NEUTRAL, finish, line_style, new_figure, plain, say
 
 if TYPE_CHECKING:
@@ -95,34 +94,18 @@ def plot_weights(model: Any, inst: Any, channel: str | None = None, show: bool =
     matplotlib.figure.Figure
         One line for each reference: the sum of its taps, which is the gain for slow signals.
     """
-    recording = Cleaning.of(model, inst).recording
-    if (probe := model._probe()) is None:
-        raise TypeError(
-            f"This {type(model).__name__} has no adaptive weights. AdaptiveRegression, "
-            "WaveletAdaptive, and REGICA with a selected component have."
-        )
-    if channel is not None and channel not in probe.outputs:
-        raise ValueError(
-            f"No weights for {channel!r}. The closest: {closest(channel, probe.outputs)}."
-        )
-    step = max(1, recording.n_times // _MOST_POINTS)
-    times, gains = [], []
-    for segment in recording.segments:
-        running, first = model._probe(), segment.epoch * len(inst.times)
-        for start in range(segment.start, segment.stop, step):
-            stop = min(start + step, segment.stop)
-            running.stage(recording.read(segment, start, stop, centred=model._wants_centred), False)
-            times.append((first + stop) / recording.sfreq)
-            gains.append(running.gains())
-    history = np.array(gains)
-    largest = np.argmax(np.abs(history).mean(axis=(0, 1)))
-    index = largest if channel is None else probe.outputs.index(channel)
+    model._check_fitted()
+    probe, n_times = probe_of(model), len(inst.times) * len(getattr(inst, "events", [0]))
+    weights, times = weight_history(model, inst, channel, decim=max(1, n_times // _MOST_POINTS))
+    gains = weights.reshape(len(probe.inputs), -1, *weights.shape[1:]).sum(axis=1)
+    index = np.argmax(np.abs(gains).mean(axis=(0, 2)))
     figure = new_figure(8, 3.4)
     axes = figure.subplots()
     for k, name in enumerate(probe.inputs):
-        axes.plot(times, history[:, k, index], label=plain(name), **line_style(k))
+        axes.plot(times, gains[k, index], label=plain(name), **line_style(k))
     axes.axhline(0, color=NEUTRAL, lw=0.5)
-    axes.set(xlabel="Time (s)", ylabel=f"Weight ({probe.unit})", title=plain(probe.outputs[index]))
+    title = plain(channel or probe.outputs[index])
+    axes.set(xlabel="Time (s)", ylabel=f"Weight ({probe.unit})", title=title)
     figure.legend(loc="outside right center", frameon=False, title="Reference")
     return finish(figure, show)
 

@@ -1,5 +1,7 @@
 """An adaptive filter that carries its state from block to block."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .design import Design, regressors
@@ -37,6 +39,11 @@ class AdaptiveFilter:
             self._state = np.linalg.cholesky(scale * design.p)
         self._ceiling = float(np.trace(design.p)) * (1e2 if design.warm else 1e10)
         self._started = False
+        self._watcher: Callable[[np.ndarray], None] | None = None
+
+    def watch(self, watcher: Callable[[np.ndarray], None]) -> None:
+        """Have the :attr:`weights` passed to ``watcher`` after every sample, which is slow."""
+        self._watcher = watcher
 
     @property
     def weights(self) -> np.ndarray:
@@ -45,7 +52,7 @@ class AdaptiveFilter:
 
     def __call__(self, targets: np.ndarray, references: np.ndarray) -> np.ndarray:
         """Return the estimate for the next samples, in the shape of ``targets``."""
-        from .kernels import adapt, remove_slow
+        from .kernels import remove_slow
 
         design, n_times = self._design, targets.shape[1]
         targets, references = np.ascontiguousarray(targets), np.ascontiguousarray(references)
@@ -68,20 +75,28 @@ class AdaptiveFilter:
             regressors(half, design.n_taps) for half in both.reshape(2, len(references), -1)
         )
         skipped = n_times - len(u)
-        estimate = adapt(
-            np.ascontiguousarray(targets[:, skipped:]),
-            u,
-            u_out,
-            self._gains(u),
-            self._weights,
-            self._error,
-            design.algorithm not in ("lms", "hinf-ew"),
-        )
+        estimate = self._adapt(targets[:, skipped:], u, u_out, self._gains(u))
         self._count += n_times
         energy = np.vdot(estimate, estimate)
         if not np.isfinite(energy) or (self._count > 64 and energy > _DIVERGED * self._energy > 0):
             raise self._diverged()
         return np.pad(estimate, ((0, 0), (skipped, 0))) if skipped else estimate
+
+    def _adapt(
+        self, targets: np.ndarray, u: np.ndarray, u_out: np.ndarray, gains: np.ndarray
+    ) -> np.ndarray:
+        from .kernels import adapt
+
+        state = self._weights, self._error, self._design.algorithm not in ("lms", "hinf-ew")
+        if self._watcher is None:
+            return adapt(np.ascontiguousarray(targets), u, u_out, gains, *state)
+        estimate = np.empty(targets.shape)
+        for t in range(len(u)):
+            now = slice(t, t + 1)
+            x = targets[:, now].copy()
+            estimate[:, now] = adapt(x, u[now], u_out[now], gains[t : t + 2], *state)
+            self._watcher(self._weights + gains[t + 1, :, None] * self._error)
+        return estimate
 
     def _gains(self, u: np.ndarray) -> np.ndarray:
         """Return the gain of the sample before ``u``, then that of each of its samples."""

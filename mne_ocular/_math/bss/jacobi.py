@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from ..compiled import compiled
-
 from ..._text.messages import warn
+from ..compiled import compiled
 
 
 @compiled(fastmath=True)

@@ -1,10 +1,10 @@
 """Criteria that need only a component's own distribution or spectrum."""
 
 import numpy as np
-from scipy import signal
 
 from ..._text.messages import check_number
 from .. import dsp
+from ..spectra import Estimator, spectra
 from .verdict import Components, Verdict, open_range
 
 
@@ -38,22 +38,15 @@ def emg_psd(
     threshold: float = 10.0,
     f_emg: float = 15.0,
     segment: int | None = None,
+    estimator: str | Estimator = "welch",
 ) -> Verdict:
     """Rank by the rising ratio of mean power below ``f_emg`` to that above: muscle is broad."""
     sources, sfreq = components.sources, components.sfreq
     check_number("f_emg", f_emg, at_most=0.45 * sfreq)
     check_number("segment", segment, 1, sources.shape[1], whole=True)
-    longest = min(int(2 * sfreq), sources.shape[1] // 2)
-    segment = segment or longest
-    n_fft = 2 ** int(np.ceil(np.log2(max(longest, segment))))
-    _, power = signal.welch(
-        sources - sources.mean(axis=1, keepdims=True),
-        window=np.hamming(segment),
-        noverlap=(segment + 1) // 2,
-        nfft=n_fft,
-        detrend=False,
-    )
-    edge = n_fft * f_emg / sfreq
+    freqs, power = spectra(sources - sources.mean(axis=1, keepdims=True), sfreq, estimator, segment)
+    # As in MATLAB, the bins around the boundary count in both bands, and the last in neither.
+    edge = np.interp(f_emg, freqs, np.arange(len(freqs))).round(9)
     low = power[:, : int(np.ceil(edge)) + 1].sum(axis=1) / f_emg
     high = power[:, int(edge) : -1].sum(axis=1) / (sfreq / 2 - f_emg)
     scores = low / high

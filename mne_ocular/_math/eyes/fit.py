@@ -135,7 +135,7 @@ def _company(slow: np.ndarray, odds: np.ndarray) -> np.ndarray:
 
 
 def _context(search: Search, head: Head, y: np.ndarray, odds: np.ndarray) -> np.ndarray:
-    """Describe each source as a whole: its spectrum, its field, its events, the montage, the task."""
+    """Describe each source's spectrum, field and events, the montage and the task."""
     sources, groups = search.sources, np.array([y[4:].sum(axis=0), y[3], y[2], y[0]])
     events, free = np.array([s.events for s in sources]), len(search.slow) - len(sources)
     shared = events @ events.T / (events.sum(axis=1, keepdims=True) + 1e-9)

@@ -1,0 +1,81 @@
+"""Every method and the peers on the corpus, by the scorer that comes with it.
+
+python many_people.py [NAME ...] scores the named methods again, and writes the tables.
+"""
+
+import json
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from common import (
+    RESULTS,
+    corpus_panel,
+    iclabel,
+    left_out_corpus,
+    mne_regression,
+    ours,
+    write_table,
+)
+
+import mne_ocular as mo
+
+panel, STORE = corpus_panel(), RESULTS / "many_people.json"
+PEERS = {"no cleaning": lambda raw: raw, "ICA + ICLabel": iclabel, "EOGRegression": mne_regression}
+
+
+def score(remove, corpus, parts):
+    """Return the mean and the worst of each case. A method may refuse one channel."""
+    calls = [(part, {}) for part in parts if "accuracy" not in part]
+    for part in (part for part in parts if "accuracy" in part):
+        calls += [(part, dict(montages=[count])) for count in panel.MONTAGES]
+    found = {}
+    for part, options in calls:
+        try:
+            cases = panel.PARTS[part](remove, corpus, **options)
+        except (ValueError, RuntimeError) as error:
+            print(part, options, error)
+            continue
+        for case, values in cases.items():
+            found[f"{case}, EOG" if "eog" in part else case] = [np.mean(values), max(values)]
+    return {case: np.round(pair, 3).tolist() for case, pair in found.items()}
+
+
+def cell(scores, case):
+    return "{:.2f} ({:.2f})".format(*scores[case]) if case in scores else ""
+
+
+with tempfile.TemporaryDirectory() as folder:
+    corpus = left_out_corpus(Path(folder))
+    for name in sys.argv[1:] or [*list(mo.METHODS)[1:], *PEERS, "everyone"]:
+        parts = ["accuracy_eog"] if name == "EOGRegression" else list(panel.PARTS)
+        if name == "everyone":  # the default method, also on the people that it was fitted to
+            found = score(ours(), panel.CORPUS, parts)
+        else:
+            found = score(PEERS.get(name) or ours(name), corpus, parts)
+        print(name, found, flush=True)
+        stored = json.loads(STORE.read_text()) if STORE.exists() else {}
+        STORE.write_text(json.dumps(stored | {name: found}) + "\n")
+
+stored = json.loads(STORE.read_text())
+cases = [
+    "19 channels",
+    "19 channels, EOG",
+    "4 channels, EOG",
+    "eye-free",
+    "sick brain",
+    "ERP error",
+]
+rows = [
+    [name, *(cell(stored[name], case) for case in cases)]
+    for name in ["no cleaning", *mo.METHODS]
+    if name in stored
+]
+write_table("choosing", ["method", *cases], rows)
+columns = {"wiener": "default", "everyone": "default, everyone"} | {name: name for name in PEERS}
+rows = [
+    [case, *(cell(stored.get(name, {}), case) for name in columns)]
+    for case in stored.get("wiener", {})
+]
+write_table("many_people", ["", *columns.values()], rows)

@@ -1,0 +1,86 @@
+"""The history of an adaptive filter's weights."""
+
+from typing import Any
+
+import numpy as np
+
+from .._door.recording import Recording
+from .._door.segments import Segment
+from .._text.messages import check_number, closest
+from .cleaning import Cleaning
+from .regression import Probe
+
+
+def probe_of(model: Any) -> Probe:
+    """Return a new view of a fitted model's weights, which it must have."""
+    if (probe := model._probe()) is None:
+        raise TypeError(
+            f"This {type(model).__name__} has no adaptive weights. AdaptiveRegression, "
+            "WaveletAdaptive, and REGICA with a selected component have."
+        )
+    return probe
+
+
+def columns_of(probe: Probe, channels: Any) -> list[int]:
+    """Find channels, or components, among a filter's outputs."""
+    names = probe.outputs if channels is None else np.atleast_1d(channels).tolist()
+    for name in set(names) - set(probe.outputs):
+        raise ValueError(
+            f"No weights for {name!r}. The closest: {closest(str(name), probe.outputs)}."
+        )
+    return [probe.outputs.index(name) for name in names]
+
+
+def _follow(
+    model: Any, recording: Recording, segment: Segment, columns: list[int], decim: int
+) -> tuple[list[np.ndarray], np.ndarray]:
+    """Return some of one segment's weights, and the last sample that each has seen."""
+    probe, kept, count = probe_of(model), [], 0
+
+    def keep(weights: np.ndarray) -> None:
+        nonlocal count
+        if count % decim == 0:
+            kept.append(probe.scale * weights[:, columns])
+        count += 1
+
+    probe.filter.watch(keep)
+    for block, _ in recording.blocks(segment, centred=model._wants_centred):
+        probe.stage(block, False)
+    return kept, np.arange(segment.stop - count, segment.stop, decim)
+
+
+def weight_history(
+    model: Any, inst: Any, channels: Any = None, *, decim: int = 1
+) -> tuple[np.ndarray, np.ndarray]:
+    """Run a fitted adaptive filter, and return its weights after each sample (AAR's ``Hh``).
+
+    Parameters
+    ----------
+    model : AdaptiveRegression | WaveletAdaptive | REGICA
+        The fitted model. Of wavelet bands, the lowest is followed.
+    inst : mne.io.Raw | mne.Epochs | mne.Evoked
+        The data to run it on. Epochs are laid end to end.
+    channels : str | list of str | None
+        The channels or, for REG-ICA, the components (such as ``"ICA000"``). None is all.
+    decim : int
+        Keep the weights of every ``decim``-th sample, to save memory.
+
+    Returns
+    -------
+    weights : numpy.ndarray, shape (n_references * n_taps, n_channels, n_times)
+        Grouped by reference, newest sample first. They are in µV per µV or, for a component, in
+        SDs per µV. AAR's H∞ EW updates one sample late, so its weights lag by one.
+    times : numpy.ndarray, shape (n_times,)
+        Seconds from the start to the last sample that the weights have seen. BAD spans, and the
+        samples before a filter's first update, have none.
+    """
+    check_number("decim", decim, whole=True)
+    recording = Cleaning.of(model, inst).adapting()
+    columns, weights, samples = columns_of(probe_of(model), channels), [], []
+    for segment in recording.segments:
+        kept, seen = _follow(model, recording, segment, columns, decim)
+        weights += kept
+        samples.append(segment.epoch * len(inst.times) + seen)
+    if not weights:
+        raise ValueError("The data are too short for the filter to adapt. Give a longer stretch.")
+    return np.stack(weights, axis=-1), np.hstack(samples) / recording.sfreq
