@@ -6,6 +6,7 @@ from scipy.optimize import linear_sum_assignment
 
 import mne_ocular as mo
 
+SEEDED = {"rng" if mne.utils.check_version("mne", "1.13") else "random_state": 0}
 STAND_INS = "ignore:No EOG channel"
 REGRESSIONS = [name for name, make in mo.METHODS.items() if hasattr(make(), "n_taps")]
 STREAMING = [

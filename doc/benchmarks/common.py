@@ -3,7 +3,6 @@
 import csv
 import importlib
 import os
-import runpy
 import sys
 import time
 import tracemalloc
@@ -15,6 +14,8 @@ import numpy as np
 
 import mne_ocular as mo
 
+sys.path.append(str(Path(__file__).parents[2] / "fitting"))
+corpus = importlib.import_module("corpus")
 mne.set_log_level("error")
 warnings.simplefilter("ignore")
 
@@ -40,12 +41,31 @@ def corpus_panel():
 
 def left_out_corpus(folder):
     """Fill a folder with links to the people that no constant was fitted to."""
-    is_left_out = runpy.run_path(Path(__file__).parents[2] / "fitting" / "corpus.py")["is_left_out"]
     for path in data_file("corpus").glob("*/*.npz"):
-        if is_left_out(path.stem):
+        if corpus.is_left_out(path.stem):
             (folder / path.parent.name).mkdir(exist_ok=True)
             (folder / path.parent.name / path.name).symlink_to(path.absolute())
     return folder
+
+
+def as_raw(microvolts, names=corpus.CHANNELS, sfreq=200):
+    types = ["eog" if "EOG" in name else "eeg" for name in names]
+    return mne.io.RawArray(1e-6 * microvolts, mne.create_info(list(names), sfreq, types))
+
+
+def at_200_hz(x, low=0.5, high=40):
+    """Filter and resample an array of the corpus."""
+    return mne.filter.resample(mne.filter.filter_data(x, corpus.SFREQ, low, high), 25, 16)
+
+
+def blinking(count=12, seconds=60):
+    """Yield real recordings in µV at 200 Hz, with masks of the blinks and of the quiet."""
+    entries = corpus.read("awake") + corpus.read("awake", left_out=True)
+    for entry in [entry for entry in entries if len(entry["blinks"]) >= 10][:count]:
+        x = at_200_hz(entry["data"])[:, : 200 * seconds]
+        samples = np.arange(x.shape[1]) * corpus.SFREQ // 200
+        near = np.abs(samples[:, None] - entry["blinks"]).min(axis=1) < corpus.SFREQ / 4
+        yield x, near, entry["quiet"][samples]
 
 
 def write_table(name, header, rows):

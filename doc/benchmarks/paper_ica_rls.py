@@ -1,40 +1,93 @@
-"""Guerrero-Mosquera and Navia-Vázquez (2012): RRMSE against SNR, with published settings."""
+"""Guerrero-Mosquera and Navia-Vázquez (2012), experiments 1 and 2."""
+
+import time
 
 import numpy as np
-from common import mixtures, mo, write_table
+from common import as_raw, blinking, corpus, mo, write_table
 
-SNRS = (0.5, 1, 2, 4)
-ONE = dict(n_remove=1, forgetting=0.9, step_size=1e-3, n_components=None, l_freq=None)
+ALPHAS, NAMES = (0.5, 1, 2), corpus.CHANNELS
+WHOLE = dict(n_components=None, l_freq=None)
+ONE = dict(n_remove=1, forgetting=0.9, step_size=1e-3, eog=["Fp1", "Fp2", "F7", "F8"], **WHOLE)
+MODIFIED = dict(n_range=(1, 1), picks="Fp1 Fp2 F3 F4 F7 F8 C3".split(), **WHOLE)
+ORIGINAL = MODIFIED | dict(
+    bss="infomax",
+    picks="F3 F4 Fz Pz C3 Cz Fp1".split(),
+    criterion_params=dict(wavelet="bior4.4", kurtosis="raw"),
+)
+# With the published RRMSE and seconds.
 METHODS = {
-    "ICA-RLS": ("0.12", False, "ica-rls", ONE),
-    "RLS, vertical EOG": ("0.24", True, "rls", dict(eog="VEOG", highpass=None, warm_start=False)),
-    "ICA-LMS": ("0.35", False, "ica-lms", ONE),
-    "ICA-kurtosis": ("worse", False, "ica-kurtosis", dict(n_range=(1, 1))),
-    "ica-rls, our default settings": ("", False, "ica-rls", {}),
-    "default method": ("", False, "auto", {}),
+    "the best component": ("0.06", None, None, {}),
+    "ICA-RLS": ("0.12", 76, "ica-rls", ONE),
+    "RLS": ("0.24", 45, "rls", dict(highpass=None, warm_start=False)),
+    "ICA-LMS": ("0.35", 41, "ica-lms", ONE),
+    "ICA-kurtosis, modified": ("worse", None, "ica-kurtosis", MODIFIED),
+    "ICA-kurtosis, original": ("worst", 26, "ica-kurtosis", ORIGINAL),
 }
+# ICA-RLS in a clean and a contaminated segment, then RLS.
+CORRELATIONS = dict(
+    Fp1=(0.9977, 0.3006, 0.9999, 0.8076),
+    Fp2=(0.9792, 0.2596, 0.9659, 0.8633),
+    F3=(0.9991, 0.3425, 0.8999, 0.8454),
+    F4=(0.9978, 0.5297, 0.8992, 0.9562),
+    F7=(0.9946, 0.5374, 0.8699, 0.8362),
+    F8=(0.9850, 0.3450, 0.9899, 0.7963),
+    T7=(0.9998, 0.9601, 0.9974, 0.9052),
+    P7=(0.9951, 0.9511, 0.8999, 0.9009),
+    P8=(0.9986, 0.7901, 0.9114, 0.8399),
+    O1=(0.9991, 0.8913, 0.9023, 0.8888),
+    O2=(0.9942, 0.9834, 0.9102, 0.9787),
+)
 
 
-def at_snr(raw, eye_free, truth, snr):
-    """Scale the artifact in EEG and EOG to an SNR."""
-    artifact = raw.get_data() - eye_free.get_data()
-    scale = mo.metrics.snr(truth, artifact[:19]) / snr
-    return eye_free.copy().apply_function(
-        lambda x: x + scale * artifact, picks="all", channel_wise=False
+def parts(x):
+    """Return each JADE component's share of the channels."""
+    sources = mo.fit_ica(as_raw(x), "jade", l_freq=None).get_sources(as_raw(x)).get_data()
+    return np.linalg.lstsq(sources.T, x.T)[0][:, :, None] * sources[:, None]
+
+
+def clean(x, label, truth=None):
+    _, _, method, params = METHODS[label]
+    if method is None:
+        return min(x - parts(x), key=lambda y: np.linalg.norm(y - truth))
+    raw = as_raw(np.r_[x, [x[:2].mean(axis=0)]], [*NAMES, "VEOG"]) if label == "RLS" else as_raw(x)
+    return 1e6 * mo.remove_ocular(raw, method, **params).get_data("eeg")
+
+
+errors, times, correlations, same = {label: [] for label in METHODS}, {}, [], []
+for x, blinks, quiet in blinking():
+    artifact = max(parts(x), key=lambda part: np.sum(part[:2, blinks] ** 2))
+    truth = x - artifact
+    for label, (*_, params) in METHODS.items():
+        rows, start = (
+            [NAMES.index(name) for name in params.get("picks", NAMES)],
+            time.perf_counter(),
+        )
+        outputs = [clean(truth + alpha * artifact, label, truth)[rows] for alpha in ALPHAS]
+        times.setdefault(label, []).append(time.perf_counter() - start)
+        errors[label].append([mo.metrics.rrmse(truth[rows], output) for output in outputs])
+    same += list(np.isclose(errors["ICA-RLS"][-1], errors["ICA-LMS"][-1]))
+    outputs = [clean(x, label) for label in ("ICA-RLS", "RLS")]
+    correlations.append(
+        [mo.metrics.correlation(x[:, m], y[:, m]) for y in outputs for m in (quiet, blinks)]
     )
 
-
-rows = []
-for label, (published, eog, method, params) in METHODS.items():
-    errors = [
-        [
-            mo.metrics.rrmse(
-                truth,
-                mo.remove_ocular(at_snr(raw, free, truth, snr), method, **params).get_data("eeg"),
-            )
-            for snr in SNRS
-        ]
-        for (raw, truth), (free, _) in zip(mixtures(eog=eog), mixtures("eye-free", eog=eog))
+rows = [
+    [
+        label,
+        published,
+        *(f"{column.mean():.2f} ({max(column):.2f})" for column in np.transpose(errors[label])),
+        f"{seconds / 76:.2f}" if seconds else "",
+        f"{np.median(times[label]) / np.median(times['ICA-RLS']):.2f}" if method else "",
     ]
-    rows.append([label, published, *(f"{error:.2f}" for error in np.mean(errors, axis=0))])
-write_table("paper_ica_rls", ["RRMSE", "published", *(f"SNR {snr}" for snr in SNRS)], rows)
+    for label, (published, seconds, method, _) in METHODS.items()
+]
+header = ["", "published RRMSE", *(f"α = {a}" for a in ALPHAS), "published time", "our time"]
+write_table("paper_ica_rls", header, rows)
+print(f"ICA-LMS and ICA-RLS take the same component in {sum(same)} of {len(same)} cases")
+medians = dict(zip(NAMES, np.median(correlations, axis=0).T))
+rows = [
+    [name, *(f"{ours:.2f} ({theirs:.2f})" for ours, theirs in zip(medians[name], published))]
+    for name, published in CORRELATIONS.items()
+]
+header = [f"{method}, {part}" for method in ("ICA-RLS", "RLS") for part in ("clean", "blinks")]
+write_table("paper_ica_rls_correlations", ["ours (published)", *header], rows)

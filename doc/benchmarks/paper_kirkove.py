@@ -1,11 +1,11 @@
 """Kirkove et al. (2013): each correction scored as a detection, with published settings."""
 
 import numpy as np
-from common import mixtures, mo, write_table
+from common import mixtures, mne, mo, write_table
 from scipy.ndimage import maximum_filter1d
 
 CHANNELS = ["Fz", "Cz", "Pz", "C3", "C4"]
-COLD, EPOCHS = dict(highpass=None, warm_start=False), dict(threshold=4, window=2.048)
+COLD, EPOCH = dict(highpass=None, warm_start=False), 1024
 AWICA = dict(
     window=2.048,
     threshold=1.5,
@@ -23,12 +23,14 @@ METHODS = [
     ("5 RLS", "0.642 / 0.858", "rls", COLD),
     ("6 SWT + RLS", "0.647 / 0.847", "swt-rls", COLD),
     ("7 H∞ TV", "0.587 / 0.882", "hinf-tv", COLD),
+    ("7, with ρ = 1e-7", "", "hinf-tv", dict(rho=1e-7, **COLD)),
+    ("7, with ρ = 1e-7 and η = 1e-5", "", "hinf-tv", dict(rho=1e-7, eta=1e-5, **COLD)),
     ("8 SWT + H∞ TV", "0.578 / 0.882", "swt-hinf", COLD),
-    ("9 FastICA + vote", "0.639 / 0.775", "ica-vote", dict(bss="fastica", **EPOCHS)),
-    ("10 SOBI + vote", "0.641 / 0.828", "sobi-vote", EPOCHS),
+    ("9 FastICA + vote", "0.639 / 0.775", "ica-vote", dict(bss="fastica", threshold=4)),
+    ("10 SOBI + vote", "0.641 / 0.828", "sobi-vote", dict(threshold=4)),
     ("11 AWICA", "0.123 / 0.956", "awica", AWICA),
     ("12 RAR", "0.501 / 0.779", "rar", {}),
-    ("default method", "", "auto", {}),
+    ("12, with per_band=True", "", "rar", dict(per_band=True)),
 ]
 
 
@@ -43,18 +45,43 @@ def cases():
         )
 
 
-def rates(raw, marked, method, params):
-    if method is None:
-        flagged = np.zeros(raw.n_times)
-        for zone in mo.annotate_ocular(raw, method="haar"):
-            flagged[round(zone["onset"] * 500) :][: round(zone["duration"] * 500)] = 1
-        return mo.metrics.detection_rates(flagged, 0 * flagged, marked, 0.5)
-    cleaned = mo.remove_ocular(raw, method, **params)
-    return mo.metrics.roc_curve(raw.get_data("eeg"), cleaned.get_data("eeg"), marked).best[1:]
+def taken(raw, method, params):
+    """Return what a method removes from the EEG or, for the detector, 1 within its zones."""
+    if method is not None:
+        return raw.get_data("eeg") - mo.remove_ocular(raw, method, **params).get_data("eeg")
+    flags = np.zeros((len(CHANNELS), raw.n_times))
+    for row, name in zip(flags, CHANNELS):
+        for zone in mo.annotate_ocular(raw, method="haar", eog=name):
+            row[round(zone["onset"] * 500) :][: round(zone["duration"] * 500)] = 1
+    return flags
+
+
+def rates(raw, marked, method, params, length):
+    """Return sensitivity, specificity, and the share of marked samples that are not changed."""
+    starts = range(0, raw.n_times - length + 1, length)
+    parts = (mne.io.RawArray(raw.get_data(start=k, stop=k + length), raw.info) for k in starts)
+    change = np.hstack([taken(part, method, params) for part in parts])
+    marked = marked[: change.shape[1]]
+    best = mo.metrics.roc_curve(change, 0 * change, marked).best
+    return *best[1:], np.mean(np.abs(change[:, marked]) < 1e-12)
 
 
 rows, recordings = [], list(cases())
 for label, published, method, params in METHODS:
-    found = np.mean([rates(*case, method, params) for case in recordings], axis=0)
-    rows.append([label, published, "{:.3f} / {:.3f}".format(*found), f"{found.sum():.2f}"])
-write_table("paper_kirkove", ["sensitivity / specificity", "published", "ours", "our sum"], rows)
+    # RAR alone saw the whole recording. The filters' figures show what restarting them does.
+    wholes = [rates(*case, method, params, len(case[1])) for case in recordings]
+    found = wholes if method == "rar" else [rates(*c, method, params, EPOCH) for c in recordings]
+    found, theirs = np.mean(found, axis=0), published.split(" / ")
+    rows.append(
+        [
+            label,
+            published,
+            "{:.3f} / {:.3f}".format(*found),
+            f"{sum(map(float, theirs)):.2f}" if len(theirs) == 2 else "",
+            f"{found[:2].sum():.2f}",
+            f"{np.mean(wholes, axis=0)[:2].sum():.2f}",
+            f"{found[2]:.2f}",
+        ]
+    )
+header = ["published sum", "our sum", "in one piece", "artifact samples not changed"]
+write_table("paper_kirkove", ["sensitivity / specificity", "published", "ours", *header], rows)

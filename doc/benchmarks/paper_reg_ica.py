@@ -1,7 +1,8 @@
-"""Klados et al. (2011): RMSE, band power and mutual information, with published settings."""
+"""Klados et al. (2011): errors after Elbert's contamination, and where the artifact is purest."""
 
 import numpy as np
-from common import mixtures, mo, write_table
+from common import as_raw, at_200_hz, blinking, corpus, mo, write_table
+from scipy import stats
 
 COLD = dict(highpass=None, warm_start=False)
 METHODS = {
@@ -10,9 +11,9 @@ METHODS = {
         dict(threshold=0.6, n_range=(1, 21), n_components=None, l_freq=None, **COLD),
     ),
     "LMS": ("lms", COLD),
+    "stable RLS on the channels": ("stable-rls", COLD),
     "wICA": ("wica", dict(bss="infomax", n_components=None)),
     "reg-ica, our default settings": ("reg-ica", {}),
-    "default method": ("auto", {}),
 }
 PUBLISHED = {
     "REG-ICA": (4.46, 1.07, 0.15, 0.14, 0.012, 0.003, 2.65),
@@ -30,11 +31,21 @@ def measures(truth, cleaned):
     )
 
 
-rows = []
+def contaminated(count=12):
+    """Yield eyes-closed EEG plus a·VEOG + b·HEOG, with the EOG beside it, and the EEG alone."""
+    a, b = (size * p.mean(axis=0) for size, p in zip((0.5, 0.2), corpus.donor_patterns()))
+    for host, eyes in zip(corpus.read("clean")[:count], corpus.read("eog")):
+        eog = at_200_hz(eyes["data"], high=5)[:, :6000]
+        truth = at_200_hz(host["data"])[:, : eog.shape[1]]
+        mixed = truth + np.outer(a, eog[0]) + np.outer(b, eog[1])
+        yield as_raw(np.r_[mixed, eog], [*corpus.CHANNELS, "VEOG", "HEOG"]), truth
+
+
+rows, cases = [], list(contaminated())
 for label, (method, params) in METHODS.items():
     scores = [
-        measures(1e6 * truth, 1e6 * mo.remove_ocular(raw, method, **params).get_data("eeg"))
-        for raw, truth in mixtures("continuous")
+        measures(truth, 1e6 * mo.remove_ocular(raw, method, **params).get_data("eeg"))
+        for raw, truth in cases
     ]
     published = [f" ({value})" for value in PUBLISHED[label]] if label in PUBLISHED else [""] * 7
     rows.append(
@@ -48,3 +59,15 @@ for label, (method, params) in METHODS.items():
     )
 bands = [f"ΔP {band}" for band in ("delta", "theta", "alpha", "beta", "gamma")]
 write_table("paper_reg_ica", ["ours (published)", "RMSE (µV)", *bands, "information"], rows)
+
+ratios = []
+for x, blinks, _ in blinking():
+    sources = mo.fit_ica(as_raw(x), "picard", l_freq=None).get_sources(as_raw(x)).get_data()
+    ratios.append([mo.metrics.segment_asr(y, blinks).max() for y in (x, sources)])
+ratios = np.transpose(ratios)
+ours = [f"{each.mean():.2f} ± {each.std(ddof=1):.2f}" for each in ratios]
+rows = [
+    ["published", "0.69 ± 3.40", "1.83 ± 3.65", "< 0.04"],
+    ["ours", *ours, f"{stats.wilcoxon(*ratios).pvalue:.1g}"],
+]
+write_table("paper_reg_ica_ratio", ["largest ratio (dB)", "electrodes", "components", "p"], rows)

@@ -85,16 +85,23 @@ def on_rows(ica: mne.preprocessing.ICA, layout: Layout) -> Matrices:
     return unmixing @ placement, placement.T @ mixing
 
 
+def _sources(pieces: Pieces, unmixing: np.ndarray, sfreq: float) -> np.ndarray:
+    """Unmix, and take off the hum that drowns blinks, but not from the hum's own components."""
+    humming = [unmixing @ piece for piece in pieces]
+    sources = np.hstack(quiet := without_hum(humming, sfreq))
+    if quiet is not humming:
+        whole = np.hstack(humming)
+        is_hum = sources.var(axis=1) < _TRACE * whole.var(axis=1)
+        sources[is_hum] = whole[is_hum]
+    return sources
+
+
 def components_of(
     pieces: Pieces, matrices: Matrices, layout: Layout, sfreq: float, criterion: Any
 ) -> criteria.Components:
     """Gather what a criterion looks at."""
     unmixing, mixing = matrices
-    humming = np.hstack([unmixing @ piece for piece in pieces])
-    # Hum drowns the peaks of blinks, and what the references share with them.
-    if (sources := without_hum(humming, sfreq)) is not humming:
-        is_hum = sources.var(axis=1) < _TRACE * humming.var(axis=1)
-        sources[is_hum] = humming[is_hum]
+    sources = _sources(pieces, unmixing, sfreq)
     sources -= sources.mean(axis=1, keepdims=True)
     if layout.references is None:
         return criteria.Components(sources, None, sfreq, mixing, np.zeros(len(mixing), bool))
@@ -105,7 +112,7 @@ def components_of(
     if one_by_one and layout.references.kind == "eeg" and len(sources) > 2 * len(apart):
         signals = apart
     weights = layout.weights(signals)
-    references = without_hum(np.hstack([weights @ piece for piece in pieces]), sfreq)
+    references = np.hstack(without_hum([weights @ piece for piece in pieces], sfreq))
     near_eyes = np.asarray(weights.any(axis=0) & mixing.any(axis=1))
     if not near_eyes.any():
         # The EOG was not decomposed, so the two channels that share most with it stand for it.

@@ -64,8 +64,8 @@ class Recipe:
             check_number("l_freq", self.l_freq, at_most=sfreq / 4)
             for k, piece in enumerate(pieces):
                 pieces[k] = remove_below(piece, self.l_freq, sfreq)
-                if len(piece) < _ENOUGH_FOR_HUM:
-                    pieces[k] = without_hum(pieces[k], sfreq)
+            if len(pieces[0]) < _ENOUGH_FOR_HUM:
+                pieces[:] = without_hum(pieces, sfreq)
         return pieces
 
 

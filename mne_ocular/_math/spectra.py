@@ -75,10 +75,22 @@ def hum_lines(x: np.ndarray, sfreq: float) -> list[float]:
     return lines
 
 
-def without_hum(x: np.ndarray, sfreq: float) -> np.ndarray:
-    """Notch out the :func:`hum_lines`. Rows that have none come back as they are."""
-    for line in hum_lines(x, sfreq):
-        x = signal.filtfilt(
-            *signal.iirnotch(line, line / _NOTCH_WIDTH, sfreq), x, padlen=int(sfreq / 2)
+def without_hum(pieces: list[np.ndarray], sfreq: float) -> list[np.ndarray]:
+    """Take the :func:`hum_lines` from unbroken pieces. Without any, return the list itself.
+
+    A sine is fitted around each sample, which unlike a notch filter does not ring at the ends.
+    """
+    window = signal.windows.hann(2 * round(sfreq / _NOTCH_WIDTH) + 1)[None]
+
+    def less(x: np.ndarray, line: float) -> np.ndarray:
+        turn = np.exp(2j * np.pi * line / sfreq * np.arange(x.shape[1]))[None]
+        local, twice, weight = (
+            signal.oaconvolve(y, window, "same", axes=1) for y in (x / turn, turn**-2, abs(turn))
         )
-    return x
+        size = (local * weight - twice * local.conj()) / (weight**2 - abs(twice) ** 2 + 1e-9)
+        return x - 2 * np.real(size * turn)
+
+    # A second pass takes what is left when the mains are a little off their frequency.
+    for line in 2 * hum_lines(max(pieces, key=lambda x: x.shape[1]), sfreq):
+        pieces = [less(x, line) for x in pieces]
+    return pieces

@@ -52,7 +52,9 @@ def test_each_wavelet_filter_touches_its_own_bands(method, removed):
     for freq in (0.3, 1.4, 9):
         eog = 1e-4 * np.sin(2 * np.pi * freq * times)
         raw = mne.io.RawArray([eog / 2, eog], mne.create_info(["Cz", "EOG"], 256, ["eeg", "eog"]))
-        left = mo.remove_ocular(raw, method).get_data()[0, 2000:-2000].std() / (eog / 2).std()
+        left = (
+            mo.remove_ocular(raw, method, level=7).get_data()[0, 2000:-2000].std() / (eog / 2).std()
+        )
         assert left == pytest.approx(float(freq not in removed), abs=0.05)
 
 

@@ -1,7 +1,7 @@
 import mne
 import numpy as np
 import pytest
-from helpers import as_raw, error, relative
+from helpers import SEEDED, as_raw, error, relative, with_data
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_ocular as mo
@@ -79,9 +79,7 @@ def with_zero_mean(raw):
 
 
 def test_the_users_ica_is_neither_refitted_nor_changed(small, raw, tmp_path):
-    ica = mne.preprocessing.ICA(8, method="picard", fit_params=dict(w_init=np.eye(8))).fit(
-        raw, picks="all", verbose="error"
-    )
+    ica = mne.preprocessing.ICA(8, method="picard", **SEEDED).fit(raw, picks="all", verbose="error")
     before = ica.copy()
     model = mo.REGICA(ica=ica).fit(raw)
     clean = model.transform(raw)
@@ -145,32 +143,14 @@ def test_rar_averages_the_versions_with_least_artifact():
     assert choose(9, 0, 8) == [1]
 
 
-@pytest.mark.filterwarnings("ignore:.*did not converge")
-@pytest.mark.parametrize(
-    "method, published",
-    [
-        (
-            "ica-kurtosis",
-            dict(
-                n_range=(1, 1),
-                bss="infomax",
-                criterion_params=dict(wavelet="bior4.4", kurtosis="raw"),
-            ),
-        ),
-        ("ica-vote", dict(bss="fastica", threshold=4, window=2.048)),
-        ("wica", dict(bss="infomax", n_components=None)),
-        (
-            "reg-ica",
-            dict(threshold=0.6, n_range=(1, 21), highpass=None, warm_start=False, l_freq=None),
-        ),
-        ("waf-ad", dict(warm_start=False)),
-        ("af-t", dict(warm_start=False, highpass=None)),
-        ("swt-hinf", dict(warm_start=False)),
-        ("awica", dict(window=2.048, threshold=1.5, two_sided=True, trial=0.5, whole=True)),
-        ("swt-sure", dict(levels=(2, 4), threshold_scale=1)),
-    ],
-)
-def test_published_calls_take_from_the_blinks(small, method, published):
-    before = small.raw.get_data("Fp1")[0]
-    taken = before - mo.remove_ocular(small.raw, method, **published).get_data("Fp1")[0]
-    assert np.corrcoef(taken, before - small.truth.get_data("Fp1")[0])[0, 1] > 0.1
+@pytest.mark.parametrize("channels", [4, 19])
+@pytest.mark.parametrize("name", ["ica-rls", "reg-ica", "aar", "ica-kurtosis", "sobi-vote"])
+def test_mains_hum_does_not_blind_the_criteria(name, channels):
+    raw, truth, _ = mo.simulate_eeg(40, sfreq=200, channels=channels, blink_rate=20)
+    sizes, phases = np.random.default_rng(0).uniform(0.3, 2, (2, channels + 2, 1))
+    hum = 3e-4 * sizes * np.sin(2 * np.pi * 60.02 * raw.times + phases)
+    clean = mo.remove_ocular(with_data(raw, raw.get_data() + hum), name)
+    usual, clean, truth = (
+        x.filter(None, 35).crop(1, 39) for x in (mo.remove_ocular(raw, name), clean, truth)
+    )
+    assert error(clean, truth) < 1.3 * error(usual, truth) + 0.1

@@ -1,8 +1,9 @@
 import mne
 import numpy as np
 import pytest
-from helpers import as_raw
+from helpers import SEEDED, as_raw
 from numpy.testing import assert_allclose
+from scipy import signal
 
 import mne_ocular as mo
 from mne_ocular._math.criteria import sparsity
@@ -99,7 +100,7 @@ def test_kurtosis_and_muscle_of_known_signals():
 def test_finds_the_blink_in_mnes_own_ica(criterion, settings):
     raw, truth, _ = mo.simulate_eeg(30, sfreq=128, channels=8, saccade_rate=0)
     with mne.use_log_level("error"):
-        ica = mne.preprocessing.ICA(6, method="picard", rng=0).fit(raw)
+        ica = mne.preprocessing.ICA(6, method="picard", **SEEDED).fit(raw)
     blink = (raw.get_data() - truth.get_data())[0]
     expected = np.argmax(np.abs(np.corrcoef(blink, ica.get_sources(raw).get_data())[0, 1:]))
     selected, scores = mo.find_bads(
@@ -109,3 +110,36 @@ def test_finds_the_blink_in_mnes_own_ica(criterion, settings):
     assert scores.shape == (6,)
     assert criterion != "vote" or scores.sum() == (9 if settings else 7)
     assert ica.exclude == []
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_cut_of_eog_fd(seed):
+    rng = np.random.default_rng(seed)
+    poles = 1 - 10 ** rng.uniform(-3, 0, 9)
+    sources = [signal.lfilter([1], [1, -pole], rng.standard_normal(1000)) for pole in poles]
+    selected, scores = judge(sources, "eog_fd", n_range=(0, 9))
+    d, count = np.r_[np.nan, np.sort(scores)], 1  # counted from 1, as in the paper
+    for j in range(7, 0, -1):
+        within = np.mean([d[i] - d[1] for i in range(2, j + 2)])
+        beyond = np.mean([d[i] - d[j + 1] for i in range(j + 2, 10)])
+        count = j if beyond < within else count
+    assert selected == np.argsort(scores)[:count].tolist()
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        "welch",
+        "periodogram",
+        "multitaper",
+        "yule-walker",
+        lambda x, sfreq: mne.time_frequency.psd_array_welch(x, sfreq, n_fft=2048)[::-1],
+    ],
+)
+def test_every_estimator_gives_the_ratio_of_a_known_spectrum(estimator):
+    poles, freqs = np.array([0, 0.6, 0.9]), np.linspace(0, 100, 2001)
+    noise = np.random.default_rng(0).standard_normal((3, 60000))
+    sources = [signal.lfilter([1], [1, -pole], x) for pole, x in zip(poles, noise)]
+    power = np.abs(1 - poles[:, None] * np.exp(2j * np.pi * freqs / 200)) ** -2
+    expected = power[:, freqs < 20].mean(axis=1) / power[:, freqs > 20].mean(axis=1)
+    assert_allclose(judge(sources, "emg_psd", estimator=estimator, f_emg=20)[1], expected, rtol=0.1)
