@@ -1,10 +1,14 @@
 from . import metrics as metrics
 from . import viz as viz
+from .assessment import Assessment as Assessment
+from .assessment import assess as assess
 from .assessment import compare_methods as compare_methods
 from .batch import clean_files as clean_files
 from .channels import References as References
 from .channels import find_references as find_references
+from .decoding import OcularTransformer as OcularTransformer
 from .detection import annotate_ocular as annotate_ocular
+from .detection import ocular_events as ocular_events
 from .ica import find_bads as find_bads
 from .ica import fit_ica as fit_ica
 from .io import read_cleaner as read_cleaner

@@ -1,20 +1,120 @@
-"""Compare methods on one recording."""
+"""Say whether a cleaning worked, and compare methods on one recording."""
 
 import time
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
 import pandas as pd
 
 from . import metrics
-from ._door.judging import Assessment, assess
+from ._door.excerpt import Excerpt, excerpt_of
+from ._door.eyes import LEAST_SECONDS
+from ._door.judging import Judge
 from ._door.opening import open_recording
 from ._door.stored import check_instance
+from ._door.verdict import judged
+from ._door.versions import version_of
 from ._text.docs import fill
 from ._text.messages import logger, one_line, progress, record_warnings
 from .methods.table import METHODS, make_cleaner
+from .viz.accounts import account_of, html_table, shares_of
+from .viz.overview import plot_versions
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Assessment:
+    """Whether a cleaning worked, as :func:`assess` returns it.
+
+    Attributes
+    ----------
+    verdict : str
+        ``"good"``, ``"no eye activity"`` (none was found, and nothing was changed) or ``"check"``.
+    reasons : list of str
+        Why to check, in plain sentences, the gravest first. Empty for the other verdicts.
+    blink_left : float
+        RMS of the average blink after over before; NaN without blinks. The EEG in that average
+        keeps it above about 0.1, and more so if the blinks are few or small.
+    change_between_events : float
+        RMS of the change over RMS of the data, 0.5 s or more from any eye event; NaN if the eyes
+        never rest. It includes slow eye movements that were rightly removed.
+    """
+
+    def __init__(self, judge: Judge, after: Any) -> None:
+        self._recording, self._read = judge.recording, version_of(judge.recording, after)
+        self._found = found = judged(judge, self._read)
+        self.verdict, self.reasons = found.verdict, found.reasons
+        self.blink_left, self.change_between_events = found.blink_left, found.change_between_events
+
+    def __repr__(self) -> str:
+        shares = ", ".join(
+            f"{name.lower()}: {text}" for name, text in shares_of(self._found).items()
+        )
+        return "\n  ".join([f"<Assessment | {self.verdict} | {shares}>", *self.reasons])
+
+    def _repr_html_(self) -> str:
+        return html_table(account_of(self._found))
+
+    def plot(self, show: bool = True) -> "Figure":
+        """Show the data before and after, at the place of the first reason if there is one.
+
+        Parameters
+        ----------
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Traces, the average blink, spectra and a scalp map of what was removed.
+        """
+        title = f"{self.verdict.capitalize()}. {' '.join(self.reasons[:1])}".strip(" .") + "."
+        return plot_versions(self._recording, self._read, title, self._found.focus, show)
+
+
+def _comparable(before: Any, after: Any) -> Any:
+    """Keep the epochs that both have."""
+    if isinstance(before, mne.BaseEpochs) and isinstance(after, mne.BaseEpochs):
+        before, after = (x if x.preload else x.copy().drop_bad() for x in (before, after))
+        if len(after) < len(before) and np.isin(after.selection, before.selection).all():
+            return before[np.isin(before.selection, after.selection)]
+    return before
+
+
+@fill
+def assess(
+    before: Any, after: Any, *, eog: Any = None, picks: Any = None, verbose: Any = None
+) -> Assessment:
+    """Judge whether any tool left eye activity or took anything else, with no ground truth.
+
+    Parameters
+    ----------
+    before, after : mne.io.Raw | mne.Epochs
+        The same data before and after cleaning, filtered alike. They are not changed, and Raw
+        need not be loaded. ``after`` may have fewer epochs and, with eight or more EEG channels,
+        another reference.
+    eog : str | list | None
+        Reference channels of ``before``, as in :func:`find_references`.
+    picks : str | list | slice | None
+        Channels to judge. None means the good EEG or CSD channels or, without any, the MEG.
+    %(verbose)s
+
+    Returns
+    -------
+    Assessment
+        The verdict, its reasons and the two shares. See :ref:`checking`.
+    """
+    check_instance(before)
+    check_instance(after)
+    with mne.use_log_level(verbose):
+        recording = open_recording(_comparable(before, after), eog, picks)
+        recording.require_length("an assessment", LEAST_SECONDS)
+        assessment = Assessment(Judge(recording), after)
+        logger.info(repr(assessment))
+    return assessment
 
 
 def _labelled(methods: Any) -> dict[str, Any]:
@@ -30,11 +130,9 @@ def _labelled(methods: Any) -> dict[str, Any]:
     return labelled
 
 
-def _scores(assessment: Assessment, cleaned: Any, truth: np.ndarray | None) -> dict[str, float]:
-    after = assessment.samples_of(cleaned)
-    scores = dict(
-        artifact_left=assessment.artifact_left(after), quiet_change=assessment.quiet_change(after)
-    )
+def _scores(seen: Excerpt, cleaned: Any, truth: np.ndarray | None) -> dict[str, float]:
+    after = seen.samples_of(cleaned)
+    scores = dict(artifact_left=seen.artifact_left(after), quiet_change=seen.quiet_change(after))
     if truth is not None:
         scores |= dict(rrmse=metrics.rrmse(truth, after), rmse_uv=1e6 * metrics.rmse(truth, after))
     return scores
@@ -72,9 +170,12 @@ def compare_methods(
 
         ``method``
             The name or label, which is the index too.
+        ``verdict``, ``reasons``, ``blink_left``, ``change_between_events``
+            What :func:`assess` says.
         ``artifact_left``
-            RMS of the event-locked average after over before. Deleting everything gives 0; the
-            EEG left in an average of few events puts a floor under a faithful method.
+            RMS of the averages around blinks and saccades after over before, at all frequencies
+            and in the data's own reference. Deleting everything gives 0; the EEG left in an average
+            of few events puts a floor under a faithful method.
         ``quiet_change``
             RMS of the change over RMS of the data, 0.5 s or more away from any event. Doing
             nothing gives 0.
@@ -93,13 +194,14 @@ def compare_methods(
     labelled, rows = _labelled(methods), []
     with mne.use_log_level(verbose):
         inst = inst if inst.preload else inst.copy().load_data()
-        assessment = assess(open_recording(inst, eog, picks))
-        known = None if truth is None else assessment.samples_of(truth)
-        logger.info(f"Comparing {len(labelled)} methods on {len(assessment.events)} eye events")
+        judge = Judge(open_recording(inst, eog, picks))
+        seen = excerpt_of(judge.recording, judge.found.events if judge.found else [])
+        known = None if truth is None else seen.samples_of(truth)
+        logger.info(f"Comparing {len(labelled)} methods on {len(seen.events)} eye events")
         with progress(len(labelled), "Comparing", unit="method") as bar:
             for label, method in labelled.items():
                 bar.set_postfix_str(label)
-                row: dict[str, Any] = dict(method=label, error="")
+                row: dict[str, Any] = dict(method=label, verdict="", reasons="", error="")
                 with mne.use_log_level("error"), record_warnings() as said:
                     try:
                         run = method
@@ -109,11 +211,13 @@ def compare_methods(
                         start = time.perf_counter()
                         cleaned = run(given)
                         row |= dict(seconds=time.perf_counter() - start)
-                        row |= _scores(assessment, cleaned, known)
+                        row |= _scores(seen, cleaned, known)
+                        row |= judged(judge, version_of(judge.recording, cleaned)).as_row()
                     except Exception as error:
                         row["error"] = one_line(error)
                 rows.append(row | dict(warnings=" ".join(said)))
                 bar.update()
     errors = [] if truth is None else ["rrmse", "rmse_uv"]
     columns = ["method", "artifact_left", "quiet_change", *errors, "seconds", "warnings", "error"]
+    columns += ["verdict", "reasons", "blink_left", "change_between_events"]
     return pd.DataFrame(rows, columns=columns, index=list(labelled))

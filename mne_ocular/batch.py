@@ -65,7 +65,7 @@ def clean_files(
         The output format; see :ref:`formats`. With ``"bids"``, ``out_dir`` becomes a derivative.
     report : bool
         Whether to write ``NAME_report.html`` for each file, and ``index.html``, which lists the
-        doubtful recordings first.
+        recordings to check first.
     overwrite : bool
         Whether to clean every file again and replace existing outputs.
     n_jobs : int

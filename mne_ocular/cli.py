@@ -61,6 +61,15 @@ def _parser() -> argparse.ArgumentParser:
     add("--jobs", type=int, default=1, metavar="N", help="files to clean at a time")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
 
+    assess = commands.add_parser("assess", help="say whether a cleaning by any tool worked")
+    assess.set_defaults(run=_assess)
+    add = assess.add_argument
+    add("before", type=Path, metavar="BEFORE", help="a recording")
+    add("after", type=Path, metavar="AFTER", help="the same recording, cleaned")
+    add("--eog", **eog)
+    add("--bads", nargs="+", metavar="CHANNEL", help="channels to leave out")
+    add("--plot", type=Path, metavar="IMAGE", help="write the figure to this new file")
+
     compare = commands.add_parser("compare", help="compare methods on a file")
     compare.set_defaults(run=_compare)
     add = compare.add_argument
@@ -92,10 +101,12 @@ def _describe(row: Any) -> str:
             f"{row['removed_uv']:.1f} uV RMS, most from {row['most_removed_from']} "
             f"({row['most_removed_uv']:.1f} uV)"
         )
+    verdict = f"{row['verdict'] or 'not assessed'}. {row['reasons']}".strip(" .")
     return (
         f"  references: {row['references'] or 'none'}\n"
         f"  found:      {row['outcome']}\n"
-        f"  removed:    {removed}"
+        f"  removed:    {removed}\n"
+        f"  verdict:    {verdict}"
     )
 
 
@@ -137,6 +148,8 @@ def _clean(args: argparse.Namespace) -> int:
         if row["warnings"]:
             _complain("warning", f"{row['input']}: {row['warnings']}")
     counts = ", ".join(f"{n} {status}" for status, n in table["status"].value_counts().items())
+    if doubtful := (table["verdict"] == "check").sum():
+        counts += f"; {doubtful} to check"
     print(f"{counts}. See {args.output / ('index.html' if args.report else 'summary.csv')}")
     return int((table["status"] == "failed").any() or (table["status"] == "ignored").all())
 
@@ -169,6 +182,28 @@ def _clean_one(args: argparse.Namespace, fmt: str) -> int:
     return 0
 
 
+def _assess(args: argparse.Namespace) -> int:
+    from ._door.files import check_output
+    from ._study.reading import read_source
+    from ._study.settings import Settings
+    from .assessment import assess
+    from .methods.table import make_cleaner
+    from .viz.accounts import account_of
+
+    image = args.plot and check_output(args.plot, False, "no --plot")
+    with tempfile.TemporaryDirectory() as scratch, record_warnings() as said:
+        before, after = (read_source(p, Path(scratch)).inst for p in (args.before, args.after))
+        Settings.checked(make_cleaner("auto"), "fif", args.bads, None).prepare(before)
+        assessment = assess(before, after, eog=args.eog)
+        if image:
+            assessment.plot(show=False).savefig(image)
+    for label, texts in account_of(assessment._found).items():
+        print(f"{label + ':':23}{' '.join(texts)}")
+    for message in said:
+        _complain("warning", message)
+    return 0
+
+
 def _compare(args: argparse.Namespace) -> int:
     from ._study.reading import read_source
     from .assessment import compare_methods
@@ -180,8 +215,13 @@ def _compare(args: argparse.Namespace) -> int:
     with tempfile.TemporaryDirectory() as scratch, record_warnings() as said:
         inst, truth = (p and read_source(p, Path(scratch)).inst for p in (args.file, args.truth))
         table = compare_methods(inst, methods, truth=truth, eog=args.eog)
-    print(table.drop(columns=["warnings", "error"]).to_string(index=False, float_format="%.3f"))
+    shown = table.drop(
+        columns=["warnings", "error", "reasons", "blink_left", "change_between_events"]
+    )
+    print(shown.to_string(index=False, float_format="%.3f"))
     print("Lower is better in every column; read artifact_left and quiet_change together.")
+    for name, reasons in table["reasons"][table["reasons"] != ""].items():
+        print(f"Check {name}: {reasons}")
     for message in said:
         whose = [name for name, text in table["warnings"].items() if message in text]
         _complain("warning", f"{', '.join(whose) or args.file}: {message}")

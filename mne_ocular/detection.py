@@ -1,14 +1,26 @@
-"""Blinks and saccades as MNE annotations."""
+"""Blinks and saccades, as MNE annotations or as a table."""
 
 from typing import Any
 
 import mne
+import pandas as pd
 
-from ._door.events import count_events, detect
+from ._door.events import count_events, events_of, to_annotations
 from ._door.eyes import LEAST_SECONDS
 from ._door.opening import open_recording
+from ._door.recording import Recording
+from ._door.sizes import measure_events
 from ._text.docs import fill
 from ._text.messages import check_choice, logger
+
+
+def _opened(raw: Any, eog: Any) -> Recording:
+    if not isinstance(raw, mne.io.BaseRaw):
+        raise TypeError(f"Finding eye events needs an MNE Raw, got {type(raw).__name__}.")
+    recording = open_recording(raw, eog, cleans=False)
+    logger.info(f"Eye references: {recording.layout.require_references()}")
+    recording.require_length("finding eye events", LEAST_SECONDS)
+    return recording
 
 
 @fill
@@ -29,7 +41,7 @@ def annotate_ocular(
         The recording. It is not changed, and its BAD spans are skipped.
     eog : str | list | None
         The channels to look at, of either polarity: names, or pairs ``(up, down)``. None uses the
-        EOG channels and the frontal EEG.
+        EOG channels and all the EEG.
     method : "shape" | "haar"
         ``"shape"`` is the default method's detector, which tells blinks from saccades, brain
         rhythms and slow waves. ``"haar"`` is the edge detector of Kirkove et al. (2013); it names
@@ -51,15 +63,61 @@ def annotate_ocular(
     ``raw.set_annotations(raw.annotations + new)`` moves the old annotations. There, use
     ``raw.annotations.append(new.onset + raw.first_time, new.duration, new.description)``.
     """
-    if not isinstance(raw, mne.io.BaseRaw):
-        raise TypeError(f"annotate_ocular needs an MNE Raw, got {type(raw).__name__}.")
     check_choice("method", method, ("shape", "haar"))
     with mne.use_log_level(verbose):
-        recording = open_recording(raw, eog, cleans=False)
-        logger.info(f"Eye references: {recording.layout.require_references()}")
-        recording.require_length("finding eye events", LEAST_SECONDS)
-        annotations = detect(recording, method, eog is not None, "BAD_" if bad else "", strict)
+        recording = _opened(raw, eog)
+        events = events_of(recording, method, eog is not None, strict)
+        annotations = to_annotations(events, recording, "BAD_" if bad else "")
         logger.info(
             "Found {blink} blinks and {saccade} saccades".format(**count_events(annotations))
         )
     return annotations
+
+
+@fill
+def ocular_events(
+    raw: mne.io.BaseRaw, *, eog: Any = None, strict: bool = True, verbose: Any = None
+) -> pd.DataFrame:
+    """List the blinks and saccades with their size and timing.
+
+    Parameters
+    ----------
+    raw : mne.io.Raw
+        The recording. It is not changed, and its BAD spans are skipped.
+    eog : str | list | None
+        The channels to look at, as in :func:`annotate_ocular`.
+    %(strict)s
+    %(verbose)s
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each event of :func:`annotate_ocular`, in time order:
+
+        ``onset``, ``duration``, ``kind``
+            Seconds as in those annotations, and ``"blink"`` or ``"saccade"``.
+        ``amplitude``
+            Volts, with their sign: a blink's peak over the level before it, or a saccade's step.
+        ``channel``
+            Where that was measured: the reference channel on which the saccade, or the median
+            blink, is largest. The EEG on that channel adds some noise.
+        ``peak``, ``sample``
+            A blink's top or a saccade's steepest point, on the clock of ``onset`` and as the
+            sample number for MNE's events.
+        ``half_width``
+            A blink's seconds above half its amplitude; NaN for a saccade.
+        ``speed``
+            The steepest slope towards the amplitude, in V/s, after smoothing over 20 ms.
+    """
+    with mne.use_log_level(verbose):
+        recording = _opened(raw, eog)
+        events = events_of(recording, "shape", eog is not None, strict)
+        notes = to_annotations(events, recording)
+    kinds = dict(amplitude=float, channel=str, sample=int, half_width=float, speed=float)
+    table = pd.DataFrame(measure_events(recording, events), columns=list(kinds)).astype(kinds)
+    table.insert(
+        2, "peak", table["sample"] / recording.sfreq + raw.first_time * bool(notes.orig_time)
+    )
+    table["sample"] += raw.first_samp
+    first = dict(onset=notes.onset, duration=notes.duration, kind=[e.kind for e in events])
+    return pd.concat([pd.DataFrame(first).astype(dict(kind=str)), table], axis=1)

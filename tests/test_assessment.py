@@ -1,5 +1,9 @@
+import re
+
+import mne
 import numpy as np
 import pytest
+from helpers import with_data
 
 import mne_ocular as mo
 
@@ -16,6 +20,7 @@ def test_removal_and_preservation_are_apart_and_failures_are_rows(minute):
     measures = ["artifact_left", "quiet_change"]
     assert table.loc["nothing", measures].tolist() == pytest.approx([1, 0], abs=1e-9)
     assert table.loc["everything", [*measures, "rrmse"]].tolist() == pytest.approx([0, 1, 1])
+    assert table["verdict"].tolist() == ["good", "check", "check", "", ""]
     assert table["rrmse"].idxmin() == "default"
     assert "step_size" in table.loc["diverges", "error"]
     assert "Unknown method" in table.loc["unknown", "error"]
@@ -31,3 +36,108 @@ def test_no_events_warnings_and_progress(small, capsys):
 def test_a_truth_of_another_length_is_refused(small, raw):
     with pytest.raises(ValueError, match="samples"):
         mo.compare_methods(raw.crop(0, 10), ["rls"], truth=small.truth)
+
+
+@pytest.fixture(scope="module")
+def plain():
+    return mo.simulate_eeg(60, sfreq=128, eog=False, rng=4)
+
+
+def discharges(raw, start=0, stop=np.inf):
+    """Sharp waves once a second, largest at Fz."""
+    places = np.array([ch["loc"][:3] for ch in raw.info["chs"]])
+    field = np.exp(-np.sum((places - places[raw.ch_names.index("Fz")]) ** 2, axis=1) / 0.012)
+    wave = (
+        np.exp(-0.5 * ((raw.times % 1 - 0.5) / 0.06) ** 2)
+        * (start < raw.times)
+        * (raw.times < stop)
+    )
+    return -150e-6 * np.outer(field, wave)
+
+
+@pytest.mark.parametrize("share", [0, 0.5, 1, -0.6])
+def test_the_blink_that_is_left(plain, share):
+    raw, truth, _ = plain
+    after = with_data(raw, truth.get_data() + share * (raw.get_data() - truth.get_data()))
+    check = mo.assess(raw, after)
+    assert check.blink_left == pytest.approx(abs(share), abs=0.15)
+    assert check.verdict == ("check" if share else "good")
+    assert ["is left" in reason for reason in check.reasons] == [True] * bool(share)
+
+
+def test_nothing_found_and_nothing_changed(plain):
+    sick = with_data(plain.truth, plain.truth.get_data() + discharges(plain.truth))
+    for raw in (plain.truth, sick):
+        check = mo.assess(raw, raw)
+        assert (check.verdict, check.reasons, check.change_between_events) == (
+            "no eye activity",
+            [],
+            0,
+        )
+        assert np.isnan(check.blink_left)
+        assert "not measured" in check._repr_html_()
+
+
+@pytest.mark.parametrize("eyes", [0, 1])
+def test_erased_discharges_are_found_and_shown(plain, eyes):
+    before = with_data(plain.raw, plain[1 - eyes].get_data() + discharges(plain.raw, 40, 46))
+    check = mo.assess(before, plain.truth)
+    assert check.verdict == "check"
+    assert re.search(r"4[0-5]\.\d+ s", check.reasons[0])
+    first, last = (axes := check.plot(show=False).axes[0]).get_xlim()
+    assert first < 43 < last
+    assert "the place to check" in axes.get_xlabel()
+
+
+def test_lost_channels_are_named(plain):
+    after = plain.truth.copy()
+    after["Fp1"], after["O2", 500:510] = 0, np.nan
+    first, second = mo.assess(plain.raw, after).reasons[:2]
+    assert "NaN or inf in O2" in first
+    assert "gone from Fp1," in second
+
+
+def test_the_change_between_events_is_a_ratio_of_sizes(plain):
+    check = mo.assess(plain.raw, with_data(plain.raw, 0.4 * plain.truth.get_data()))
+    assert check.change_between_events == pytest.approx(0.6, abs=0.05)
+    assert check.verdict == "check"
+
+
+def test_it_faults_a_detector_that_finds_nothing(plain, monkeypatch):
+    monkeypatch.setattr("mne_ocular._door.eyes.fit_eyes", lambda *_: None)
+    clean = mo.remove_ocular(plain.raw)
+    assert np.array_equal(clean.get_data(), plain.raw.get_data())
+    assert "eye activity is left" in mo.assess(plain.raw, clean).reasons[0]
+
+
+def test_another_reference_order_or_fewer_epochs(plain):
+    other = plain.truth.copy().set_eeg_reference().reorder_channels(plain.raw.ch_names[::-1])
+    assert mo.assess(plain.raw, other).verdict == "good"
+    before, after = (mne.make_fixed_length_epochs(x, 3) for x in plain[:2])
+    assert mo.assess(before, after.load_data().drop([2, 7])).verdict == "good"
+    assert mo.assess(before, before).verdict == "check"
+
+
+def test_unloaded_data_in_pieces_give_the_same(plain, tmp_path, monkeypatch):
+    whole, lazy = mo.assess(*plain[:2]), []
+    for name, raw in zip("ab", plain):
+        raw.save(tmp_path / f"{name}_raw.fif", fmt="double")
+        lazy.append(mne.io.read_raw(tmp_path / f"{name}_raw.fif"))
+    monkeypatch.setattr("mne_ocular._door.stored.BLOCK_VALUES", 1)
+    check = mo.assess(*lazy)
+    assert not any(raw.preload for raw in lazy)
+    assert check.blink_left == pytest.approx(whole.blink_left, rel=1e-3)
+    assert check.change_between_events == pytest.approx(whole.change_between_events, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "spoil, message",
+    [
+        (lambda raw: raw.crop(1), "Crop and epoch both alike"),
+        (lambda raw: raw.resample(100), "Resample both alike"),
+        (lambda raw: raw.drop_channels("Cz"), "lack the channels Cz"),
+    ],
+)
+def test_versions_that_do_not_match(plain, spoil, message):
+    with pytest.raises(ValueError, match=message):
+        mo.assess(plain.raw, spoil(plain.truth.copy()))

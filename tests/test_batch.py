@@ -136,3 +136,16 @@ def test_on_a_dask_cluster(study, small, tmp_path):
         table = mo.clean_files(study, tmp_path / "out", scheduler=cluster.scheduler_address)
         assert cluster.scheduler.n_tasks >= 2
     assert_cleaned(table, small)
+
+
+def test_the_summary_has_verdicts_and_the_index_puts_checks_first(small, tmp_path):
+    small.truth.save(tmp_path / "a_raw.fif")
+    small.raw.save(tmp_path / "b_raw.fif")
+    settings = dict(method="ica-rls", n_remove=0, report=True)
+    table = mo.clean_files(tmp_path, out := tmp_path / "out", **settings)
+    assert table["verdict"].tolist() == ["no eye activity", "check"]
+    assert table["blink_left"][1] == 1
+    index = (out / "index.html").read_text()
+    assert index.index("b_raw") < index.index(table["reasons"][1]) < index.index("a_raw")
+    assert table["reasons"][1] in (out / "b_report.html").read_text(encoding="utf-8")
+    assert "mne-ocular" in mne.io.read_raw(table["output"][0]).info["description"]

@@ -89,3 +89,12 @@ def test_runs_as_a_module():
     )
     assert run.returncode == 2
     assert len(run.stderr.splitlines()) == 1
+
+
+def test_assess(small, tmp_path, capsys):
+    small.truth.save("true_raw.fif")
+    assert main(["assess", "in_raw.fif", "true_raw.fif", "--plot", "a.png"]) == 0
+    assert re.match(r"Verdict: +good\nBlink left: +1?\d%", capsys.readouterr().out)
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+    assert main(["assess", "in_raw.fif", "in_raw.fif"]) == 0
+    assert re.match(r"Verdict: +check\nReasons: .*is left", capsys.readouterr().out)

@@ -69,3 +69,30 @@ def test_labelled_blinks_of_a_real_recording(data_dir):
     labelled, found = raw.annotations, mo.annotate_ocular(raw)
     found = raw.set_annotations(found[found.description == "blink"]).annotations
     assert share_hit(labelled, found) >= 0.95
+
+
+def test_the_table_has_the_true_sizes_and_times():
+    raw = mo.simulate_eeg(60, sfreq=250, blink_rate=0, saccade_rate=0).raw
+    blinking = mo.simulate_eeg(60, sfreq=250, saccade_rate=0)
+    field = blinking.raw.get_data() - blinking.truth.get_data()
+    field = field[:, field[19].argmax()] / field[19].max()
+    peaks, sizes = np.arange(6, 58, 4.0), np.linspace(250e-6, 600e-6, 13)
+    wave = sizes @ np.exp(-0.5 * ((raw.times - peaks[:, None]) / 0.06) ** 2)
+    raw = with_data(raw, raw.get_data() + np.outer(field, wave)).crop(3)
+    table = mo.ocular_events(raw)
+    assert (set(table["kind"]), set(table["channel"])) == ({"blink"}, {"VEOG"})
+    assert_allclose(table["onset"], mo.annotate_ocular(raw).onset)
+    assert_allclose(table["peak"], peaks - 3, atol=0.02)
+    assert_allclose(table["sample"], 250 * peaks, atol=5)
+    assert_allclose(table["amplitude"], sizes, atol=40e-6)
+    assert_allclose(table["half_width"], 2.355 * 0.06, atol=0.025)
+    assert_allclose(table["speed"], sizes / 0.06 * np.exp(-0.5), rtol=0.25)
+
+
+def test_saccades_have_the_sign_of_their_step_and_no_events_give_no_rows(minute):
+    table, heog = mo.ocular_events(minute.raw), minute.raw.get_data("HEOG")[0]
+    sideways = table.query("kind == 'saccade' and channel == 'HEOG'")
+    assert len(sideways) >= 5
+    steps = heog[sideways["sample"] + 12] - heog[sideways["sample"] - 12]
+    assert_allclose(sideways["amplitude"], steps, rtol=0.3, atol=20e-6)
+    assert mo.ocular_events(minute.truth).shape == (0, table.shape[1])

@@ -1,7 +1,7 @@
 """From channel names and positions to the channels that stand for the eyes."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -149,6 +149,10 @@ class Scalp:
         nearest = min((self._angle(name, "FPZ") for name in pair), default=0)
         return self._mean([n for n in dict.fromkeys(pair) if self._angle(n, "FPZ") < nearest + 12])
 
+    def back(self) -> Signal:
+        """Return the mean of the channels at the back of the head."""
+        return self._mean([name for name, place in self._directions.items() if place[1] < -0.4])
+
     def _horizontal(self) -> Signal:
         for taken in (self.vertical, {}):
             free = [name for name in self._directions if name not in taken]
@@ -210,6 +214,26 @@ def choose_references(info: mne.Info, eog: Any, left_out: set[str]) -> Reference
     if len(usable) == 1 and not standard_names(usable):
         return References(usable, "eeg", [{usable[0]: 1.0}])
     return None
+
+
+def against_the_back(
+    info: mne.Info, references: References, slow: dict[str, np.ndarray]
+) -> References:
+    """Take the back of the head from frontal stand-ins, if the data's reference hides the eyes.
+
+    A reference on the forehead moves them to the back; none at all drowns them in common noise.
+    """
+    single = [name for name in slow if len(set(electrodes_of(name)) & set(template())) < 2]
+    front, back = references.signals[0], Scalp(info, single).back()
+    if len(back) < 2 or min(front.values()) < 0 or not front.keys().isdisjoint(back):
+        return references
+    x, y = (np.diff(sum(w * slow[name] for name, w in side.items())) for side in (front, back))
+    x, y = np.nan_to_num([x, y], posinf=0, neginf=0)
+    sizes = [np.mean(np.abs(trace)) if len(trace) > 16 else 1 for trace in (x, y, x - y)]
+    if sizes[1] < 1.25 * sizes[0] and sizes[2] > 0.5 * sizes[0]:
+        return references
+    vertical = front | {name: -weight for name, weight in back.items()}
+    return replace(references, signals=[vertical, *references.signals[1:]])
 
 
 def no_references(names: list[str]) -> ValueError:

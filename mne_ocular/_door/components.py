@@ -113,7 +113,7 @@ def components_of(
         signals = apart
     weights = layout.weights(signals)
     references = np.hstack(without_hum([weights @ piece for piece in pieces], sfreq))
-    near_eyes = np.asarray(weights.any(axis=0) & mixing.any(axis=1))
+    near_eyes = np.isin(layout.rows, layout.references.ch_names) & mixing.any(axis=1)
     if not near_eyes.any():
         # The EOG was not decomposed, so the two channels that share most with it stand for it.
         shared = np.abs(mixing @ (sources @ references.T)).max(axis=1)

@@ -34,13 +34,9 @@ def to_annotations(events: list[Event], recording: Recording, prefix: str = "") 
     )
 
 
-def detect(
-    recording: Recording,
-    method: str = "shape",
-    references_only: bool = False,
-    prefix: str = "",
-    strict: bool = True,
-) -> mne.Annotations:
+def events_of(
+    recording: Recording, method: str, references_only: bool, strict: bool
+) -> list[Event]:
     """Find the eye events of an open recording."""
     layout = recording.layout
     weights = layout.weights(layout.require_references().signals)
@@ -48,9 +44,9 @@ def detect(
         working_factor(recording.sfreq)
         factor = max(1, int(recording.sfreq / _HAAR_SFREQ + 1e-3))
         zones = haar_edges(recording.traces(weights, factor), recording.sfreq / factor)
-        return to_annotations([zone.scaled(factor) for zone in zones], recording, prefix)
+        return [zone.scaled(factor) for zone in zones]
     rows = np.flatnonzero(weights.any(axis=0)) if references_only else slice(None)
-    return to_annotations(find_eyes(recording, strict=strict, rows=rows).events, recording, prefix)
+    return find_eyes(recording, strict=strict, rows=rows).events
 
 
 def count_events(annotations: mne.Annotations) -> dict[str, int]:

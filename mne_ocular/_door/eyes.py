@@ -59,8 +59,9 @@ def projecting(patterns: np.ndarray, factor: int) -> Stage:
 class Found:
     """What a recording holds. ``eyes`` is None if nothing in it is taken for the eyes.
 
-    ``signals`` has the kept sources of each segment, block by block, and ``power`` their
-    covariance. The events count samples of their segment. ``doubts`` are for the user to read.
+    ``signals`` has the kept sources of each segment, block by block, if they were asked for, and
+    ``power`` their covariance. The events count samples of their segment. ``doubts`` are for the
+    user to read.
     """
 
     eyes: EyeModel | None
@@ -98,10 +99,21 @@ def _sample(
     return pieces, [firsts[kind[:, 0]] + kind[:, 1] // factor for kind in onsets]
 
 
-def _outputs(recording: Recording, eyes: EyeModel, rows: Any, factor: int) -> Iterator[Outputs]:
+def _outputs(
+    recording: Recording, eyes: EyeModel, rows: Any, factor: int, signals: list[Outputs] | None
+) -> Iterator[np.ndarray]:
+    """Yield each segment's estimate in single precision, and add the exact ``signals``."""
     for segment in recording.segments:
-        stage = estimating(eyes, factor)
-        yield [stage(block, last) for block, last in recording.blocks(segment, rows=rows)]
+        stage, exact, done = estimating(eyes, factor), list[np.ndarray | None](), 0
+        whole = np.empty((4, len(eyes.kept), -(-len(segment) // factor)), np.float32)
+        for block, last in recording.blocks(segment, rows=rows):
+            if (out := stage(block, last)) is not None:
+                whole[..., done : done + out.shape[-1]] = out[..., : max(0, whole.shape[-1] - done)]
+                done += out.shape[-1]
+            exact.append(None if out is None or signals is None else out[0].copy())
+        if signals is not None:
+            signals.append(exact)
+        yield whole
 
 
 def _misplaced_blinks(
@@ -126,6 +138,7 @@ def find_eyes(
     strict: bool = True,
     task_events: Any = False,
     rows: Any = slice(None),
+    with_signals: bool = False,
 ) -> Found:
     """Fit on a sample of some rows, and judge each source by the whole recording."""
     layout, factor = recording.layout, working_factor(recording.sfreq)
@@ -137,13 +150,8 @@ def find_eyes(
     nothing = partial(Found, None, [], [], np.zeros((0, 0)))
     if (eyes := fit_eyes(mixed, head, references, most, onsets)) is None:
         return nothing(_misplaced_blinks(pieces, mixed, head, references))
-    outputs = list(_outputs(recording, eyes, rows, factor))
-    whole = [
-        np.concatenate([out for out in blocks if out is not None], axis=-1)[
-            ..., : -(-len(segment) // factor)
-        ]
-        for blocks, segment in zip(outputs, recording.segments)
-    ]
+    signals: list[Outputs] = []
+    whole = list(_outputs(recording, eyes, rows, factor, signals if with_signals else None))
     evidence = weigh(whole, eyes.sizes, strict)
     if not (kept := evidence.kept).any():
         faint = [
@@ -157,9 +165,9 @@ def find_eyes(
         for event in find_events(k, *out[[0, 2, 3]][:, kept])
     ]
     power = sum(out[0, kept] @ out[0, kept].T for out in whole) / sum(o.shape[-1] for o in whole)
-    signals = [[out if out is None else out[0, kept] for out in blocks] for blocks in outputs]
+    signals = [[x if x is None else x[kept] for x in blocks] for blocks in signals]
     doubts = [
         "Some of what is taken for the eyes may be brain activity. Compare the result with the "
         "original, as model.plot does. More channels, or an EOG, tell the two apart better."
     ] * bool(evidence.sureness < _LEAST_SURENESS)
-    return Found(replace(eyes, kept=kept), signals, events, np.asarray(power), doubts)
+    return Found(replace(eyes, kept=kept), signals, events, np.asarray(power, float), doubts)

@@ -1,97 +1,135 @@
-"""Judge a correction without ground truth, by the eye events and the quiet between them."""
+"""Go through a recording and its cleaned version, and measure what has changed."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
 
 import numpy as np
+from scipy.linalg import orth
 
-from .._math.eyes.events import Event, mask
-from .._text.messages import listed
+from .._math.change import FRAME, Views, frame_powers, without_drift
+from .._math.dsp import decimate, reflect
+from .._math.eyes.prior import ENOUGH_PLACES, Head
 from .events import can_detect
-from .eyes import find_eyes
+from .eyes import Found, find_eyes, working_factor
+from .places import locate
 from .recording import Recording
+from .segments import Segment
+from .versions import Reader, version_of
 
-_HALF_WINDOW, _QUIET_GAP = 0.25, 0.5  # seconds
+_MARGIN, _HALF_BLINK, _RESAMPLING = 64, 16, 6  # samples at the working rate
 
 
 @dataclass(frozen=True)
-class Assessment:
-    """A recording's usable samples, laid end to end, with its eye events.
+class Measures:
+    """Powers for each frame, which begins at ``places`` (epoch, sample), and sums over all.
 
-    ``peaks`` holds the sample of each event, ``kinds`` its group (blinks, or saccades of one
-    direction), and ``quiet`` marks the samples far from all. ``before`` is ``recorded`` less its
-    offsets and drift.
+    ``events`` marks the frames with a detected event. ``blink`` is the sum (2, channels, times)
+    around the blinks before and after, and ``fast`` each channel's energy (2, channels) above
+    the eyes' band.
     """
 
+    powers: dict[str, np.ndarray]
+    places: np.ndarray
+    events: np.ndarray
+    blink: np.ndarray
+    fast: np.ndarray
+    lost: np.ndarray  # marks the channels that were finite and no longer are
+
+
+@dataclass(frozen=True)
+class Judge:
+    """A recording before cleaning, and what can be known of its eyes."""
+
     recording: Recording
-    before: np.ndarray
-    recorded: np.ndarray
-    events: list[Event]
-    peaks: np.ndarray
-    kinds: np.ndarray
-    quiet: np.ndarray
 
-    def samples_of(self, other: Any) -> np.ndarray:
-        """Return the same channels and samples of another version of the data."""
-        return usable_samples(self.recording, other)
+    @cached_property
+    def found(self) -> Found | None:
+        """What the detector finds, if it can look."""
+        return find_eyes(self.recording) if can_detect(self.recording) else None
 
-    def locked(self, data: np.ndarray, kind: str, seconds: float) -> np.ndarray | None:
-        """Average the data from ``seconds`` before to after the events of one group."""
-        half = round(seconds * self.recording.sfreq)
-        edges = np.cumsum([0, *map(len, self.recording.segments)])
-        windows = [
-            data[:, peak - half : peak + half + 1]
-            for event, peak, group in zip(self.events, self.peaks, self.kinds)
-            if group == kind and edges[event.piece] + half <= peak < edges[event.piece + 1] - half
-        ]
-        return sum(windows[1:], windows[0]) / len(windows) if windows else None
+    @cached_property
+    def head(self) -> Head:
+        """Where the targets lie."""
+        layout = self.recording.layout
+        return locate(self.recording.inst.info, layout.targets, layout.types[: layout.n_targets])
 
-    def artifact_left(self, after: np.ndarray) -> float:
-        """Return the RMS of the event-locked averages after over before."""
-        energies = np.zeros(2)
-        for kind, count in zip(*np.unique(self.kinds, return_counts=True)):
-            for k, data in enumerate((after, self.recorded)):
-                if (average := self.locked(data, kind, _HALF_WINDOW)) is not None:
-                    energies[k] += count * average.var(axis=1).sum()
-        return float(np.sqrt(energies[0] / energies[1])) if energies[1] else np.nan
+    @cached_property
+    def _scales(self) -> np.ndarray:
+        """One size for each type of channel."""
+        layout = self.recording.layout
+        types, typical = np.array(layout.types), layout.typical
+        return np.array([[np.median(typical[types == t])] for t in types[: layout.n_targets]])
 
-    def quiet_change(self, after: np.ndarray) -> float:
-        """Return the RMS of the change over that of the data, away from the events."""
-        if not self.quiet.any():
-            return np.nan
-        change = (self.recorded - after)[:, self.quiet]
-        power = self.before[:, self.quiet].var(axis=1).sum()
-        return float(np.sqrt(change.var(axis=1).sum() / power))
+    @cached_property
+    def views(self) -> Views:
+        """Where the eyes show."""
+        head, count = self.head, self.recording.layout.n_targets
+        field, common, own = np.zeros((3, count, 0))
+        if head.located.sum() >= ENOUGH_PLACES:
+            common = orth(head.common[:, None])
+            field = np.zeros((count, head.span().shape[1]))
+            field[head.located] = head.span()
+        if self.found is not None and (eyes := self.found.eyes) is not None:
+            own = eyes.patterns[:count, eyes.kept] / self._scales
+            own /= np.linalg.norm(own, axis=0) + 1e-300
+        field, own = (x - common @ (common.T @ x) for x in (field, own))
+        spans = (orth(x, 1e-3) if x.size else x for x in (field, own, np.c_[field, own]))
+        judged = head.located | (not field.size)
+        return Views(next(spans), next(spans), next(spans), common, judged)
 
+    def _pairs(self, segment: Segment, read: Reader, lost: np.ndarray) -> Iterator[np.ndarray]:
+        """Yield the data before and after at the working rate, in pieces with margins."""
+        recording, factor = self.recording, working_factor(self.recording.sfreq)
+        recorded, rows = version_of(recording, recording.inst), slice(len(lost))
+        size = max(16, recording.stored.block_size // (FRAME * factor)) * FRAME * factor
+        reach = (_MARGIN + _RESAMPLING) * factor
+        for start in range(segment.start, segment.stop, size):
+            stop = min(start + size, segment.stop)
+            first, last = max(segment.start, start - reach), min(segment.stop, stop + reach)
+            original = recorded(segment.epoch, first, last)
+            with np.errstate(invalid="ignore"):
+                change = original - read(segment.epoch, first, last)
+            if not np.isfinite(change.sum()):
+                lost |= np.any(np.isfinite(original) & ~np.isfinite(change), axis=1)
+                change[~np.isfinite(change)] = 0
+            pads = reach - (start - first), reach - (last - stop)
+            before, change = (
+                decimate(reflect(x, *pads) if any(pads) else x, factor, _RESAMPLING)
+                for x in (recording.read(segment, first, last, rows=rows), change)
+            )
+            yield without_drift(np.array([before, before - change]) / self._scales)
 
-def usable_samples(recording: Recording, other: Any) -> np.ndarray:
-    """Return the targets of an instance or array like the recording's, in its segments."""
-    inst, targets = recording.inst, recording.layout.targets
-    if hasattr(other, "get_data"):
-        if missing := [name for name in targets if name not in other.ch_names]:
-            raise ValueError(f"The data to compare lack the channels {listed(missing)}.")
-        data = other.get_data([other.ch_names.index(name) for name in targets])
-    elif (data := np.asarray(other, dtype=float)).shape[-2:-1] == (len(inst.ch_names),):
-        data = data[..., [inst.ch_names.index(name) for name in targets], :]
-    data = data[None] if data.ndim == 2 else data
-    expected = (len(getattr(inst, "events", [0])), len(targets), len(inst.times))
-    if data.shape != expected:
-        raise ValueError(
-            f"The data to compare must have (epochs, channels, samples) = {expected}, "
-            f"got {data.shape}."
-        )
-    return np.hstack([data[s.epoch, :, s.start : s.stop] for s in recording.segments])
-
-
-def assess(recording: Recording) -> Assessment:
-    """Find the events of a recording. Without references there are none."""
-    rows = slice(recording.layout.n_targets)
-    before = np.hstack([recording.read(segment, rows=rows) for segment in recording.segments])
-    lengths = [len(segment) for segment in recording.segments]
-    events = find_eyes(recording).events if can_detect(recording) else []
-    kinds = [f"{event.kind} {event.direction or ''}".strip() for event in events]
-    starts = np.cumsum([0, *lengths])
-    peaks = np.array([starts[event.piece] + event.peak for event in events], int)
-    quiet = ~np.hstack(mask(events, lengths, _QUIET_GAP * recording.sfreq))
-    recorded = usable_samples(recording, recording.inst)
-    return Assessment(recording, before, recorded, events, peaks, np.array(kinds, str), quiet)
+    def measure(self, read: Reader) -> Measures:
+        """Read both versions once, piece by piece."""
+        count, factor = self.recording.layout.n_targets, working_factor(self.recording.sfreq)
+        powers, places, marks, events = defaultdict(list), [], [], defaultdict(list)
+        blink, fast = np.zeros((2, count, 2 * _HALF_BLINK)), np.zeros((2, count))
+        lost = np.zeros(count, bool)
+        for event in self.found.events if self.found else ():
+            events[event.piece].append(event)
+        for k, segment in enumerate(self.recording.segments):
+            peaks = np.array([e.peak // factor for e in events[k] if e.kind == "blink"], int)
+            done = 0
+            for pair in self._pairs(segment, read, lost):
+                own = slice(_MARGIN, pair.shape[-1] - _MARGIN)
+                for name, power in frame_powers(pair, self.views, own).items():
+                    powers[name].append(power)
+                for peak in peaks[(peaks >= done) & (peaks < done + own.stop - _MARGIN)]:
+                    blink += pair[..., peak - done + _MARGIN - _HALF_BLINK :][
+                        ..., : blink.shape[-1]
+                    ]
+                fast += np.sum(np.diff(pair[..., _MARGIN - 1 : own.stop + 1], 2) ** 2, axis=-1)
+                done += own.stop - own.start
+            starts = np.arange(0, done, FRAME) * factor
+            places.append(np.c_[np.full(len(starts), segment.epoch), segment.start + starts])
+            marks.append(marked := np.zeros(len(starts), bool))
+            for event in events[k]:
+                first, last = (
+                    int(max(0, at) // (FRAME * factor)) for at in (event.start, event.stop)
+                )
+                marked[first : last + 1] = True
+        joined = {name: np.hstack(parts) for name, parts in powers.items()}
+        blink -= self.views.common @ (self.views.common.T @ blink)
+        return Measures(joined, np.vstack(places), np.hstack(marks), blink, fast, lost)

@@ -12,6 +12,7 @@ from .._text.messages import listed, logger
 from .channels import (
     SCALP_KINDS,
     References,
+    against_the_back,
     choose_references,
     classify,
     eog_signals,
@@ -49,6 +50,10 @@ def open_recording(
         left_out.update(loose_electrodes(stored, found, [n for n in targets if n not in left_out]))
     targets = [name for name in targets if name not in left_out]
     references = choose_references(info, eog, left_out)
+    if eog is None and references is not None and references.kind == "eeg":
+        slow = {name: x for name, x in zip(names, found.means) if name in targets}
+        if kinds[references.ch_names[0]] == "eeg" and set(references.ch_names) <= set(slow):
+            references = against_the_back(info, references, slow)
     used = [] if references is None else [n for signal in references.signals for n in signal]
     if not (rows := list(dict.fromkeys([*targets, *used, *helpers]))):
         raise no_references(info["ch_names"])

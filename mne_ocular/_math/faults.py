@@ -88,8 +88,11 @@ def find_upsets(found: Survey, read: Reader, fields: np.ndarray) -> np.ndarray:
         rest = x - fields @ (fields.T @ x)
         large = np.sqrt(np.mean(np.ptp(rest, axis=1) ** 2)) > _UNREST * np.median(typical)
         upsets[k] = large and np.sum(rest**2) > 0.4 * np.sum((x - x.mean(axis=0)) ** 2)
+    seeds = upsets.copy()
     for start, stop in runs(size > _UNREST):
-        upsets[start:stop] = upsets[start:stop].any()
+        # A movement fades in and out, and what is left of it would get components of its own.
+        fading = min(2, (stop - start) // 4)
+        upsets[max(0, start - fading) : stop + fading] |= seeds[start:stop].any()
     return upsets
 
 

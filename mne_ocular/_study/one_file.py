@@ -8,8 +8,11 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._door.events import count_events
+from .._door.events import count_events, to_annotations
 from .._door.files import check_output, staged
+from .._door.judging import Judge
+from .._door.verdict import judged
+from .._door.versions import version_of
 from .._text.messages import listed
 from ..methods.cleaning import Cleaning
 from ..methods.table import make_cleaner
@@ -41,12 +44,15 @@ class Guard:
             check_output(path, self.overwrite or path in self.ours or is_shared(path), self.remedy)
 
 
-def _row(cleaning: Cleaning, taken: np.ndarray) -> Row:
+def _row(cleaning: Cleaning, judge: Judge, taken: np.ndarray) -> Row:
     layout = cleaning.recording.layout
     in_volts = ~np.isin(layout.types[: layout.n_targets], ("mag", "grad", "csd"))
     removed = np.sqrt(taken / cleaning.recording.n_times)
     most = int(np.argmax(removed))
-    counts = {} if (events := cleaning.events()) is None else count_events(events)
+    events = getattr(cleaning.model, "events_", None)
+    if events is None and judge.found is not None:
+        events = to_annotations(judge.found.events, judge.recording)
+    counts = {} if events is None else count_events(events)
     sizes = 1e6 * removed[in_volts] if in_volts.any() else np.full(1, np.nan)
     return dict(
         references=listed(layout.references.ch_names, 99) if layout.references else "",
@@ -95,13 +101,16 @@ def clean_file(
             Description=f"Ocular artifacts were removed using {model._description()}.",
             Parameters={key: repr(value) for key, value in model.get_params(deep=False).items()},
         )
-        write_recording(source, _cleaned(cleaning, taken), temporary, settings.fmt, scratch, made)
+        cleaned = _cleaned(cleaning, taken)
+        cleaned = write_recording(source, cleaned, temporary, settings.fmt, scratch, made)
         parts = sorted(temporary.parent.iterdir())
         guard.check(output.with_name(part.name) for part in parts)
-        row = _row(cleaning, taken)
+        judge, read = Judge(cleaning.recording), version_of(cleaning.recording, cleaned)
+        found = judged(judge, read)
+        row = _row(cleaning, judge, taken) | found.as_row()
         if report is not None:
             from ..viz.report import write_file_report
 
-            write_file_report(report, model, source.inst, source.path.name, said)
+            write_file_report(report, source.path.name, cleaning, read, found, said)
         before_arrival(row := row | dict(warnings=" ".join(said)), parts)
     return row

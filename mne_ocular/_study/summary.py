@@ -11,9 +11,10 @@ from .records import RECORDS, records_in
 
 _COLUMNS = (
     "input output status references blinks saccades removed_uv most_removed_uv most_removed_from "
-    "outcome warnings error report"
+    "outcome warnings error report verdict reasons blink_left change_between_events"
 ).split()
 _NUMBERS = dict(blinks="Int64", saccades="Int64", removed_uv=float, most_removed_uv=float)
+_NUMBERS |= dict(blink_left=float, change_between_events=float)
 
 Rows = dict[str, dict[str, Any]]  # by the name of their record
 

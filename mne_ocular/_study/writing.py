@@ -24,12 +24,16 @@ def _write_bids(source: Source, cleaned: Any, path: Path, scratch: Path, made: d
 
 def write_recording(
     source: Source, cleaned: Any, path: Path, fmt: str, scratch: Path, made: dict[str, Any]
-) -> None:
-    """Write ``path`` and its other parts. A Raw is read once, in order; ``made`` says how."""
+) -> Any:
+    """Write ``path`` and its other parts; ``made`` says how. A Raw is read once, in order.
+
+    Return the cleaned data in a form that can be read again.
+    """
     is_raw = isinstance(cleaned, mne.io.BaseRaw)
     if is_raw and fmt != "fif":
         cleaned = spooled(cleaned, scratch / "cleaned")
-    elif not is_raw and fmt not in ("fif", "eeglab"):
+    again = cleaned
+    if not is_raw and fmt not in ("fif", "eeglab"):
         cleaned = end_to_end(cleaned)
     is_copy = fmt == "edf" and source.path.suffix.lower() == ".edf"
     main = path
@@ -47,3 +51,4 @@ def write_recording(
         warn(f"The output does not keep {'; '.join(lost)}.{other}")
     for part in list(main.parent.iterdir()) if fmt == "bids" else ():
         part.rename(path.with_name(part.name))
+    return written.inst if is_raw and fmt == "fif" else again

@@ -7,6 +7,7 @@ import mne
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.exceptions import NotFittedError
 
+from .. import __version__
 from .._door.layout import LAYOUT_KEYS
 from .._door.live import Stream
 from .._door.saving import Keys, write_model
@@ -36,6 +37,11 @@ class Cleaner(Method, TransformerMixin, BaseEstimator, auto_wrap_output_keys=Non
             return f"<{super().__repr__(N_CHAR_MAX)} | not fitted>"
         fitted = f"fitted to {len(self.ch_names_)} channels: {self._outcome()}"
         return f"<{super().__repr__(N_CHAR_MAX)} | {fitted}>"
+
+    def _note(self) -> str:
+        """Say what was done, for ``info["description"]``."""
+        settings = " ".join(BaseEstimator.__repr__(self).split())
+        return f"Eye artifacts removed by mne-ocular {__version__} with {settings}."
 
     def _check_fitted(self) -> None:
         if not self.__sklearn_is_fitted__():
@@ -83,6 +89,25 @@ class Cleaner(Method, TransformerMixin, BaseEstimator, auto_wrap_output_keys=Non
         with mne.use_log_level(verbose):
             data = _loaded(inst, copy)
             return Cleaning.of(self, data).loaded(in_place=not copy, ours=data is not inst)
+
+    @fill
+    def apply(self, inst: Any, copy: bool = True, *, verbose: Any = None) -> Any:
+        """Remove the eye activity. This is :meth:`transform` under MNE's name for it.
+
+        Parameters
+        ----------
+        inst : mne.io.Raw | mne.Epochs | mne.Evoked
+            Data with the fitted channels, in any order.
+        copy : bool
+            If False, clean ``inst`` itself, which must be loaded.
+        %(verbose)s
+
+        Returns
+        -------
+        mne.io.Raw | mne.Epochs | mne.Evoked
+            The cleaned data.
+        """
+        return self.transform(inst, copy=copy, verbose=verbose)
 
     @fill
     def fit_transform(

@@ -89,12 +89,14 @@ class Cleaning:
             subtract(
                 out, self.recording, list(found) if in_place and self.model._can_fail else found
             )
-        return out
+        return self._noted(out)
+
+    def _noted(self, inst: Any) -> Any:
+        earlier = inst.info["description"]
+        inst.info["description"] = f"{earlier}\n" * bool(earlier) + self.model._note()
+        return inst
 
     def lazy(self, taken: np.ndarray) -> mne.io.BaseRaw:
         """Return a Raw that is cleaned as it is read; see :func:`subtract_lazily`."""
-        return subtract_lazily(self.recording.inst, self.recording.layout, self._estimates(), taken)
-
-    def events(self) -> mne.Annotations | None:
-        """Return the eye events of the fitted recording, if they can be looked for."""
-        return self.model._events(self.recording)
+        inst, layout = self.recording.inst, self.recording.layout
+        return self._noted(subtract_lazily(inst, layout, self._estimates(), taken))

@@ -3,9 +3,6 @@
 from collections.abc import Iterable
 from typing import Any, ClassVar
 
-import mne
-
-from .._door.events import can_detect, detect
 from .._door.layout import Layout
 from .._door.opening import open_recording
 from .._door.recording import Recording
@@ -49,10 +46,6 @@ class Method:
     def _live_stage(self, lookahead: float | None) -> tuple[Stage | None, int] | None:
         """Return a stage that lags by a bounded number of samples, and that number."""
         return None
-
-    def _events(self, recording: Recording) -> mne.Annotations | None:
-        """Return the eye events of the fitted recording, if they can be looked for."""
-        return detect(recording) if can_detect(recording) else None
 
     def _probe(self) -> Any:
         """Return a new view of the adaptive weights, if there are any."""

@@ -78,7 +78,9 @@ class OcularWiener(Cleaner):
         check_number("max_patterns", self.max_patterns, at_most=8, whole=True)
         check_task_events(self.task_events)
         recording.require_length("the default method", LEAST_SECONDS)
-        found = find_eyes(recording, self.max_patterns, self.strict, self.task_events)
+        found = find_eyes(
+            recording, self.max_patterns, self.strict, self.task_events, with_signals=True
+        )
         for doubt in found.doubts:
             warn(doubt)
         self._eyes, self.events_ = found.eyes, to_annotations(found.events, recording)
@@ -134,9 +136,6 @@ class OcularWiener(Cleaner):
         hop = max(1, round(_HOP * sfreq / estimator.factor)) * estimator.factor
         waiting = Lookahead(estimator, estimator.margin, ahead, hop, _FADE * sfreq)
         return chain(mixing(first), waiting, mixing(patterns)), waiting.delay
-
-    def _events(self, recording: Recording) -> Any:
-        return self.events_
 
     def _outcome(self) -> str:
         if not self.patterns_.size:

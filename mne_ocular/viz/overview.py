@@ -1,13 +1,18 @@
 """The one figure that shows what a model removed."""
 
+import textwrap
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
 from scipy import signal
 
-from .._door.judging import Assessment, assess
+from .._door.channels import standard_names, template
+from .._door.excerpt import Excerpt, excerpt_of
+from .._door.recording import Recording
 from .._door.stored import check_instance
+from .._door.versions import Reader, usable_samples, version_of
 from .._text.messages import showing_progress
 from ..methods.cleaning import Cleaning
 from .style import AFTER, BEFORE, NEUTRAL, finish, new_figure, plain, say
@@ -17,6 +22,7 @@ if TYPE_CHECKING:
 
 _EXCERPT_SECONDS, _TRACE_SECONDS, _LOCKED_SECONDS = 300.0, 10.0, 0.5
 _MOST_BARS = 20
+_HEAD_RADIUS = 0.095  # m
 _SHOWN_HZ = 35
 _UNITS = dict(mag=(1e15, "fT"), grad=(1e13, "fT/cm"), csd=(1e3, "mV/m²"))
 
@@ -33,18 +39,52 @@ def excerpt(inst: Any) -> Any:
         return inst
     part = mne.io.RawArray(inst.get_data(stop=count), inst.info.copy(), inst.first_samp)
     notes = inst.annotations
-    part.annotations.append(notes.onset, notes.duration, notes.description)
+    part.annotations.append(notes.onset, notes.duration, notes.description, notes.ch_names)
     return part
 
 
-def _traces(axes: Any, seen: Assessment, pair: np.ndarray, rows: np.ndarray, unit: str) -> None:
-    """Draw the ten seconds in which most was removed."""
-    recording = seen.recording
-    count = min(round(_TRACE_SECONDS * recording.sfreq), pair.shape[-1])
+def _near(recording: Recording, focus: tuple[int, int] | None) -> Recording:
+    """Keep a few minutes, from the start or around the ``focus``."""
+    room, kept = round(_EXCERPT_SECONDS * recording.sfreq), []
+    total = np.cumsum([0, *map(len, recording.segments)])
+    first = int(np.clip(_position(recording, focus) - room // 2, 0, max(0, total[-1] - room)))
+    for segment, at in zip(recording.segments, total.tolist()):
+        start, stop = (
+            segment.start + np.clip(x - at, 0, len(segment)) for x in (first, first + room)
+        )
+        kept += [replace(segment, start=int(start), stop=int(stop))] * bool(stop > start)
+    return replace(recording, segments=kept)
+
+
+def _position(recording: Recording, place: tuple[int, int] | None) -> int:
+    """Count the usable samples before an epoch's sample."""
+    epoch, sample = place or (0, 0)
+    return sum(
+        len(s)
+        if s.epoch < epoch
+        else int(np.clip(sample - s.start, 0, len(s))) * (s.epoch == epoch)
+        for s in recording.segments
+    )
+
+
+def _stretch(pair: np.ndarray, count: int, middle: int | None) -> tuple[int, str]:
+    """Choose where the traces of one channel start, and say why."""
+    if middle is not None:
+        return int(np.clip(middle - count // 2, 0, pair.shape[1] - count)), "the place to check"
+    size, why = np.abs(pair[0] - pair[1]), "where most was removed"
+    if size.max() <= 1e-9 * pair[0].std():
+        size, why = np.abs(pair[0]), "where the signal is largest"
     # Capped, so that a stretch with several events wins over one with a single huge one.
-    change = np.abs(pair[0, 0] - pair[1, 0])
-    total = np.cumsum(np.append(0, np.minimum(change, np.percentile(change, 99.5)) ** 2))
-    start = int(np.argmax(total[count:] - total[:-count]))
+    total = np.cumsum(np.append(0, np.minimum(size, np.percentile(size, 99.5)) ** 2))
+    return int(np.argmax(total[count:] - total[:-count])), why
+
+
+def _traces(
+    axes: Any, recording: Recording, pair: np.ndarray, rows: np.ndarray, unit: str, middle: Any
+) -> None:
+    """Draw ten seconds."""
+    count = min(round(_TRACE_SECONDS * recording.sfreq), pair.shape[-1])
+    start, why = _stretch(pair[:, 0], count, middle)
     length = len(recording.inst.times)
     samples = np.hstack([s.epoch * length + np.arange(s.start, s.stop) for s in recording.segments])
     times = samples[start : start + count] / recording.sfreq
@@ -62,11 +102,12 @@ def _traces(axes: Any, seen: Assessment, pair: np.ndarray, rows: np.ndarray, uni
     axes.annotate(f" {bar:g} {unit}", (edge, bar / 2), va="center", annotation_clip=False)
     axes.set_yticks(offsets, [plain(recording.layout.targets[row]) for row in rows])
     joined = " (epochs end to end)" if isinstance(recording.inst, mne.BaseEpochs) else ""
-    axes.set(xlabel=f"Time (s){joined}", xmargin=0.005)
+    which = f": {times[0]:.0f} to {times[-1]:.0f} s, {why}" * (count < pair.shape[-1])
+    axes.set(xlabel=f"Time (s){joined}{which}", xmargin=0.005)
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderaxespad=0)
 
 
-def _locked(axes: Any, seen: Assessment, pair: np.ndarray, name: str, unit: str) -> None:
+def _locked(axes: Any, seen: Excerpt, pair: np.ndarray, name: str, unit: str) -> None:
     kinds, counts = np.unique(seen.kinds, return_counts=True)
     kind = "blink" if "blink" in kinds or not len(kinds) else kinds[np.argmax(counts)]
     for seconds in (_LOCKED_SECONDS, _LOCKED_SECONDS / 2):  # the shorter for short epochs
@@ -93,6 +134,13 @@ def _spectra(axes: Any, pair: np.ndarray, sfreq: float, name: str, unit: str) ->
 def _positioned(info: mne.Info, names: list[str]) -> mne.Info | None:
     """Return the channels' info if a map can be drawn from it."""
     picked = mne.pick_info(info, [info["ch_names"].index(name) for name in names])
+    known = standard_names(names)
+    if len(known) == len(names) and not np.nan_to_num([ch["loc"] for ch in picked["chs"]]).any():
+        usual = {name: _HEAD_RADIUS * template()[known[name]] for name in names}
+        picked = mne.create_info(names, info["sfreq"], "eeg")
+        picked.set_montage(
+            mne.channels.make_dig_montage(usual, coord_frame="head"), verbose="error"
+        )
     places = np.array([ch["loc"][:3] for ch in picked["chs"]])
     distinct = np.isfinite(places).all() and len(np.unique(places, axis=0)) == len(places)
     one_type = len(set(picked.get_channel_types())) == 1
@@ -118,11 +166,35 @@ def _amounts(axes: Any, info: mne.Info, names: list[str], removed: np.ndarray, u
 
 
 def plot_overview(model: Any, inst: Any, show: bool) -> "Figure":
-    """Draw traces, the average blink, spectra and the amount removed, before and after."""
+    """Draw what a model removes from the data or, if they are long, from their first minutes."""
     with mne.use_log_level("error"), showing_progress(False):
         part = excerpt(inst)
-        seen = assess(Cleaning.of(model, part).recording)
-        after = seen.samples_of(model.transform(part)) - (seen.recorded - seen.before)
+        recording = Cleaning.of(model, part).recording
+        read = version_of(recording, model.transform(part))
+    is_cut = isinstance(inst, mne.io.BaseRaw | mne.BaseEpochs) and len(part) < _count(inst)
+    title = f"{type(model).__name__}: {model._outcome()}"
+    return plot_versions(recording, read, title, None, show, is_cut)
+
+
+def _count(inst: Any) -> int:
+    return len(inst.events) if isinstance(inst, mne.BaseEpochs) else inst.n_times
+
+
+def plot_versions(
+    whole: Recording,
+    read: Reader,
+    title: str,
+    focus: tuple[int, int] | None,
+    show: bool,
+    is_cut: bool = False,
+) -> "Figure":
+    """Draw traces, the average blink, spectra and the amount removed, before and after."""
+    with mne.use_log_level("error"), showing_progress(False):
+        seen = excerpt_of(recording := _near(whole, focus))
+        change = np.nan_to_num(seen.recorded - usable_samples(recording, read), posinf=0, neginf=0)
+    if is_cut or recording.n_times < whole.n_times:
+        title += " (the first five minutes)" if focus is None else " (five minutes around it)"
+    after, info = seen.before - (change - np.median(change, axis=1, keepdims=True)), whole.inst.info
     layout = seen.recording.layout
     scale, unit = _UNITS.get(layout.types[0], (1e6, "µV"))
     pair = scale * np.array([seen.before, after])
@@ -134,17 +206,18 @@ def plot_overview(model: Any, inst: Any, show: bool) -> "Figure":
     name = plain(layout.targets[rows[0]])
 
     traces, note = pair[:, rows], ""
-    if min(seen.recording.sfreq / 2, part.info["lowpass"]) > 48 and traces.shape[-1] > 50:
+    if min(seen.recording.sfreq / 2, info["lowpass"]) > 48 and traces.shape[-1] > 50:
         # Mains hum would hide the traces. The spectra show the data as they are.
         sos = signal.butter(8, _SHOWN_HZ, fs=seen.recording.sfreq, output="sos")
         traces, note = signal.sosfiltfilt(sos, traces, padtype="even"), f", below {_SHOWN_HZ} Hz"
 
     figure = new_figure(11, 6.5)
     panels = figure.subplot_mosaic([["traces"] * 3, ["locked", "spectra", "amounts"]])
-    _traces(panels["traces"], seen, traces, rows, unit)
+    middle = focus and _position(recording, focus)
+    _traces(panels["traces"], recording, traces, rows, unit, middle)
     panels["traces"].set_ylabel(f"Amplitude ({unit}){note}")
-    panels["traces"].set_title(plain(f"{type(model).__name__}: {model._outcome()}"), loc="left")
+    panels["traces"].set_title(plain(textwrap.fill(title, 95)), loc="left", fontsize=11)
     _locked(panels["locked"], seen, traces[:, 0], name, unit)
     _spectra(panels["spectra"], pair[:, rows[0]], seen.recording.sfreq, name, unit)
-    _amounts(panels["amounts"], part.info, layout.targets, removed, unit)
+    _amounts(panels["amounts"], info, layout.targets, removed, unit)
     return finish(figure, show)

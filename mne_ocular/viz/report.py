@@ -9,13 +9,17 @@ import mne
 
 from .. import __version__
 from .._door.files import staged
-from .._text.messages import record_warnings
-from .overview import excerpt
+from .._door.judging import Judge
+from .._door.verdict import Verdict, judged
+from .._door.versions import Reader, version_of
+from .._text.messages import record_warnings, showing_progress
+from ..methods.cleaning import Cleaning
+from .accounts import account_of, html_table
+from .overview import excerpt, plot_versions
 from .plots import plot_scores, plot_weights
 
 _TAGS = ("ocular",)
-# RMS in µV taken from one channel, beyond what the eyes alone explain.
-_TOO_MUCH = 150.0
+_SETTLED = 4  # the rank from which a file needs no look
 _PAGE = """<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><title>mne-ocular: study</title><style>
 body {{ font: 15px system-ui, sans-serif; margin: 2em; }}
@@ -25,8 +29,8 @@ tr {{ border-bottom: 1px solid #ccc; }}
 small {{ color: #555; overflow-wrap: anywhere; }}
 .doubtful {{ background: #fdeee3; }}
 </style></head><body><h1>Eye artifact removal</h1><p>{summary}</p><table>
-<tr><th>Recording</th><th>Check</th><th>References</th><th>Blinks</th><th>Saccades</th>
-<th>Removed (µV RMS)</th></tr>
+<tr><th>Recording</th><th>Verdict</th><th>Why</th><th>References</th><th>Blinks</th><th>Saccades</th>
+<th>Blink left</th><th>Change between events</th></tr>
 {rows}
 </table></body></html>
 """
@@ -40,7 +44,7 @@ def _methods_sentence(model: Any) -> str:
     )
 
 
-def _account(model: Any, warnings: list[str]) -> str:
+def _account(model: Any, found: Verdict, warnings: list[str]) -> str:
     settings = ", ".join(f"{key}={value!r}" for key, value in model.get_params(deep=False).items())
     entries = {
         "Result": [model._outcome()],
@@ -49,26 +53,32 @@ def _account(model: Any, warnings: list[str]) -> str:
         "Settings": [f"{type(model).__name__}({settings})"],
         "For a methods section": [_methods_sentence(model)],
     }
-    rows = (
-        f"<tr><th scope='row'>{label}</th><td>{'<br>'.join(map(escape, texts))}</td></tr>"
-        for label, texts in entries.items()
-    )
-    return f"<table class='table table-sm'>{''.join(rows)}</table>"
+    return html_table(account_of(found) | entries)
 
 
-def _add(report: mne.Report, model: Any, inst: Any, title: str, warnings: list[str]) -> None:
+def _add(
+    report: mne.Report,
+    cleaning: Cleaning,
+    read: Reader,
+    found: Verdict,
+    title: str,
+    warnings: list[str],
+) -> None:
     import matplotlib.pyplot as plt
 
-    with record_warnings() as said:
-        figures = {"Before and after": model.plot(inst, show=False)}
+    model, inst = cleaning.model, cleaning.recording.inst
+    heading = f"{type(model).__name__}: {model._outcome()}"
+    figures = {
+        "Before and after": plot_versions(cleaning.recording, read, heading, found.focus, False)
+    }
     if hasattr(model, "scores_"):
         figures["Component scores"] = plot_scores(model, show=False)
     if model._probe() is not None:
         with mne.use_log_level("error"):
             figures["Adaptive weights"] = plot_weights(model, excerpt(inst), show=False)
-    warnings = list(dict.fromkeys([*model.warnings_, *warnings, *said]))
+    warnings = list(dict.fromkeys([*model.warnings_, *warnings]))
     place = dict(section=escape(title), tags=_TAGS)
-    report.add_html(_account(model, warnings), "What was done", **place)
+    report.add_html(_account(model, found, warnings), "What was done", **place)
     for name, figure in figures.items():
         report.add_figure(figure, name, image_format="png", **place)
         plt.close(figure)
@@ -77,7 +87,7 @@ def _add(report: mne.Report, model: Any, inst: Any, title: str, warnings: list[s
 def add_to_report(
     report: mne.Report, model: Any, inst: Any, *, title: str = "Eye artifact removal"
 ) -> mne.Report:
-    """Add a model's figures, settings, references, warnings and a methods sentence to a report.
+    """Add a model's verdict, figures, settings, warnings and a methods sentence to a report.
 
     Parameters
     ----------
@@ -97,47 +107,49 @@ def add_to_report(
     """
     if not isinstance(report, mne.Report):
         raise TypeError(f"report must be an mne.Report, got {type(report).__name__}.")
-    _add(report, model, inst, title, [])
+    with mne.use_log_level("error"), showing_progress(False), record_warnings() as said:
+        cleaning = Cleaning.of(model, inst)
+        read = version_of(cleaning.recording, model.transform(inst))
+        found = judged(Judge(cleaning.recording), read)
+    _add(report, cleaning, read, found, title, said)
     return report
 
 
-def write_file_report(path: Path, model: Any, raw: Any, name: str, warnings: list[str]) -> None:
+def write_file_report(
+    path: Path, name: str, cleaning: Cleaning, read: Reader, found: Verdict, warnings: list[str]
+) -> None:
     """Write the report of one cleaned file."""
     report = mne.Report(title=escape(name), verbose="error")
-    _add(report, model, raw, "Eye artifact removal", warnings)
+    _add(report, cleaning, read, found, "Eye artifact removal", warnings)
     with staged(path) as temporary:
         report.save(temporary, open_browser=False, verbose="error")
 
 
-def _doubt(row: Any) -> tuple[int, str]:
-    """Rank how much a file needs a look, most urgent lowest, and say why."""
-    if row["status"] == "failed":
-        return 0, f"Failed: {row['error']}"
-    if row["status"] == "ignored":
-        return 1, row["error"]
-    if row["warnings"]:
-        return 1, row["warnings"]
-    if row["most_removed_uv"] > _TOO_MUCH:
-        return 2, f"Unusually much was removed from {row['most_removed_from']}."
-    if not row["most_removed_from"]:
-        return 3, "Nothing was removed. That is right only if the eyes were still."
-    return 4, ""
+def _standing(row: Any) -> tuple[int, str, str]:
+    """Rank how much a file needs a look, most urgent lowest. Also give a word, and the reasons."""
+    if row["error"]:
+        return 1 + (row["status"] == "ignored"), row["status"], row["error"]
+    # What a format cannot hold is said of every file, and would bury the rest.
+    doubts = not row["warnings"].startswith("The output does not keep") and bool(row["warnings"])
+    rank = 0 if row["verdict"] == "check" else 3 if doubts else 5 - (row["verdict"] != "good")
+    return rank, row["verdict"] or "not assessed", f"{row['reasons']} {row['warnings']}".strip()
 
 
 def index_page(table: Any) -> str:
-    """Return a page that lists a study's recordings, the doubtful ones first."""
-    ranked = sorted(((*_doubt(row), row) for _, row in table.iterrows()), key=lambda item: item[0])
+    """Return a page that lists a study's recordings, those to check first."""
+    ranked = sorted(((*_standing(row), row) for _, row in table.iterrows()), key=lambda x: x[0])
     lines = []
-    for _, reason, row in ranked:
+    for rank, word, reasons, row in ranked:
         source = Path(row["input"])
         name = escape(source.name)
         if row["report"]:
             name = f'<a href="{quote(row["report"])}">{name}</a>'
-        shown = row[["references", "blinks", "saccades", "removed_uv"]].astype(object).fillna("")
+        shown = row[["references", "blinks", "saccades", "blink_left", "change_between_events"]]
         cells = [f"{name}<br><small>{escape(str(source.parent))}</small>"]
-        cells += [escape(f"{v:.1f}" if isinstance(v, float) else str(v)) for v in (reason, *shown)]
-        style = ' class="doubtful"' if reason else ""
+        values = word, reasons, *shown.astype(object).fillna("")
+        cells += [escape(f"{v:.0%}" if isinstance(v, float) else str(v)) for v in values]
+        style = ' class="doubtful"' * (rank < _SETTLED)
         lines.append(f"<tr{style}><td>{'</td><td>'.join(cells)}</td></tr>")
-    doubtful = sum(bool(reason) for _, reason, _ in ranked)
+    doubtful = sum(rank < _SETTLED for rank, *_ in ranked)
     summary = f"Recordings: {len(table)}. In need of a look, and listed first: {doubtful}."
     return _PAGE.format(summary=summary, rows="\n".join(lines))

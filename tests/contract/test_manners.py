@@ -1,6 +1,7 @@
 """What every method promises on ordinary data."""
 
 import pickle
+import re
 
 import mne
 import numpy as np
@@ -26,12 +27,17 @@ def test_input_and_everything_but_the_eeg_survive(method, raw):
     noise = np.random.default_rng(0).standard_normal((3, raw.n_times))
     raw.add_channels([mne.io.RawArray(noise, others)], force_update_info=True)
     raw.set_meas_date(1e9).set_annotations(mne.Annotations([3], [1], ["task"])).crop(1)
-    raw.info["bads"] = ["C3"]
+    raw.info["bads"], raw.info["description"] = ["C3"], "Pilot"
     before = raw.copy()
     clean = mo.remove_ocular(raw, method)
     assert_array_equal(raw.get_data(), before.get_data())
     kept = ["C3", "VEOG", "HEOG", "STI", "MEG1", "misc"]
     assert_array_equal(clean.get_data(kept), before.get_data(kept))
+    name = type(mo.METHODS[method]()).__name__
+    assert re.fullmatch(
+        f"Pilot\n.*mne-ocular {mo.__version__} with {name}.*", clean.info["description"]
+    )
+    clean.info["description"] = raw.info["description"]
     assert mne.utils.object_diff(clean.info, before.info) == ""
     assert (clean.annotations, clean.first_samp) == (before.annotations, before.first_samp)
     assert not np.array_equal(clean.get_data("Fp1"), before.get_data("Fp1"))
@@ -40,6 +46,7 @@ def test_input_and_everything_but_the_eeg_survive(method, raw):
 def test_fit_then_transform_is_fit_transform_and_repeats(method, small, raw):
     model, expected = fitted(method, small.raw)
     assert_array_equal(make_pipeline(clone(model)).fit_transform(raw).get_data(), expected)
+    assert_array_equal(model.apply(raw).get_data(), expected)
     assert pickle.loads(pickle.dumps(model)).transform(raw, copy=False) is raw
     assert_array_equal(raw.get_data(), expected)
 

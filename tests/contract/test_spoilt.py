@@ -183,3 +183,15 @@ def test_a_stream_in_another_unit(name, small, unit):
     with pytest.warns(RuntimeWarning, match="unit differs"):
         for chunk in np.split(data, 16, axis=1):
             stream.process(chunk)
+
+
+@pytest.mark.filterwarnings(STAND_INS)
+@pytest.mark.parametrize("reference", ["forehead", "none"])
+@pytest.mark.parametrize("name", FAMILIES[:-1])
+def test_a_reference_that_hides_the_eyes(name, reference, minute):
+    raw, truth = minute.raw.copy().pick("eeg"), minute.truth.get_data("eeg")
+    x = raw.get_data()
+    common = -x[:2].mean(axis=0) if reference == "forehead" else 6 * truth.std() * wobble(12000, 6)
+    usual, clean = (mo.remove_ocular(with_data(raw, x + added), name) for added in (0, common))
+    usual, clean, truth = (y - y.mean(axis=0) for y in (usual.get_data(), clean.get_data(), truth))
+    assert relative(clean, truth) < 1.25 * relative(usual, truth) + 0.1

@@ -101,3 +101,84 @@ def test_the_model_shows_what_it_found(blinking):
     assert_allclose(
         model.removed_, (raw.get_data() - model.transform(raw).get_data()).std(axis=1), rtol=0.05
     )
+
+
+def sick(raw, kind):
+    """Return what a sick or sleeping brain adds to a recording."""
+    t = raw.times
+
+    def pulse(period, at, width):
+        return np.exp(-0.5 * ((t % period - at) / width) ** 2)
+
+    waves = {
+        "periodic discharges": 1.5 * pulse(0.9, 0.4, 0.05) - 0.6 * pulse(0.9, 0.55, 0.09),
+        "rhythmic delta": np.sin(2 * np.pi * 2 * t) * pulse(9, 4, 1),
+        "K-complexes": pulse(11, 5.5, 0.2) - 1.6 * pulse(11, 5, 0.13),
+    }
+    return 100e-6 * bump(raw, "Fz", 0.09) * waves[kind]
+
+
+@pytest.mark.filterwarnings("ignore:There are pulses", "ignore:Something here")
+@pytest.mark.parametrize("kind", ["periodic discharges", "rhythmic delta", "K-complexes"])
+def test_a_sick_brain_stays_and_its_blinks_go(blinking, kind):
+    raw, truth, _ = blinking
+    brain = with_data(truth, truth.get_data() + sick(truth, kind))
+    assert error(mo.remove_ocular(brain), brain) < 0.02
+    both = with_data(raw, raw.get_data() + sick(raw, kind))
+    assert error(mo.remove_ocular(both), brain) < 0.25 * error(both, brain)
+
+
+@pytest.mark.filterwarnings("ignore:Something here")
+def test_sleep_that_is_as_large_on_the_eog_stays(blinking):
+    truth = blinking.truth
+    x = (truth.get_data() + sick(truth, "K-complexes"))[
+        [truth.ch_names.index(name) for name in ("Fz", "C3", "O1", "F3", "F4")]
+    ]
+    info = mne.create_info(["Fz-M2", "C3-M2", "O1-M2", "LOC", "ROC"], 200, "eeg")
+    assert relative(mo.remove_ocular(mne.io.RawArray(x, info)).get_data(), x) < 0.02
+
+
+@pytest.mark.parametrize("source", ["annotations", "stim", "given"])
+def test_a_response_that_every_blink_follows(blinking, source):
+    raw, _, blinks = blinking
+    onsets = np.round(200 * blinks.onset + np.random.default_rng(0).uniform(-20, 15, len(blinks)))
+    events = np.c_[onsets, 0 * onsets, 0 * onsets + 1].astype(int)[1:-1]
+    wave = np.exp(-0.5 * ((raw.times - events[:, :1] / 200 - 0.1) / 0.05) ** 2).sum(axis=0)
+    probe, windows = 25e-6 * bump(raw, "Cz") * wave, events[:, :1] + np.arange(60)
+
+    def lost(task_events):
+        outputs = []
+        for added in (0, probe):
+            x = with_data(raw, raw.get_data() + added)
+            if source == "annotations":
+                x.set_annotations(mne.Annotations(events[:, 0] / 200, 0, "cue"))
+            elif source == "stim":
+                stim = mne.io.RawArray(
+                    np.zeros((1, x.n_times)), mne.create_info(["STI"], 200, "stim")
+                )
+                x.add_channels([stim], force_update_info=True).add_events(events, "STI")
+            outputs.append(mo.remove_ocular(x, task_events=task_events).get_data("eeg"))
+        return relative(*(y[:, windows].mean(axis=1) for y in (outputs[1] - outputs[0], probe)))
+
+    assert lost(events if source == "given" else None) < min(0.25, 0.6 * lost(False))
+
+
+def test_blinks_under_the_wrong_names_are_not_left_in_silence(blinking):
+    raw = blinking.raw
+    with pytest.warns(RuntimeWarning, match="shape of blinks.*names and positions"):
+        mo.remove_ocular(with_data(raw, np.roll(raw.get_data(), 9, axis=0)))
+
+
+def test_the_gain_of_the_amplifier_changes(blinking):
+    raw, truth, _ = blinking
+    gain = np.where(raw.times < 60, 1, 8)
+    clean = mo.remove_ocular(with_data(raw, raw.get_data() * gain)).get_data() / gain
+    for half in (gain == 1, gain > 1):
+        assert relative(clean[:, half], truth.get_data()[:, half]) < 0.2
+
+
+@pytest.mark.parametrize("sfreq, limit", [(32, 0.35), (45, 0.25), (90, 0.2), (2048, 0.2)])
+def test_any_rate(sfreq, limit):
+    raw, truth, _ = mo.simulate_eeg(40, sfreq=max(sfreq, 128), channels=8, eog=False)
+    raw, truth = raw.resample(sfreq), truth.resample(sfreq)
+    assert error(mo.remove_ocular(raw), truth) < limit * error(raw, truth)

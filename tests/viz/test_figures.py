@@ -1,3 +1,5 @@
+import re
+
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
@@ -71,3 +73,11 @@ def test_report(raw):
     assert page.count("<img") == 3
     for text in ("Klados et al., 2011", "stand in", "n_taps=3", "Fp1, Fp2, F7, F8"):
         assert text in page
+
+
+def test_a_map_from_names_alone_and_the_reason_for_the_stretch(raw):
+    raw.set_montage(None).rename_channels(lambda name: f"EEG {name.upper()}-REF")
+    figure = mo.OcularWiener().fit(raw).plot(raw, show=False)
+    image = figure.axes[3].images[0].get_array()
+    assert image[len(image) // 2 :].mean() > 2 * image[: len(image) // 2].mean()  # the front
+    assert re.search(r"\d+ to \d+ s, where most was removed", texts(figure))

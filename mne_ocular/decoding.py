@@ -1,0 +1,100 @@
+"""Any method as a step of a scikit-learn pipeline on arrays."""
+
+from typing import Any, Self
+
+import mne
+import numpy as np
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from ._text.docs import fill
+from .methods.table import make_cleaner
+
+
+@fill
+class OcularTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+    """Clean arrays of epochs, as the transformers of :mod:`mne.decoding` work on them.
+
+    In cross-validation it learns the eyes from the training folds only.
+
+    Parameters
+    ----------
+    info : mne.Info
+        The channels of the arrays, in their order, and the sampling rate.
+    method : str | transformer
+        A name of :data:`METHODS`, or a transformer whose settings are used. Those can be searched,
+        as in ``method__max_patterns``.
+    %(eog_picks)s
+    %(verbose)s
+
+    Attributes
+    ----------
+    model_ : transformer
+        The fitted method.
+
+    Examples
+    --------
+    >>> step = OcularTransformer(epochs.info)  # doctest: +SKIP
+    >>> cross_val_score(make_pipeline(step, CSP(), LDA()), epochs.get_data(), y)  # doctest: +SKIP
+    """
+
+    def __init__(
+        self,
+        info: mne.Info,
+        method: Any = "auto",
+        *,
+        eog: Any = None,
+        picks: Any = None,
+        verbose: Any = None,
+    ) -> None:
+        self.info, self.method, self.eog, self.picks = info, method, eog, picks
+        self.verbose = verbose
+
+    def _epochs(self, X: Any) -> mne.BaseEpochs:
+        if not isinstance(self.info, mne.Info):
+            raise TypeError(f"info must be an mne.Info, got {type(self.info).__name__}.")
+        data = X.get_data() if isinstance(X, mne.BaseEpochs) else np.asarray(X)
+        if data.ndim not in (2, 3) or data.shape[-2] != len(self.info["ch_names"]):
+            raise ValueError(
+                f"X must have the shape (n_epochs, {len(self.info['ch_names'])}, n_times), with "
+                f"the channels of info, got {data.shape}. Pick the same channels in both."
+            )
+        data = data.reshape(-1, *data.shape[-2:])
+        return mne.EpochsArray(data, self.info, proj=False, verbose="error")
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Learn what to remove.
+
+        Parameters
+        ----------
+        X : numpy.ndarray, shape (n_epochs, n_channels, n_times)
+            The epochs in volts, or one stretch of shape (n_channels, n_times).
+        y : array | None
+            Ignored.
+
+        Returns
+        -------
+        self
+            The fitted step.
+        """
+        model = make_cleaner(self.method, eog=self.eog, picks=self.picks)
+        self.model_ = model.fit(self._epochs(X), verbose=self.verbose)
+        return self
+
+    def transform(self, X: Any) -> np.ndarray:
+        """Remove the eye activity, from each epoch by itself.
+
+        Parameters
+        ----------
+        X : numpy.ndarray, shape (n_epochs, n_channels, n_times)
+            The epochs in volts, or one stretch of shape (n_channels, n_times).
+
+        Returns
+        -------
+        numpy.ndarray
+            A cleaned copy of the same shape. EOG and bad channels are in it, unchanged.
+        """
+        check_is_fitted(self)
+        cleaned = self.model_.transform(self._epochs(X), verbose=self.verbose)
+        data = cleaned.get_data(np.arange(len(cleaned.ch_names)), copy=False)
+        return data if isinstance(X, mne.BaseEpochs) else data.reshape(np.shape(X))

@@ -1,0 +1,28 @@
+"""A verdict in words, and as an HTML table. Every text is escaped."""
+
+from html import escape
+from math import isnan
+
+from .._door.verdict import Verdict
+
+
+def shares_of(found: Verdict) -> dict[str, str]:
+    """Put the two shares into words."""
+    shares = {"Blink left": found.blink_left, "Change between events": found.change_between_events}
+    return {name: "not measured" if isnan(x) else f"{x:.0%}" for name, x in shares.items()}
+
+
+def account_of(found: Verdict) -> dict[str, list[str]]:
+    """Return the lines of a table, by their label."""
+    lines = {"Verdict": [found.verdict]} | ({"Reasons": found.reasons} if found.reasons else {})
+    return lines | {name: [text] for name, text in shares_of(found).items()}
+
+
+def html_table(entries: dict[str, list[str]]) -> str:
+    """Return a table with a row for each label."""
+    rows = (
+        f"<tr><th scope='row' style='text-align:left'>{label}</th>"
+        f"<td style='text-align:left'>{'<br>'.join(map(escape, texts))}</td></tr>"
+        for label, texts in entries.items()
+    )
+    return f"<table class='table table-sm'>{''.join(rows)}</table>"

@@ -1,0 +1,81 @@
+import numpy as np
+import plainly
+import pytest
+from numpy.testing import assert_allclose
+from scipy import signal
+
+from mne_ocular._math.eyes import bands, network
+from mne_ocular._math.eyes.constants import constants
+from mne_ocular._math.eyes.evidence import weigh
+from mne_ocular._math.eyes.search import Search
+
+RNG = np.random.default_rng(0)
+
+
+def test_the_bands_are_those_of_db2():
+    x = RNG.standard_normal((2, 500))
+    wanted = [
+        plainly.iswt_band(plainly.swt_band(x, *band), *band)
+        for band in plainly.every_band("db2", 5)
+    ]
+    assert_allclose(bands.split(x), np.array(wanted)[..., 93:-93], atol=1e-12)
+
+
+def plain_network(x, context):
+    def layer(y, name):
+        kernel, bias = (constants("network")[f"{name}.{part}"] for part in ("weight", "bias"))
+        y = np.pad(y, ((0, 0), (len(kernel) // 2,) * 2))
+        return (
+            np.array([signal.correlate(y, k, "valid", "direct")[0] for k in kernel.T])
+            + bias[:, None]
+        )
+
+    told, levels = layer(context[:, None], "context").clip(0), []
+    for k in range(5):
+        x = (layer(x, f"down.{k}")[:, :: 2 if k else 1] + layer(told, f"told.{k}")).clip(0)
+        levels.append(x)
+    x = x + layer(x, "bottom").clip(0)
+    for k in (3, 2, 1, 0):
+        x = np.kron(layer(x, f"narrow.{k}"), [1, 1]) + levels[k]
+        x = layer(x, f"up.{k}").clip(0) + levels[k]
+    return layer(x, "head")
+
+
+def test_the_network_is_a_u_net_that_sees_no_further_than_its_margin():
+    sizes = (constants("network")[f"{name}.weight"].shape[1] for name in ("down.0", "context"))
+    x, context = RNG.standard_normal((1, next(sizes), 512)), RNG.standard_normal((1, next(sizes)))
+    out = network.run(x, context)
+    assert_allclose(out[0], plain_network(x[0], context[0]), atol=1e-9)
+    inner = network.run(x[..., 48:-48], context)[..., network.MARGIN : -network.MARGIN]
+    assert_allclose(inner, out[..., 48 + network.MARGIN : -48 - network.MARGIN], atol=1e-9)
+
+
+def test_the_search_finds_the_pattern_and_the_brains_covariance():
+    mixing, pattern = RNG.standard_normal((5, 5)) + 2 * np.eye(5), np.array([1, 0.8, 0.3, 0, -0.1])
+    brain = mixing @ RNG.standard_normal((5, 20186))
+    pulses = 60 * np.exp(-0.5 * ((np.arange(20186) % 150 - 75) / 4) ** 2)
+    search = Search(bands.split(brain + np.outer(pattern, pulses - pulses.mean()))[..., ::2])
+    search.sources.append(search.follow(np.tile(np.eye(5)[0], (6, 1))))
+    search.learn_brain()
+    found = search.refined(search.sources[0])
+    assert_allclose(found.pattern / found.pattern[0], pattern, atol=0.02)
+    # Eyes in the covariance would make it far larger along their pattern.
+    for estimate, band in list(zip(search.brain, bands.split(brain)))[:4]:
+        assert_allclose(estimate, np.cov(band), atol=0.3 * np.cov(band).max())
+    assert_allclose(search.filters(found.pattern, []) @ found.pattern, 1)
+
+
+@pytest.mark.parametrize(
+    "best, strict, kept, suggestive",
+    [
+        ([9, 1, -3], True, [True, True, False], False),
+        ([2.6, 1, -3], True, [False] * 3, True),
+        ([2.6, 1, -3], False, [True, True, False], False),
+        ([0.5, -1, -3], True, [False] * 3, False),
+    ],
+)
+def test_one_clear_source_vouches_for_the_others(best, strict, kept, suggestive):
+    out = np.full((4, 3, 200), -8.0)
+    out[1, :, 50:90] = np.array(best)[:, None]
+    evidence = weigh([out], np.ones(3), strict)
+    assert (evidence.kept.tolist(), evidence.suggestive) == (kept, suggestive)

@@ -1,0 +1,47 @@
+import mne
+import numpy as np
+import pytest
+from mne.decoding import Vectorizer
+from numpy.testing import assert_array_equal
+from sklearn.base import clone
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.exceptions import NotFittedError
+from sklearn.model_selection import cross_val_score
+from sklearn.pipeline import make_pipeline
+
+import mne_ocular as mo
+
+
+def test_it_is_the_method_fitted_on_the_training_epochs(method, raw):
+    raw.info["bads"] = ["C3"]
+    epochs = mne.make_fixed_length_epochs(raw, 4, preload=True)
+    data = epochs.get_data()
+    step = clone(mo.OcularTransformer(epochs.info, method)).fit(data[:4])
+    wanted = mo.METHODS[method]().fit(epochs[:4]).transform(epochs[4:]).get_data()
+    assert_array_equal(step.transform(data[4:]), wanted)
+    assert_array_equal(step.transform(data[4]), wanted[0])
+    assert_array_equal(data, epochs.get_data())
+
+
+def test_labels_that_only_the_eyes_give_away():
+    raw, _, events = mo.simulate_eeg(150, sfreq=100, channels=8, eog=False, saccade_rate=0)
+    onsets = np.round(100 * events.onset[1:-1]).astype(int)
+    starts = np.r_[onsets - 50, onsets - 200]
+    X = np.array([raw.get_data(start=start, stop=start + 120) for start in starts])
+    y = np.arange(len(X)) < len(onsets)
+    steps = Vectorizer(), LinearDiscriminantAnalysis("lsqr", shrinkage=0.9)
+    with_eyes, without = (
+        cross_val_score(make_pipeline(*first, *steps), X, y, cv=3).mean()
+        for first in ([], [mo.OcularTransformer(raw.info)])
+    )
+    assert with_eyes > 0.9
+    assert without < 0.75
+
+
+def test_settings_and_mistakes(raw):
+    step = mo.OcularTransformer(raw.info, mo.OcularWiener()).set_params(method__max_patterns=1)
+    with pytest.raises(NotFittedError):
+        step.transform(raw.get_data())
+    assert step.fit(raw.get_data()).model_.patterns_.shape == (8, 1)
+    with pytest.raises(ValueError, match=r"\(n_epochs, 10, n_times\)"):
+        step.transform(raw.get_data("eeg"))
