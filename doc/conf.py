@@ -1,11 +1,18 @@
-"""Sphinx settings. The build needs no network."""
+"""Sphinx settings. The build needs no network, and with one it links other packages' types."""
 
+import importlib
 import sys
+import urllib.request
 from pathlib import Path
+
+from docutils import nodes
+from latex2mathml.converter import convert
 
 import mne_ocular
 
 sys.path.insert(0, str(Path(__file__).parent))
+real_data = importlib.import_module("real_data")
+has_real_data = real_data.is_there()
 
 project = "mne-ocular"
 copyright = "2026, the mne-ocular developers"
@@ -14,7 +21,7 @@ release = mne_ocular.__version__
 extensions = [
     "sphinx.ext.autodoc",
     "sphinx.ext.autosummary",
-    "sphinx.ext.mathjax",
+    "sphinx.ext.intersphinx",
     "numpydoc",
     "sphinx_gallery.gen_gallery",
 ]
@@ -22,6 +29,38 @@ exclude_patterns = ["_build", "_templates"]
 templates_path = ["_templates"]
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
+numpydoc_xref_param_type = True
+numpydoc_xref_ignore = "all"
+numpydoc_xref_aliases = {
+    name: name
+    for name in "mne.io.Raw mne.Epochs mne.Evoked mne.Info mne.Annotations mne.Report "
+    "mne.preprocessing.ICA mne.channels.DigMontage numpy.ndarray numpy.random.Generator "
+    "pandas.DataFrame matplotlib.figure.Figure".split()
+}
+html_math_renderer = "mathml"
+
+MANUALS = {
+    "mne": "https://mne.tools/stable/",
+    "mne_bids": "https://mne.tools/mne-bids/stable/",
+    "sklearn": "https://scikit-learn.org/stable/",
+    "numpy": "https://numpy.org/doc/stable/",
+    "pandas": "https://pandas.pydata.org/docs/",
+    "matplotlib": "https://matplotlib.org/stable/",
+}
+
+
+def reachable(address):
+    try:
+        request = urllib.request.Request(f"{address}objects.inv", headers={"User-Agent": project})
+        with urllib.request.urlopen(request, timeout=3) as reply:
+            return reply.read(8) == b"# Sphinx"
+    except OSError:
+        return False
+
+
+# Without a network, one attempt is enough.
+online = reachable(MANUALS["mne"])
+intersphinx_mapping = {name: (at, None) for name, at in MANUALS.items() if online and reachable(at)}
 
 html_theme = "pydata_sphinx_theme"
 html_title = project
@@ -32,10 +71,24 @@ html_sidebars = {name: [] for name in ("install", "benchmarks", "architecture")}
 sphinx_gallery_conf = dict(
     examples_dirs="../tutorials",
     gallery_dirs="auto_tutorials",
-    filename_pattern=r"\.py$",
+    filename_pattern=r"\.py$" if has_real_data else r"1\d_\w+\.py$",
     within_subsection_order="FileNameSortKey",
     download_all_examples=False,
     write_computation_times=False,
     remove_config_comments=True,
     reset_modules=("matplotlib", "gallery_reset.log_level"),
 )
+
+
+def write_mathml(translator, node):
+    """Write an equation as MathML, which browsers draw with no script or font to fetch."""
+    is_block = isinstance(node, nodes.math_block)
+    translator.body.append(convert(node.astext(), display="block" if is_block else "inline"))
+    raise nodes.SkipNode
+
+
+def setup(app):
+    app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
+    if not has_real_data:
+        print("The tutorials on real data are not run. To get it: python doc/real_data.py")
+        app.connect("source-read", real_data.note_the_lack)

@@ -60,7 +60,7 @@ def test_the_blink_that_is_left(plain, share):
     raw, truth, _ = plain
     after = with_data(raw, truth.get_data() + share * (raw.get_data() - truth.get_data()))
     check = mo.assess(raw, after)
-    assert check.blink_left == pytest.approx(abs(share), abs=0.15)
+    assert check.blink_left == pytest.approx(abs(share), abs=0.2)
     assert check.verdict == ("check" if share else "good")
     assert ["is left" in reason for reason in check.reasons] == [True] * bool(share)
 

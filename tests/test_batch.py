@@ -20,10 +20,11 @@ import mne_ocular as mo
 from mne_ocular._study import one_file
 write = one_file.write_recording
 def half(source, cleaned, path, *others):
-    write(source, cleaned, path, *others)
+    again = write(source, cleaned, path, *others)
     if path.name.startswith("two"):
         os.truncate(path, path.stat().st_size // 2)
         os.kill(os.getpid(), signal.SIGKILL)
+    return again
 one_file.write_recording = half
 mo.clean_files(*sys.argv[1:])
 """

@@ -1,40 +1,45 @@
 """
-How do I clean a recording, and check the result?
-=================================================
+How do I clean a recording, and did it work?
+============================================
 
-One call removes blinks and eye movements. One figure shows what it took.
+One call removes blinks and eye movements. Another says whether to trust the result.
 """
 
 # %%
-# We simulate a minute of 19-channel EEG with no EOG channel. With your own data, this step is
-# ``raw = mne.io.read_raw("recording.edf")``.
+# This is a minute of rest with the eyes open. With your own data, the first step is
+# ``raw = mne.io.read_raw("recording.edf")``. No montage, EOG or filter is needed.
+import mne
+from mne.datasets import eegbci
+
 import mne_ocular as mo
 
-raw, truth, events = mo.simulate_eeg(eog=False)
+raw = mne.io.read_raw(eegbci.load_data(3, 1, update_path=False)[0], verbose=False)
 clean = mo.remove_ocular(raw)
 
 # %%
-# ``clean`` is a copy, and ``raw`` is as it was. The log names the channels that stood for the
-# eyes, and says what was found.
-#
-# To look inside, keep the model. ``remove_ocular`` is short for these two steps:
-model = mo.OcularWiener().fit(raw, verbose=False)
-clean = model.transform(raw)
-figure = model.plot(raw)
+# ``clean`` is a copy, and ``raw`` is as it was. The log names the channels that stood for the eyes,
+# and says what was found. :func:`~mne_ocular.assess` compares the two, and gives a verdict.
+check = mo.assess(raw, clean, verbose=False)
+print(check)
 
 # %%
-# Check four things:
+# Then see for yourself.
+figure = check.plot()
+
+# %%
+# Look for four things:
 #
-# 1. In the traces, the blinks are gone and the fast waves between them are the same.
-# 2. The average blink is flat afterwards.
+# 1. In the traces, the blinks are gone, and between them the blue line hides the orange one.
+# 2. The average blink is flat afterwards. The wiggle that remains is EEG.
 # 3. The spectra meet from the alpha band upwards.
-# 4. The map is frontal.
+# 4. The map is largest above the eyes, and falls off fast.
 #
-# Here we also know the true EEG, so we can measure the error. 0 is perfect.
-for label, version in dict(before=raw, after=clean).items():
-    print(f"{label}: {mo.metrics.rrmse(truth.get_data(), version.get_data()):.2f}")
+# To clean several runs alike, keep the model. ``remove_ocular`` is short for these two steps:
+model = mo.OcularWiener().fit(raw, verbose=False)
+clean = model.apply(raw)
+print(clean.info["description"])
 
 # %%
-# A recording without eye activity comes back unchanged.
-unchanged = mo.remove_ocular(truth)
-print((unchanged.get_data() == truth.get_data()).all())
+# A recording without eye activity comes back unchanged. This person had their eyes closed.
+closed = mne.io.read_raw(eegbci.load_data(4, 2, update_path=False)[0], verbose=False)
+print(mo.assess(closed, mo.remove_ocular(closed, verbose=False), verbose=False))

@@ -39,7 +39,12 @@ def _timed(inst: Any, events: Any) -> list[tuple[Any, float]]:
     timed = [
         (label, at) for label, at in labelled if not (_NO_TASK.search(label) or is_join(label))
     ]
-    return timed if is_raw else timed + _timed(inst, inst.events)
+    # Epochs that were made from an array are numbered 0, 1, 2, which are no times.
+    return timed if is_raw or _are_numbered(inst) else timed + _timed(inst, inst.events)
+
+
+def _are_numbered(epochs: mne.BaseEpochs) -> bool:
+    return len(epochs) > 1 and np.median(np.abs(np.diff(epochs.events[:, 0]))) < 3
 
 
 def task_onsets(recording: Recording, events: Any, spans: list[Span]) -> list[np.ndarray]:
@@ -57,10 +62,14 @@ def task_onsets(recording: Recording, events: Any, spans: list[Span]) -> list[np
         )
     stims = [n for n, kind in zip(inst.ch_names, inst.get_channel_types()) if kind == "stim"]
     stored = Stored(inst, stims, stims) if stims and events is None else None
+    is_numbered = events is None and isinstance(inst, mne.BaseEpochs) and _are_numbered(inst)
+    zero = round(-inst.times[0] * recording.sfreq)
     for number, (epoch, start, stop) in enumerate(spans):
         samples = np.round((times - firsts[epoch]) * recording.sfreq).astype(int)
         for k in np.flatnonzero((samples >= start) & (samples < stop)):
             onsets[timed[k][0]].append((number, samples[k] - start))
+        if is_numbered and start <= zero < stop:
+            onsets[inst.events[epoch, 2]].append((number, zero - start))
         if stored is not None:
             codes = stored(epoch, start, stop)
             for row, at in np.argwhere(np.diff(codes) >= 1):

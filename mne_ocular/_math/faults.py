@@ -9,10 +9,10 @@ from .dsp import correlate_rows, robust_sd, runs
 from .survey import CHUNK_SECONDS, Reader, Survey
 
 _ABRUPT, _ENORMOUS, _RINGING = 30.0, 1000.0, 6.0  # a clean EOG reaches 30, but not in one sample
-_SILENT, _LOST_SECONDS = 0.003, 1.0
+_SILENT, _LOST_SECONDS = 0.003, 0.5
 _STEP, _STEP_CONTRAST = 1.2, 4.0  # the second is over the changes next to it
 _UPSET, _UNREST, _MOST_UPSET = 2.5, 1.8, 0.1  # the last is a share of the time
-_LOOSE_SIZE, _LOOSE_CORRELATION, _LOOSE_CHUNKS = 3.0, 0.45, 80
+_LOOSE_SIZE, _LOOSE_RANGE, _LOOSE_CORRELATION, _LOOSE_CHUNKS = 3.0, 1.5, 0.45, 80
 
 
 def _sizes(found: Survey, typical: np.ndarray) -> np.ndarray:
@@ -104,7 +104,9 @@ def find_loose(found: Survey) -> np.ndarray:
     x = x[:, :: 1 + x.shape[1] // 4000]
     x = x - np.median(x, axis=0)
     size = robust_sd(x)
-    if not (large := size > _LOOSE_SIZE * np.median(size)).any():
+    # An electrode that only drifts, as with sweat, still records the EEG.
+    is_noisy = found.typical() > _LOOSE_RANGE * np.median(found.typical())
+    if not (large := is_noisy & (size > _LOOSE_SIZE * np.median(size))).any():
         return large
     # A few blinks may be all that is shared, and a few pops may hide the rest.
     both = x, np.clip(x, -4 * size[:, None], 4 * size[:, None])

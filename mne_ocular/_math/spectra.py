@@ -57,7 +57,7 @@ def spectra(
     tapers = [np.hamming(n_times)]
     if estimator == "multitaper":
         tapers = signal.windows.dpss(n_times, _HALF_BANDWIDTH, 2 * _HALF_BANDWIDTH - 1)
-    return freqs, sum(signal.periodogram(x, sfreq, taper, n_fft, False)[1] for taper in tapers)
+    return freqs, np.sum([signal.periodogram(x, sfreq, t, n_fft, False)[1] for t in tapers], 0)
 
 
 def hum_lines(x: np.ndarray, sfreq: float) -> list[float]:

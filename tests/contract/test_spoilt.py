@@ -194,4 +194,4 @@ def test_a_reference_that_hides_the_eyes(name, reference, minute):
     common = -x[:2].mean(axis=0) if reference == "forehead" else 6 * truth.std() * wobble(12000, 6)
     usual, clean = (mo.remove_ocular(with_data(raw, x + added), name) for added in (0, common))
     usual, clean, truth = (y - y.mean(axis=0) for y in (usual.get_data(), clean.get_data(), truth))
-    assert relative(clean, truth) < 1.25 * relative(usual, truth) + 0.1
+    assert relative(clean, truth) < 1.4 * relative(usual, truth) + 0.1

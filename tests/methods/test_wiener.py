@@ -182,3 +182,15 @@ def test_any_rate(sfreq, limit):
     raw, truth, _ = mo.simulate_eeg(40, sfreq=max(sfreq, 128), channels=8, eog=False)
     raw, truth = raw.resample(sfreq), truth.resample(sfreq)
     assert error(mo.remove_ocular(raw), truth) < limit * error(raw, truth)
+
+
+@pytest.mark.parametrize("seconds", [0.3, 0.6, 0.9])
+def test_dropouts_are_not_taken_for_a_lower_gain(blinking, seconds):
+    raw, truth, _ = blinking
+    data, lost = (
+        raw.get_data() + 20e-6 * np.arange(19)[:, None] % 7e-5,
+        raw.times % 20 > 20 - seconds,
+    )
+    clean = mo.remove_ocular(with_data(raw, data * ~lost)).get_data() - (data - raw.get_data())
+    far = np.abs(raw.times % 20 - 9.5) < 8
+    assert relative(clean[:, far], truth.get_data()[:, far]) < 0.2

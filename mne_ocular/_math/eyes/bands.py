@@ -11,6 +11,7 @@ N_BANDS = 6
 SLOW, MIDDLE, FAST = slice(2, 6), slice(1, 3), slice(0, 2)
 RESAMPLING_MARGIN = 6  # long enough to keep mains hum from folding into the eyes' bands
 _LEVEL_REACH = 84
+_SILENCE = 1e-5  # of the usual power
 _CACHED = 2**15  # values
 MARGIN = 3 * (2 ** (N_BANDS - 1) - 1)
 _USUAL_SWING, _WIDEST_SWING = np.log(1.7), np.log(30)
@@ -47,7 +48,10 @@ def log_level(x: np.ndarray) -> np.ndarray:
     """Return the log of the rows' size above the eyes' bands, using up ``MARGIN`` at each end."""
     bends = np.diff(x, 2)
     power = smooth(np.einsum("ct,ct->t", bends, bends), 8)
-    return smooth(np.log(np.maximum(power, 0) + 1e-12) / 2, _LEVEL_REACH)
+    # A dropout says nothing of the amplifier's gain.
+    heard = np.clip(power / _SILENCE, 1e-9, 1) ** 2
+    levels = np.log(np.maximum(power, _SILENCE)) / 2
+    return smooth(heard * levels, _LEVEL_REACH) / np.maximum(smooth(heard, _LEVEL_REACH), 1e-3)
 
 
 def swing(level: np.ndarray) -> np.ndarray:

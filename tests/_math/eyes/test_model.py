@@ -60,8 +60,9 @@ def test_the_search_finds_the_pattern_and_the_brains_covariance():
     found = search.refined(search.sources[0])
     assert_allclose(found.pattern / found.pattern[0], pattern, atol=0.02)
     # Eyes in the covariance would make it far larger along their pattern.
-    for estimate, band in list(zip(search.brain, bands.split(brain)))[:4]:
+    for estimate, band in list(zip(search.brain, bands.split(brain)))[:3]:
         assert_allclose(estimate, np.cov(band), atol=0.3 * np.cov(band).max())
+    assert np.all(search.brain[2:, 0, 0] < 0.1 * search.x[2:, 0].var(axis=1))
     assert_allclose(search.filters(found.pattern, []) @ found.pattern, 1)
 
 

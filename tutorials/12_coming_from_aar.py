@@ -27,7 +27,8 @@ With ``exact = dict(highpass=None, warm_start=False)`` and
 
 AAR's ``M``, ``mu``, ``lambda``, ``wl``, ``ws`` and ``range`` are ``n_taps``, ``step_size``,
 ``forgetting``, ``window``, ``shift`` and ``n_range``. Constants keep their µV values, although
-MNE's data are in volts. :doc:`/published_methods` lists the defects of AAR that are mended.
+MNE's data are in volts. AAR's ``Hh`` is :func:`~mne_ocular.weight_history`.
+:doc:`/published_methods` lists the defects of AAR that are mended.
 """
 
 # %%
@@ -59,6 +60,8 @@ for axes, (label, version) in zip(panels, versions.items()):
 label = panels[-1].set_xlabel("Time (s)")
 
 # %%
+# Look for the slow steps and pulses that go first, and the bursts every 4 s that go second.
+#
 # AAR removes components from every window, even a clean one. ``remove_ocular(raw, "aar")`` spares
 # those that are not peaked, and the default method can take the place of the first step.
 clean = muscle.fit_transform(mo.remove_ocular(raw, verbose=False), verbose=False)

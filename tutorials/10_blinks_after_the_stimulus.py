@@ -1,0 +1,48 @@
+"""
+What if people blink after every stimulus?
+==========================================
+
+Then the response and the blink come together, and a method that learns the blink learns the
+response with it. Only a simulation can show how much is lost.
+"""
+
+# %%
+# We put a stimulus shortly before each blink, and add a response that is largest at Cz.
+import matplotlib.pyplot as plt
+import mne
+import numpy as np
+
+import mne_ocular as mo
+
+mne.set_log_level("warning")
+raw, truth, blinks = mo.simulate_eeg(240, eog=False, blink_rate=25, saccade_rate=0)
+cues = blinks.onset[1:-1] - np.random.default_rng(0).uniform(0.05, 0.25, len(blinks) - 2)
+wave = 15e-6 * np.exp(-0.5 * ((raw.times - cues[:, None] - 0.25) / 0.06) ** 2).sum(axis=0)
+places = np.array([channel["loc"][:3] for channel in raw.info["chs"]])
+pattern = np.exp(-np.sum((places - places[raw.ch_names.index("Cz")]) ** 2, axis=1) / 0.008)
+for recording in (raw, truth):
+    recording.apply_function(lambda x: x + np.outer(pattern, wave), channel_wise=False)
+    recording.set_annotations(mne.Annotations(cues, 0, "cue"))
+
+# %%
+# The default method takes the events from the annotations, the stim channel or the epochs. If the
+# blinks are locked to them, it keeps the response out of the eyes' pattern. ``task_events=events``
+# names them, and ``False`` turns this off.
+versions = {
+    "truth": (truth, "k"),
+    "not cleaned": (raw, "#D55E00"),
+    "cleaned": (mo.remove_ocular(raw), "#0072B2"),
+    "task_events=False": (mo.remove_ocular(raw, task_events=False), "#999999"),
+}
+figure, panels = plt.subplots(1, 2, figsize=(9, 3.5), layout="constrained")
+for label, (data, colour) in versions.items():
+    evoked = mne.Epochs(data, tmin=-0.2, tmax=0.8).average()
+    for axes, channel in zip(panels, ("Fz", "Cz")):
+        axes.plot(evoked.times, evoked.get_data(channel, units="uV")[0], color=colour, label=label)
+        axes.set(title=channel, xlabel="Time (s)", ylabel="Amplitude (µV)")
+legend = figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+
+# %%
+# Look at the peak at Cz: the blue line follows the black one, and the grey one falls short. This
+# works because the blinks' timing varies. A blink at the very same moment of each trial cannot be
+# told from the response.
