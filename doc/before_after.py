@@ -2,8 +2,12 @@
 
 from pathlib import Path
 
+import mne
+
 import mne_ocular as mo
 
-raw = mo.simulate_eeg(channels=64, eog=False, rng=3).raw
-figure = mo.OcularWiener().fit(raw).plot(raw, show=False)
+raw = mne.io.read_raw(mne.datasets.eegbci.load_data(2, 1, update_path=False)[0], preload=True)
+mne.datasets.eegbci.standardize(raw)
+raw.crop(0, 59).filter(0.5, 40)
+figure = mo.assess(raw, mo.remove_ocular(raw)).plot(show=False)
 figure.savefig(Path(__file__).with_suffix(".png"), dpi=80)

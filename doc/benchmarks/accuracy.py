@@ -1,25 +1,16 @@
-"""The default method beside its peers on the mixtures. ICLabel needs mne-icalabel[onnx]."""
+"""The default method on further data: the mixtures, and the REG-ICA authors' pair."""
 
-from common import CAPS, accuracy, iclabel, mne_ica, mne_regression, ours, write_table
+from common import CAPS, accuracy, data_file, mne, mo, ours, write_table
 
+rows = [
+    [label, *(accuracy(ours(), n_channels=count, eog=eog) for count in CAPS)]
+    for label, eog in {"no EOG": False, "with EOG": True}.items()
+]
+write_table("accuracy", ["", *(f"{count} channel{'s' * (count > 1)}" for count in CAPS)], rows)
 
-def row(label, remove, counts=CAPS, **options):
-    return [
-        label,
-        *(accuracy(remove, n_channels=n, **options) if n in counts else "" for n in CAPS),
-    ]
-
-
-header = ["", *(f"{count} channel{'s' * (count > 1)}" for count in CAPS)]
-for eog, name, peer in (
-    (False, "accuracy_no_eog", ("ICA + ICLabel", iclabel, (19, 8, 4))),
-    (True, "accuracy_eog", ("EOGRegression", mne_regression)),
-):
-    rows = [
-        row("no cleaning", lambda raw: raw, eog=eog),
-        row("ICA + find_bads_eog", mne_ica, (19,), eog=eog),
-        row(*peer, eog=eog),
-        row("default", ours(), eog=eog),
-        row("default, other pairings", ours(), eog=eog, host_shift=4),
-    ]
-    write_table(name, header, rows)
+pure, mixed = (mne.io.read_raw(data_file(f"sim10_{k}_raw.fif")) for k in ("pure", "contaminated"))
+rows = [
+    [label, f"{1e6 * mo.metrics.rmse(pure.get_data(), raw.get_data()):.2f}"]
+    for label, raw in {"no cleaning": mixed, "default": mo.remove_ocular(mixed)}.items()
+]
+write_table("sim10", ["", "RMSE (µV)"], rows)

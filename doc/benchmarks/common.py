@@ -77,11 +77,8 @@ def write_table(name, header, rows):
     )
 
 
-def mixtures(regime="events", n_channels=19, eog=True, strength=1.0, host_shift=0):
-    """Yield (recording, true EEG) for six semi-simulated mixtures.
-
-    ``host_shift`` puts each artifact on another person's EEG, at the same relative size.
-    """
+def mixtures(regime="events", n_channels=19, eog=True, strength=1.0):
+    """Yield (recording, true EEG) for six semi-simulated mixtures."""
     stored = dict(np.load(data_file("mixtures.npz")))
     names = stored["ch_names"].tolist()
     chosen = np.flatnonzero(stored["regime"] == regime.replace("eye-free", "events"))
@@ -97,11 +94,7 @@ def mixtures(regime="events", n_channels=19, eog=True, strength=1.0, host_shift=
     )
     info.set_montage("colin27_1020")
     kept = CAPS[n_channels].split() if CAPS[n_channels] else names
-    for k, artifact in enumerate(eyes):
-        host = (k + host_shift) % len(brains)
-        artifact = (
-            artifact * strength * (regime != "eye-free") * brains[host].std() / brains[k].std()
-        )
+    for host, artifact in enumerate(eyes * strength * (regime != "eye-free")):
         raw = mne.io.RawArray(
             np.vstack([brains[host] + artifact, leaks[host] + leads @ artifact]), info
         )

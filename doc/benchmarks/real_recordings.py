@@ -1,18 +1,16 @@
-"""Blink left and ERP error on real 64-channel recordings, and the REG-ICA authors' pair."""
+"""Blink left, ERP error and time on real 64-channel recordings, which MNE downloads."""
 
 import mne
 import numpy as np
-from common import data_file, iclabel, mne_ica, mo, ours, write_table
+from common import iclabel, mne_ica, mo, ours, seconds, write_table
 
-SETS = {
-    "development": "S003R01 S026R01 S032R03 S050R01",
-    "further runs": "S002R01 S003R03 S004R01 S026R04",
-}
+RUNS = [(2, 1), (3, 1), (4, 1), (26, 1), (32, 3), (50, 1)]
 HALF = 40  # samples: a quarter second
 
 
-def load(name):
-    raw = mne.io.read_raw(data_file(f"{name}.edf"), preload=True).set_annotations(None)
+def load(person, run):
+    (path,) = mne.datasets.eegbci.load_data(person, run, update_path=False)
+    raw = mne.io.read_raw(path, preload=True).set_annotations(None)
     mne.datasets.eegbci.standardize(raw.crop(0, 59.8))
     return raw.set_montage("colin27_1005").filter(0.5, 40).set_eeg_reference([])
 
@@ -41,22 +39,13 @@ def score(remove, raw):
     return left, mo.metrics.rrmse(locked(probe, onsets), locked(probed - after, onsets))
 
 
-pure, contaminated = (
-    mne.io.read_raw(data_file(f"sim10_{k}_raw.fif")) for k in ("pure", "contaminated")
-)
-rows = []
-for label, remove in {
-    "ICA + find_bads_eog": mne_ica,
-    "ICA + ICLabel": iclabel,
-    "default": ours(),
-}.items():
-    means = [
-        np.mean([score(remove, load(n)) for n in names.split()], axis=0) for names in SETS.values()
-    ]
-    rows.append([label, *(f"{left:.2f} / {erp:.2f}" for left, erp in means)])
-write_table("real", ["", *SETS], rows)
-versions = {"no cleaning": contaminated, "default": mo.remove_ocular(contaminated)}
-rows = [
-    [k, f"{1e6 * mo.metrics.rmse(pure.get_data(), v.get_data()):.2f}"] for k, v in versions.items()
-]
-write_table("sim10", ["", "RMSE (µV)"], rows)
+recordings, rows = [load(*run) for run in RUNS], []
+quick = np.array([seconds(ours(), raw, repeats=3) for raw in recordings])
+methods = {"ICA + find_bads_eog": mne_ica, "ICA + ICLabel": iclabel, "default": ours()}
+for label, remove in methods.items():
+    scores = np.transpose([score(remove, raw) for raw in recordings])
+    times = quick if label == "default" else [seconds(remove, raw) for raw in recordings]
+    span = "{:.0f} to {:.0f}".format(*np.quantile(times / quick, [0, 1]))
+    rows.append([label, *(f"{x.mean():.2f} ({x.max():.2f})" for x in scores), span])
+rows[-1][-1] = "1"
+write_table("real", ["", "blink left", "ERP error", "time over the default's"], rows)

@@ -43,6 +43,13 @@ def test_waf(simulated, name, count, given):
     assert relative(taken(raw, name, eog="VEOG", warm_start=False, **given), wanted) < 1e-5
 
 
+def test_the_constants_of_waf_show_on_small_signals(simulated):
+    raw, x, eog = simulated(20, 64, 1)
+    raw.apply_function(lambda y: y / 1000, picks="all")
+    wanted = x / 1000 - plainly.rls(x / 1000, eog[:1] / 1000, 4, 0.9998, 1e-4)
+    assert relative(taken(raw, "af-t", eog="VEOG", **COLD), wanted) < 1e-7
+
+
 def test_af_t(simulated):
     raw, x, eog = simulated(10, 250, 4)
     wanted = x - plainly.rls(x, eog[:1], 4, 0.9998, 1e-4)
@@ -104,8 +111,8 @@ def test_reg_ica(simulated, threshold):
     assert relative(found, x - mixing @ sources) < 1e-6
 
 
-@pytest.mark.parametrize("scale", [1, 0.6])
-def test_wica(simulated, scale):
+@pytest.mark.parametrize("scale, given", [(1, None), (0.6, dict(threshold_scale=0.6))])
+def test_wica(simulated, scale, given):
     raw, x, _ = simulated(60, 64, 4, blink_rate=8)
     mixing, sources = plainly.separate(x)
     peaked = np.abs(sources).max(axis=1) > 4 * plainly.noise_sd(sources)[:, 0]
@@ -114,7 +121,7 @@ def test_wica(simulated, scale):
         c = plainly.swt_band(sources[peaked], *band)
         limit = scale * plainly.noise_sd(c) * np.sqrt(2 * np.log(x.shape[1]))
         artifact += plainly.iswt_band(np.where(np.abs(c) > limit, c, 0), *band)
-    found = taken(raw, "wica", correction_params=dict(threshold_scale=scale), **ANY_ICA)
+    found = taken(raw, "wica", correction_params=given, **ANY_ICA)
     assert relative(found, mixing[:, peaked] @ artifact) < 0.02
 
 
@@ -258,7 +265,7 @@ def plain_rar(x, frame, threshold, per_band):
 
 @pytest.mark.parametrize("settings", [{}, dict(threshold=8, per_band=True)])
 def test_rar(simulated, settings):
-    raw, x, _ = simulated(54, 128, 4, blink_rate=4, saccade_rate=0)
+    raw, x, _ = simulated(54, 128, 4, blink_rate=settings.get("threshold", 40), saccade_rate=6)
     wanted = x - plain_rar(x, 18 * 128, **dict(threshold=2.5, per_band=False) | settings)
     assert relative(taken(raw, "rar", frame=18, **settings), wanted) < 1e-3
 

@@ -105,3 +105,38 @@ def test_a_long_flat_reference_does_not_overflow():
     targets = np.hstack([np.ones((3, 100_000)), TARGETS])
     estimate = make("rls", n_taps=1, forgetting=0.98)(targets, refs)
     assert np.std((targets - estimate)[:, -200:]) < 5.5
+
+
+def test_a_warm_filter_starts_from_least_squares_and_remembers_50_s():
+    design = design_filter(Constants("hinf-tv", 2, warm_start=True), [(TARGETS, REFS)], 200)
+    auto, power = U.T @ U / len(U), np.mean(U**2)
+    ridged = auto + 1e-4 * power * np.eye(4)
+    assert_allclose(ridged @ design.weights, U.T @ TARGETS[:, 1:].T / len(U))
+    assert_allclose(design.p, np.linalg.inv(ridged) / 10_000)
+    assert_allclose(design.forgetting, 1 - 1 / 10_000)
+    assert_allclose(design.step_size, 1 / (10_000 * power))
+    assert_allclose(design.rho, (1 - 1.5**-2) / (10_000**2 * power))
+
+
+def test_a_warm_lms_step_is_stable_on_the_largest_sample():
+    refs = np.tile(REFS, 100)
+    refs[0, 500] = 1e6
+    design = design_filter(Constants("lms", 1, warm_start=True), [(refs, refs)], 200)
+    assert design.step_size * 1e12 == pytest.approx(0.5)
+
+
+def test_the_high_pass_keeps_slow_signals_from_the_weights():
+    times = np.arange(20_000) / 200
+    slow, fast = (np.sin(2 * np.pi * freq * times)[None] for freq in (0.5, 20))
+    constants = Constants("rls", 1, highpass=0.5, warm_start=True)
+    # At its corner, a first-order filter halves the power.
+    weights = design_filter(constants, [(3 * fast, slow + fast)], 200).weights
+    assert_allclose(weights, 3 / 1.5, rtol=0.02)
+
+
+@pytest.mark.parametrize("name", ["lms", "rls", "hinf_tv", "hinf_ew"])
+def test_the_cold_defaults_are_aars_menu(aar, name):
+    inputs, expected = aar("inputs"), aar(f"regression_{name}")
+    raw = as_raw(inputs["X"], 200, inputs["ref"])
+    clean = mo.remove_ocular(raw, name.replace("_", "-"), highpass=None, warm_start=False)
+    assert_allclose(1e6 * clean.get_data("eeg")[:, 2:-1], expected["Y"][:, 2:-1], atol=1e-5)
