@@ -18,6 +18,9 @@ from mne_ocular._math.dsp import decimate, reflect, robust_sd, runs
 from mne_ocular._math.eyes.prior import EARS, brain_fields
 
 RATE = SFREQ // 2
+# From this seed on, these shares of the mixtures have noisy electrodes, rare events, a headband, a
+# steep high-pass, and a response that blinks follow.
+FIRST_ROUGH, ROUGH = 14000, (0.3, 0.2, 0.12, 0.12, 0.15)
 MIRROR = [1, 0, 6, 5, 4, 3, 2, 11, 10, 9, 8, 7, 16, 15, 14, 13, 12, 18, 17]
 REVERSE = [17, 18, 12, 13, 14, 15, 16, 7, 8, 9, 10, 11, 2, 3, 4, 5, 6, 0, 1]
 NEAR = np.linalg.cholesky(np.exp(3 * (PLACES @ PLACES.T - 1)) + 0.03 * np.eye(19))
@@ -399,6 +402,25 @@ def geometry(names):
     return locate(info, list(names), types), weights
 
 
+def headband(rng):
+    """Return the names and the matrix of four electrodes against the forehead."""
+    rows, near = dict(zip(CHANNELS, np.eye(19))), rng.uniform(0.4, 1.1)
+    brows = [near * rows[a] + (1 - near) * rows[b] for a, b in (("Fp1", "F7"), ("Fp2", "F8"))]
+    ears = [0.35 * rows[a] + 0.25 * rows[b] for a, b in (("T7", "P7"), ("T8", "P8"))]
+    forehead = 0.45 * (rows["Fp1"] + rows["Fp2"]) + 0.1 * rows["Fz"]
+    return ["TP9", "AF7", "AF8", "TP10"], np.array([ears[0], *brows, ears[1]]) - forehead
+
+
+def rarely(rng, artifact, labels):
+    """Keep the eyes around one to three of their larger events."""
+    size, kept = np.abs(artifact[:2]).sum(axis=0), np.zeros(artifact.shape[1])
+    kept[
+        rng.choice(len(size), rng.integers(1, 4), p=(size + 1e-9) ** 4 / np.sum((size + 1e-9) ** 4))
+    ] = 1
+    kept = ndimage.gaussian_filter1d(ndimage.maximum_filter1d(kept, 2 * RATE), 0.15 * RATE)
+    return artifact * kept, np.where(kept > 0.5, labels, -1.0 * (kept > 0.1))
+
+
 def montage(rng, state):
     """Return channel names, and the matrix that makes the channels."""
     rows = dict(zip(CHANNELS, np.eye(19)))
@@ -460,10 +482,20 @@ def mixture(seed):
     n = RATE * pick(rng, [16, 60], [1, 7])
     kind = pick(rng, ["healthy", "sick", "slowing", "discharges", "sleep"], [60, 10, 8, 11, 11])
     truth, (artifact, labels) = brain(rng, n, kind), eyes(rng, n)
+    rough = np.random.default_rng([seed, 1]).random(5) < np.multiply(ROUGH, seed >= FIRST_ROUGH)
+    is_noisy, is_rare, is_headband, is_steep, is_locked = rough
+    if is_noisy and kind == "healthy":
+        truth = shaped(truth, lambda f, corner=between(rng, 0.3, 6): 1j * f / (1j * f + corner))
+        truth += rng.normal(size=truth.shape) * truth.std() * between(rng, 0.1, 1.5)
+        truth /= truth.std()
+    if is_rare:
+        artifact, labels = rarely(rng, artifact, labels)
     blinks = labels[0]
     edge = pick(rng, [0.1, 0.5, 1], [2.5, 6, 1.5])
     mirror = pick(rng, ["even", "odd"])
     causal, top = rng.random() < 0.2, pick(rng, [99, 14], [12, 1])
+    if is_steep:
+        edge, causal = between(rng, 0.7, 2.5), True
 
     def passband(f):
         low = (
@@ -491,13 +523,14 @@ def mixture(seed):
     stimuli = np.flatnonzero(np.diff(1.0 * (blinks == 1), prepend=0) > 0)
     stimuli = stimuli + rng.normal(0, 0.05 * RATE, len(stimuli)) + rng.uniform(-0.3, 0.2) * RATE
     task = pick(rng, ["none", "told", "untold"], [86, 12, 2])
+    task = "told" if is_locked else task
     if task != "none" and rng.random() < 0.85:  # a response to what made the person blink
         wave = bells(np.arange(n), stimuli, between(rng, 2, 8)).sum(axis=0)
         wave = pick(rng, [wave, np.gradient(np.gradient(wave))]) * pick(rng, [1, -1])
         truth += spread(
             rng, wave / (np.abs(wave).max() or 1) * between(rng, 1, 5), brain_field(rng, 0.7)
         )
-    names, matrix = montage(rng, kind)
+    names, matrix = headband(rng) if is_headband and kind == "healthy" else montage(rng, kind)
     parts, sleep_cap = [matrix @ truth, matrix @ artifact], " ".join(names) in SLEEP_CAPS
     if len(names) >= 8 and "-" not in names[0] and rng.random() < 0.07:  # no reference yet
         parts[0] += between(rng, 1, 8) * noise(rng, n, 0.1, 8)

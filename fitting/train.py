@@ -1,6 +1,11 @@
 """Train the default method's network. Needs PyTorch, which the package itself does not.
 
-python field.py && python train.py examples FOLDER && python train.py network FOLDER
+It learns in two rounds, the second with rougher recordings too. That takes about an hour:
+
+python field.py
+python train.py examples FOLDER && python train.py network FOLDER
+python train.py examples FOLDER --first 14000 --count 5500
+python train.py network FOLDER --resume --steps 12000
 """
 
 import argparse
@@ -145,7 +150,7 @@ def orthogonalised(matrix):
     return x
 
 
-def train(folder, steps, output):
+def train(folder, steps, output, resume):
     import torch
 
     torch.manual_seed(0)
@@ -156,6 +161,9 @@ def train(folder, steps, output):
         examples += zip(np.split(shard["rows"], np.cumsum(shard["lengths"])[:-1], 1), shard["told"])
     n_inputs = len(examples[0][0]) - bands.N_BANDS - 4
     net = make_network(n_inputs, len(examples[0][1]) - 3)
+    if resume:
+        earlier = {key: x.T[:, :, None] if x.ndim > 1 else x for key, x in np.load(output).items()}
+        net.load_state_dict({key: torch.from_numpy(x.copy()) for key, x in earlier.items()})
     kernels = [p for p in net.parameters() if p.ndim > 1 and p.shape[-1] > 1]
     others = [p for p in net.parameters() if not any(p is kernel for kernel in kernels)]
     adam = torch.optim.AdamW(others, weight_decay=0.02, fused=True)
@@ -179,7 +187,7 @@ def train(folder, steps, output):
         net.zero_grad()
         (error + surprise @ torch.tensor([0.1, 0.25, 0.6])).backward()
         torch.nn.utils.clip_grad_norm_(net.parameters(), 0.5)
-        rate = min(1, (step + 1) / 200, (steps - step) / (0.8 * steps))
+        rate = min(1, (step + 1) / 200, (steps - step) / (0.8 * steps)) * (0.6 if resume else 1)
         adam.param_groups[0]["lr"] = 3e-3 * rate
         adam.step()
         with torch.no_grad():
@@ -205,8 +213,9 @@ if __name__ == "__main__":
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--steps", type=int, default=36000)
     parser.add_argument("--output", default=Path(network.__file__).with_name("network.npz"))
+    parser.add_argument("--resume", action="store_true", help="start from the output's weights")
     args = parser.parse_args()
     if args.step == "examples":
         make_examples(args.folder, args.first, args.count, args.jobs)
     else:
-        train(args.folder, args.steps, args.output)
+        train(args.folder, args.steps, args.output, args.resume)

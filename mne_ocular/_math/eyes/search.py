@@ -15,7 +15,7 @@ from .bands import N_BANDS, SLOW
 
 STRIDE = 2  # the statistics need only every other sample
 _WINDOW = 9  # of those samples, over which power is taken: about a blink
-_SHRINKAGE = 0.01
+_SHRINKAGE, _MISMATCH = 0.01, 0.02
 _POOLING = 3.0  # independent samples per mixture at which a band trusts its covariance by half
 # Local power over its usual value: of half an event, of one that counts for less in the pattern,
 # of a source that is no longer quiet, and of an outlier among the rest.
@@ -133,7 +133,11 @@ class Search:
         self, pattern: np.ndarray, others: Sequence[Source], extra: np.ndarray | float = 0
     ) -> np.ndarray:
         """Return each band's filter that passes a pattern, and as little as it can of all else."""
-        noise = self.brain + self.powers * extra
+        # Eyes that never rest get into the brain's covariance, and the filter would use the least
+        # error in their pattern to cancel them.
+        along = (self.brain @ pattern @ pattern / (pattern @ pattern + _TINY))[:, None, None]
+        loading = _MISMATCH * np.maximum(along - self.powers, 0) * np.eye(len(pattern))
+        noise = self.brain + self.powers * extra + loading
         for other in others:
             noise += 3 * other.power[:, None, None] * np.outer(other.pattern, other.pattern)
         weighted = np.linalg.solve(noise, pattern[:, None])[..., 0]
