@@ -1,10 +1,8 @@
 """What the default method leaves of the brain, and what its detector finds. Five seeds each."""
 
-from functools import partial
-
 import mne
 import numpy as np
-from common import data_file, mo, write_table
+from common import corpus_panel, data_file, mo, write_table
 
 SEEDS, SFREQ = range(10, 15), 250
 
@@ -49,10 +47,10 @@ def erp(raw, truth, events):
     return probe_error(raw, "Cz", wave, windows.clip(0, raw.n_times - 1))
 
 
-def error_left(raw, truth, events, strict=True):
+def error_left(raw, truth, events):
     errors = (
         mo.metrics.rrmse(truth.get_data("eeg"), x.get_data("eeg"))
-        for x in (mo.remove_ocular(raw, strict=strict), raw)
+        for x in (mo.remove_ocular(raw), raw)
     )
     return np.divide(*errors)
 
@@ -70,7 +68,6 @@ CASES = [
     ("error of a 10 µV ERP at Cz that a blink follows in 4 of 5 trials", 0, erp, 15, 0),
     ("one blink in two minutes: error after over before", 0, error_left, 0.5, 0),
     ("gaze shifts and no blink: error after over before", 0, error_left, 0, 20),
-    ("the same with ``strict=False``", 0, partial(error_left, strict=False), 0, 20),
     ("no eye activity: change", 0, change, 0, 0),
 ]
 rows = []
@@ -119,4 +116,7 @@ raw = mne.io.read_raw(data_file("ear_eog_raw.fif"))
 labelled, found = raw.annotations, mo.annotate_ocular(raw)
 found = raw.set_annotations(found[found.description == "blink"]).annotations
 rows.append(["pyblinker's recording, against its 130 labels", rates([(found, labelled)]), ""])
+panel = corpus_panel()
+labelled = "{:.2f} / {:.2f}".format(*panel.detection(mo.annotate_ocular, panel.CORPUS))
+rows.append(["the corpus's six recordings, against their 277 labels", labelled, ""])
 write_table("detection", ["precision / recall", "blinks", "saccades"], rows)

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import mne
@@ -47,11 +47,12 @@ class References:
         return f"{listed(self.ch_names)} ({'EOG' if self.kind == 'eog' else 'frontal EEG'})"
 
 
-def electrodes_of(name: str) -> list[str]:
+@lru_cache(maxsize=4096)
+def electrodes_of(name: str) -> tuple[str, ...]:
     """Split a label into its electrodes: 'EEG Fp1-REF' gives FP1 and REF."""
     label = re.sub(r"^(EEG|POL)[\s_:.-]*(?=.)", "", name.strip().upper())
     parts = [part for part in re.split(r"[\s.:_/()-]+", label) if part] or [label]
-    return [_OLD_NAMES.get(part, part) for part in parts]
+    return tuple(_OLD_NAMES.get(part, part) for part in parts)
 
 
 @cache
@@ -81,7 +82,7 @@ def standard_names(names: list[str]) -> dict[str, str]:
     places, found = template(), {}
     for name, parts in labels.items():
         if parts[0] in places:
-            reversed_pair = parts[1:2] in (["FP1"], ["FP2"]) and not parts[0].startswith("FP")
+            reversed_pair = parts[1:2] in (("FP1",), ("FP2",)) and not parts[0].startswith("FP")
             found[name] = parts[1] if reversed_pair else parts[0]
     return found
 

@@ -129,7 +129,7 @@ def _misplaced_blinks(
         "There are pulses with the shape of blinks but not the eyes' field on the scalp, so they "
         "are left. They may be brain activity. If they are blinks, check that the channels have "
         "the right names and positions, and mark faulty ones bad."
-    ] * (count_blinks(outputs) >= _ENOUGH_BLINKS)
+    ] * (count_blinks(outputs, eyes) >= _ENOUGH_BLINKS)
 
 
 def find_eyes(
@@ -152,7 +152,7 @@ def find_eyes(
         return nothing(_misplaced_blinks(pieces, mixed, head, references))
     signals: list[Outputs] = []
     whole = list(_outputs(recording, eyes, rows, factor, signals if with_signals else None))
-    evidence = weigh(whole, eyes.sizes, strict)
+    evidence = weigh(whole, eyes, strict)
     if not (kept := evidence.kept).any():
         faint = [
             "Something here might be the eyes, but it might be the brain, so it is left. Look at "

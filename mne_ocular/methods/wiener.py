@@ -64,7 +64,9 @@ class OcularWiener(Cleaner):
 
     _saved = Keys(
         "events:events_ patterns:patterns_ removed:removed_ eyes:_eyes wiener:_wiener",
-        eyes=Keys("basis patterns filters plain unexplained sizes company context kept", EyeModel),
+        eyes=Keys(
+            "basis patterns filters plain unexplained sizes odds company context kept", EyeModel
+        ),
         wiener=Keys("patterns filters roots half_gain caution", WienerModel),
     )
     _withstands_upsets = True

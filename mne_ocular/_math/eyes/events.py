@@ -8,7 +8,7 @@ from scipy.signal import find_peaks
 
 from ..dsp import robust_sd, runs
 
-_LEAST_ODDS = 0.0  # in the log, somewhere within an event
+_BLINK_ODDS, _SACCADE_ODDS = 1.4, 0.0  # in the log, somewhere within an event
 _EDGE_ODDS = -0.5
 _BLINK_GAP = 10  # samples at the working rate: the least between peaks, and beside a saccade
 
@@ -42,12 +42,12 @@ def mask(events: list[Event], lengths: list[int], margin: float = 0) -> list[np.
     return masks
 
 
-def _likely(odds: np.ndarray) -> list[tuple[int, int, int]]:
+def _likely(odds: np.ndarray, least: float) -> list[tuple[int, int, int]]:
     """Return the source, the start and the stop of each run of high odds (sources, times)."""
     return [
         (int(odds[:, start:stop].max(axis=1).argmax()), start, stop)
         for start, stop in runs(odds.max(axis=0) > _EDGE_ODDS).tolist()
-        if odds[:, start:stop].max() > _LEAST_ODDS
+        if odds[:, start:stop].max() > least
     ]
 
 
@@ -56,7 +56,7 @@ def find_events(
 ) -> list[Event]:
     """Return the events in time order, from the sources' signals and log odds (sources, times)."""
     events, blinking = [], np.zeros(signals.shape[1], bool)
-    for source, start, stop in _likely(blink_odds):
+    for source, start, stop in _likely(blink_odds, _BLINK_ODDS):
         y = signals[source, start:stop]
         y = y * np.sign(y[np.abs(y).argmax()])
         # Blinks may follow one another without a rest.
@@ -69,7 +69,7 @@ def find_events(
             )
         blinking[start:stop] = True
     blinking = maximum_filter1d(blinking, _BLINK_GAP)
-    for source, start, stop in _likely(np.where(blinking, -np.inf, saccade_odds)):
+    for source, start, stop in _likely(np.where(blinking, -np.inf, saccade_odds), _SACCADE_ODDS):
         y = signals[source, max(0, start - 2) : stop + 2]
         direction = (source + 1) * (1 if y[-1] > y[0] else -1)
         events.append(Event("saccade", piece, start, stop - 0.5, (start + stop) // 2, direction))

@@ -7,15 +7,14 @@ from scipy.special import expit
 
 from ..dsp import robust_sd
 from .bands import FAST, MIDDLE, N_BANDS, SLOW
+from .evidence import LEAST_ODDS
 from .locking import unlocking
 from .mixing import Mixed
 from .model import EyeModel
 from .prior import ENOUGH_PLACES, Head
 from .search import Search, Source, at_rest, whitener
 
-# The log odds of the eyes below which a pattern is left alone, whatever its shape in time: by
-# itself, and for what it adds to the eyes' patterns.
-_LEAST_ODDS, _LEAST_ADDED_ODDS = -2.5, -1.0
+_LEAST_ADDED_ODDS = -1.0  # in the log, for what a pattern adds to the eyes' patterns
 _LEAST_STRENGTH = 3e-4
 _LEAST_RISE = 2.0
 _ENOUGH_FOR_A_FIELD = 3  # located rows
@@ -93,7 +92,7 @@ def _find_sources(
         # What comes with every blink is part of it, unless it may be the response to a task.
         in_company = np.isfinite(added) and any(map(source.comes_with, search.sources))
         is_part = in_company and search.unlock is None
-        if odds > _LEAST_ODDS or added > _LEAST_ADDED_ODDS or is_part:
+        if odds > LEAST_ODDS or added > _LEAST_ADDED_ODDS or is_part:
             search.sources.append(source)
             search.unlock = unlocking([source.events for source in search.sources], onsets)
             search.learn_brain()
@@ -178,6 +177,7 @@ def _make_model(search: Search, mixed: Mixed, head: Head) -> EyeModel:
         plain=plain,
         unexplained=np.array([*rests, seen - shown @ plain]),
         sizes=np.linalg.norm(shown, axis=0) + 1e-3 * sizes,
+        odds=odds[:, 0],
         company=_company(slow / unit[:, None], odds[:, 0]),
         context=_context(search, head, y / unit[:, None], odds),
         kept=np.ones(len(sources), bool),

@@ -25,6 +25,7 @@ class EyeModel:
     plain: np.ndarray  # (k, d): least squares, which takes no account of the brain
     unexplained: np.ndarray  # (3, d, d): to the whitened slow and fast rest, and the plain rest
     sizes: np.ndarray  # (k,): of each pattern, measured as the plain rest is
+    odds: np.ndarray  # (k,): the log odds that each pattern is the eyes', by its field
     company: np.ndarray  # (3, k, k): for each source, three weightings of the others
     context: np.ndarray  # (k, n): what the network is told of the whole recording
     kept: np.ndarray  # (k,): marks the eyes; the others only tell what else is going on

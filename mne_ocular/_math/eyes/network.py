@@ -1,6 +1,7 @@
 """A small one-dimensional U-Net, run with NumPy. ``fitting/train.py`` has its twin in PyTorch."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .constants import constants
 
@@ -12,12 +13,14 @@ MARGIN = 10 * STEP  # beyond which the input has no say
 def _convolve(x: np.ndarray, name: str, stride: int = 1) -> np.ndarray:
     """Apply a layer to (times, channels), with zeros beyond the ends."""
     kernel, bias = (constants("network")[f"{name}.{part}"] for part in ("weight", "bias"))
-    half = len(kernel) // 2
+    if (half := len(kernel) // 2) == 0:
+        return x @ kernel[0] + bias
     padded = np.zeros((len(x) + 2 * half, x.shape[1]))
     padded[half : half + len(x)] = x
-    out = padded[: len(x) : stride] @ kernel[0] + bias
-    for lag in range(1, len(kernel)):
-        out += padded[lag : lag + len(x) : stride] @ kernel[lag]
+    # Each sample's neighbours lie side by side in memory, so one product takes all the lags.
+    windows = sliding_window_view(padded.ravel(), len(kernel) * x.shape[1])[:: stride * x.shape[1]]
+    out = np.ascontiguousarray(windows) @ kernel.reshape(-1, kernel.shape[-1])
+    out += bias
     return out
 
 

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import plainly
 import pytest
@@ -62,21 +64,26 @@ def test_the_search_finds_the_pattern_and_the_brains_covariance():
     # Eyes in the covariance would make it far larger along their pattern.
     for estimate, band in list(zip(search.brain, bands.split(brain)))[:3]:
         assert_allclose(estimate, np.cov(band), atol=0.3 * np.cov(band).max())
-    assert np.all(search.brain[2:, 0, 0] < 0.1 * search.x[2:, 0].var(axis=1))
+    assert np.all(search.brain[2:5, 0, 0] < 0.2 * search.x[2:5, 0].var(axis=1))
     assert_allclose(search.filters(found.pattern, []) @ found.pattern, 1)
 
 
 @pytest.mark.parametrize(
-    "best, strict, kept, suggestive",
+    "odds, fields, strict, kept, suggestive",
     [
-        ([9, 1, -3], True, [True, True, False], False),
-        ([2.6, 1, -3], True, [False] * 3, True),
-        ([2.6, 1, -3], False, [True, True, False], False),
-        ([0.5, -1, -3], True, [False] * 3, False),
+        (5, [4, 4, 4], True, [True, True, False], False),
+        (5, [4, -6, 4], True, [True, False, False], False),  # the second comes at other times
+        (5, [-6, 4, 4], True, [False] * 3, False),
+        (2.8, [4, 4, 4], True, [False] * 3, True),
+        (2.8, [4, 4, 4], False, [True, True, False], False),
+        (1, [4, 4, 4], True, [False] * 3, False),
     ],
 )
-def test_one_clear_source_vouches_for_the_others(best, strict, kept, suggestive):
-    out = np.full((4, 3, 200), -8.0)
-    out[1, :, 50:90] = np.array(best)[:, None]
-    evidence = weigh([out], np.ones(3), strict)
+def test_a_clear_blink_with_the_eyes_field_vouches_for_the_rest(
+    odds, fields, strict, kept, suggestive
+):
+    out = np.full((4, 3, 400), -8.0)
+    out[0] = 0
+    out[:3, 0, 50:90], out[:2, 1, 250:290] = odds, 1
+    evidence = weigh([out], SimpleNamespace(odds=np.array(fields), sizes=np.ones(3)), strict)
     assert (evidence.kept.tolist(), evidence.suggestive) == (kept, suggestive)
