@@ -144,14 +144,14 @@ def raw_kurtosis(y, axis):
     ],
 )
 def test_votes(simulated, seed, name, settings, wavelet, kurtosis):
-    raw, x, eog = simulated(20, 256, rng=seed, saccade_rate=30)
+    raw, x, eog = simulated(20, 256 * (1 + seed % 2), rng=seed, saccade_rate=30)
     is_seven = name == "sobi-vote"
     mixing, sources = plainly.separate(np.r_[x, eog] if is_seven else x)
     measures = [kurtosis(sources, axis=1)]
     for measure in (information, lambda a, b: abs(np.corrcoef(a, b)[0, 1])):
         each = [[measure(source, reference) for source in sources] for reference in eog]
         measures += [np.max(each, axis=0)] if is_seven else each
-    for level in (3, 4, 5):
+    for level in np.arange(3, 6) + seed % 2:
         c = plainly.swt_band(sources, wavelet, level, True)
         measures.append(kurtosis(c[:, (c.shape[1] - x.shape[1]) // 2 :][:, : x.shape[1]], axis=1))
     near = [8, 9] if is_seven else np.argsort(np.abs(x @ eog.T).max(axis=1))[-2:]

@@ -141,6 +141,14 @@ def test_rar_averages_the_versions_with_least_artifact():
     assert choose(0.2, 0, 0.5) == [0, 1, 2]
     assert choose(9, 0, 1) == [1, 2]
     assert choose(9, 0, 8) == [1]
+    assert choose(0, 0.1, 1.4) == [0, 1, 2]
+    assert choose(0, 0.1, 1.5) == [0, 1]
+
+
+def test_awica_says_that_it_leaves_short_stretches(raw):
+    raw.set_annotations(mne.Annotations(0.5, 1, "BAD_"))
+    with pytest.warns(RuntimeWarning, match="shorter than 1 s"):
+        assert_array_equal(mo.remove_ocular(raw, "awica")[:, :64][0], raw[:, :64][0])
 
 
 @pytest.mark.parametrize("channels", [4, 19])

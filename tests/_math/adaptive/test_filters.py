@@ -140,3 +140,10 @@ def test_the_cold_defaults_are_aars_menu(aar, name):
     raw = as_raw(inputs["X"], 200, inputs["ref"])
     clean = mo.remove_ocular(raw, name.replace("_", "-"), highpass=None, warm_start=False)
     assert_allclose(1e6 * clean.get_data("eeg")[:, 2:-1], expected["Y"][:, 2:-1], atol=1e-5)
+
+
+def test_divergence_is_an_error_before_it_overflows():
+    ones = np.ones((1, 100))
+    assert np.abs(make("lms", ones, ones, n_taps=1, step_size=2)(ones, ones)).max() == 2
+    with pytest.raises(ValueError, match="diverged. Lower step_size"):
+        make("lms", ones, ones, n_taps=1, step_size=2.1)(ones, ones)

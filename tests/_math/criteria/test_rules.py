@@ -83,3 +83,44 @@ def test_default_ranges(criterion, threshold, count):
 
 def test_a_mask_selects_as_numbers_do():
     assert select(SHAPES["plain"], 0, np.arange(12) % 5 == 1) == [1, 6, 11]
+    assert select(SHAPES["plain"], 0, list(range(12))[::-1]) == list(range(12))[::-1]
+
+
+@pytest.mark.parametrize(
+    "size, least, most", [(2, 1, 1), (8, 1, 2), (17, 1, 5), (18, 2, 6), (30, 2, 10)]
+)
+def test_aars_range(size, least, most):
+    for threshold, count in ((1, least), (0, most)):
+        assert len(select(SHAPES["plain"], 0.5, "eog_corr", size - 1, threshold=threshold)) == count
+
+
+def test_the_least_number_holds_with_min_kurtosis_and_without_a_candidate():
+    sources = np.array([SHAPES[name] for name in ("striking", "very")] + 16 * [SHAPES["plain"]])
+    reference = sources[:1] + 0.5 * sources[1]
+    components = Components(sources, reference, 200, np.eye(18), np.zeros(1, bool))
+    assert judge(components, "eog_corr", None, dict(min_kurtosis=2))[0] == [0, 1]
+    assert judge(components, "kurtosis", (1, 5), dict(threshold=99))[0] == [0]
+    assert judge(components, "peak", None, dict(threshold=1e99))[0] == []
+
+
+@pytest.mark.parametrize(
+    "criterion, threshold",
+    [("kurtosis", 5), ("peak", 4), ("vote", 4), ("emg_psd", 10), ("eog_corr", 0.75)],
+)
+def test_documented_thresholds(criterion, threshold):
+    sources = RNG.standard_normal((3, 2000))
+    components = Components(sources, sources[:1], 200, np.eye(3), np.zeros(1, bool))
+    assert judge(components, criterion, None, {})[1].threshold == threshold
+
+
+def test_the_limit_of_eog_rls_follows_the_usual_residual():
+    sources = RNG.standard_normal((11, 2000))
+    components = Components(sources, RNG.standard_normal((3, 2000)), 200, np.eye(11), np.zeros(1))
+    verdict = judge(components, "eog_rls", None, {})[1]
+    assert verdict.threshold == pytest.approx(np.median(verdict.scores) / 2)
+
+
+def test_emg_psd_parts_its_bands_at_15_hz():
+    sources = np.sin(2 * np.pi * np.outer([13, 17], np.arange(N) / 200))
+    components = Components(sources, None, 200, np.eye(2), np.zeros(1, bool))
+    assert judge(components, "emg_psd", None, {})[0] == [1]
