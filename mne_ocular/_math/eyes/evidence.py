@@ -16,8 +16,8 @@ from .model import EyeModel
 
 _MOMENT = 16  # samples at the working rate: a quarter of a second
 # The log odds for a minute, summed over events, that are beyond doubt, and that are worth a word.
-_CONVINCING, _SUGGESTIVE = 6.8, 4.5
-_SACCADE_DISCOUNT = 2.0  # a sick brain's slow waves pass for steps more easily than for blinks
+_CONVINCING, _SUGGESTIVE = 7.0, 4.5
+_SACCADE_DISCOUNT = 3.0  # a sick brain's slow waves pass for steps more easily than for blinks
 LEAST_ODDS = -2.5  # in the log, of a pattern that can be the eyes by itself
 _IN_COMPANY = 0.7  # the share of any other source's energy that must come with those
 
@@ -34,12 +34,12 @@ class Evidence:
     sureness: float
 
 
-def _strength(outputs: list[np.ndarray], likely: np.ndarray) -> float:
+def _strength(outputs: list[np.ndarray], fields: np.ndarray) -> float:
     """Add up the odds that the likely sources are both active and in a blink or saccade."""
-    moments = []
+    moments, likely = [], fields > LEAST_ODDS
     for _, active, blink, saccade in (out[:, likely] for out in outputs if likely.any()):
         odds = uniform_filter1d(active, _MOMENT) + np.maximum(blink, saccade - _SACCADE_DISCOUNT)
-        odds = np.r_[-np.inf, odds.max(axis=0), -np.inf]
+        odds = np.r_[-np.inf, np.max(odds + np.minimum(fields[likely, None], 0), axis=0), -np.inf]
         moments += odds[find_peaks(odds, distance=RATE)[0]].tolist()
     minutes = sum(out.shape[-1] for out in outputs) / RATE / 60
     # Chance has more tries in a long recording, but one clear blink in it must still count.
@@ -52,7 +52,7 @@ def weigh(outputs: list[np.ndarray], eyes: EyeModel, strict: bool) -> Evidence:
     active = np.max([uniform_filter1d(out[1], _MOMENT).max(axis=1) for out in outputs], axis=0) > 0
     shared = sum(out[0] ** 2 @ np.any(out[1, likely] > 0, axis=0) for out in outputs)
     follows = shared > _IN_COMPANY * sum(np.sum(out[0] ** 2, axis=1) for out in outputs)
-    strength = _strength(outputs, likely)
+    strength = _strength(outputs, eyes.odds)
     kept = active & (likely | follows) & (strength > _CONVINCING or not strict)
     energies = [(out[0, kept] * sizes[kept, None]) ** 2 for out in outputs]
     sure = sum(np.vdot(energy, expit(out[1, kept])) for energy, out in zip(energies, outputs))

@@ -82,7 +82,8 @@ def _odds(search: Search, mixed: Mixed, head: Head, source: Source) -> tuple[flo
 def _find_sources(
     mixed: Mixed, head: Head, references: np.ndarray, most: int, onsets: Sequence[np.ndarray]
 ) -> Search:
-    search = Search(mixed.x, _at_rest(mixed, head))
+    common = _common(mixed, head) if head.located.sum() >= ENOUGH_PLACES else None
+    search = Search(mixed.x, common, _at_rest(mixed, head))
     for filters in _guesses(search, mixed, head, references):
         if len(search.sources) == len(mixed.basis):
             break

@@ -15,7 +15,7 @@ from .bands import N_BANDS, SLOW
 
 STRIDE = 2  # the statistics need only every other sample
 _WINDOW = 9  # of those samples, over which power is taken: about a blink
-_SHRINKAGE, _MISMATCH = 0.01, 0.02
+_SHRINKAGE, _MISMATCH = 0.01, 0.04
 _POOLING = 3.0  # independent samples per mixture at which a band trusts its covariance by half
 # Local power over its usual value: of half an event, of one that counts for less in the pattern,
 # of a source that is no longer quiet, and of an outlier among the rest.
@@ -76,10 +76,14 @@ class Search:
     """The bands, the sources so far, and the brain's covariance beside them.
 
     ``unlock`` takes out of a signal what is locked to a task, so that no response gets into a
-    pattern.
+    pattern. ``common`` is the unit pattern that the reference adds, if there are enough
+    electrodes to know the eyes by their field alone.
     """
 
-    def __init__(self, x: np.ndarray, rest_weights: np.ndarray | float = 1.0) -> None:
+    def __init__(
+        self, x: np.ndarray, common: np.ndarray | None, rest_weights: np.ndarray | float = 1.0
+    ) -> None:
+        self._common = common
         self.x, self.slow, self._rest_weights = x, x[SLOW].sum(axis=0), rest_weights
         self.unlock: Filter | None = None
         self.sources: list[Source] = []
@@ -129,15 +133,23 @@ class Search:
         """Return the sources but one."""
         return [other for other in self.sources if other is not source]
 
+    def _loading(self, pattern: np.ndarray) -> np.ndarray | float:
+        """Return white noise for the bands in which the pattern outweighs the rest of the brain.
+
+        Eyes that never rest get into the brain's covariance, and a filter would use the least
+        error in their pattern to cancel them.
+        """
+        if self._common is None:
+            return 0.0
+        own = pattern - self._common * (self._common @ pattern)
+        along = (self.brain @ own @ own / (own @ own + _TINY))[:, None, None]
+        return _MISMATCH * np.maximum(along - self.powers, 0) * np.eye(len(pattern))
+
     def filters(
         self, pattern: np.ndarray, others: Sequence[Source], extra: np.ndarray | float = 0
     ) -> np.ndarray:
         """Return each band's filter that passes a pattern, and as little as it can of all else."""
-        # Eyes that never rest get into the brain's covariance, and the filter would use the least
-        # error in their pattern to cancel them.
-        along = (self.brain @ pattern @ pattern / (pattern @ pattern + _TINY))[:, None, None]
-        loading = _MISMATCH * np.maximum(along - self.powers, 0) * np.eye(len(pattern))
-        noise = self.brain + self.powers * extra + loading
+        noise = self.brain + self.powers * extra + self._loading(pattern)
         for other in others:
             noise += 3 * other.power[:, None, None] * np.outer(other.pattern, other.pattern)
         weighted = np.linalg.solve(noise, pattern[:, None])[..., 0]

@@ -56,7 +56,9 @@ def test_the_search_finds_the_pattern_and_the_brains_covariance():
     mixing, pattern = RNG.standard_normal((5, 5)) + 2 * np.eye(5), np.array([1, 0.8, 0.3, 0, -0.1])
     brain = mixing @ RNG.standard_normal((5, 20186))
     pulses = 60 * np.exp(-0.5 * ((np.arange(20186) % 150 - 75) / 4) ** 2)
-    search = Search(bands.split(brain + np.outer(pattern, pulses - pulses.mean()))[..., ::2])
+    search = Search(
+        bands.split(brain + np.outer(pattern, pulses - pulses.mean()))[..., ::2], np.zeros(5)
+    )
     search.sources.append(search.follow(np.tile(np.eye(5)[0], (6, 1))))
     search.learn_brain()
     found = search.refined(search.sources[0])
