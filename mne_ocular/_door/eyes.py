@@ -9,7 +9,7 @@ import numpy as np
 
 from .._math.dsp import interpolate
 from .._math.eyes import bands, model
-from .._math.eyes.events import Event, find_events
+from .._math.eyes.events import Event, blink_weights, find_events, without_twitches
 from .._math.eyes.evidence import count_blinks, weigh
 from .._math.eyes.fit import fit_eyes
 from .._math.eyes.mixing import Mixed, mix
@@ -159,10 +159,12 @@ def find_eyes(
             "the frontal channels, and if it is the eyes, use strict=False."
         ] * bool(evidence.suggestive)
         return nothing(faint or _misplaced_blinks(pieces, mixed, head, references))
+    surest = np.max([out[2, kept].max(axis=1) for out in whole], axis=0)
+    weights = blink_weights(eyes.patterns[:, kept], surest)
     events = [
         event.scaled(factor)
         for k, out in enumerate(whole)
-        for event in find_events(k, *out[[0, 2, 3]][:, kept])
+        for event in find_events(k, out[:, kept], weights)
     ]
     power = sum(out[0, kept] @ out[0, kept].T for out in whole) / sum(o.shape[-1] for o in whole)
     signals = [[x if x is None else x[kept] for x in blocks] for blocks in signals]
@@ -170,4 +172,10 @@ def find_eyes(
         "Some of what is taken for the eyes may be brain activity. Compare the result with the "
         "original, as model.plot does. More channels, or an EOG, tell the two apart better."
     ] * bool(evidence.sureness < _LEAST_SURENESS)
-    return Found(replace(eyes, kept=kept), signals, events, np.asarray(power, float), doubts)
+    return Found(
+        replace(eyes, kept=kept),
+        signals,
+        without_twitches(events),
+        np.asarray(power, float),
+        doubts,
+    )

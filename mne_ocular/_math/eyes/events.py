@@ -8,9 +8,10 @@ from scipy.signal import find_peaks
 
 from ..dsp import robust_sd, runs
 
-_BLINK_ODDS, _SACCADE_ODDS = 1.4, 0.0  # in the log, somewhere within an event
+_BLINK_ODDS, _SACCADE_ODDS = 0.25, 1.0  # in the log, somewhere within an event
 _EDGE_ODDS = -0.5
 _BLINK_GAP = 10  # samples at the working rate: the least between peaks, and beside a saccade
+_TWITCH = 0.33  # of the usual blink
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,7 @@ class Event:
     """A blink or saccade in one piece, with times in samples.
 
     A saccade's ``direction`` is the number of its source, from 1, with the sign of the step.
+    A blink's ``size`` is its rise over the higher of the levels on its two sides.
     """
 
     kind: str
@@ -26,6 +28,7 @@ class Event:
     stop: float
     peak: int
     direction: int = 0
+    size: float = 0.0
 
     def scaled(self, factor: int) -> "Event":
         """Count the times in samples of a rate ``factor`` times as high."""
@@ -51,22 +54,34 @@ def _likely(odds: np.ndarray, least: float) -> list[tuple[int, int, int]]:
     ]
 
 
-def find_events(
-    piece: int, signals: np.ndarray, blink_odds: np.ndarray, saccade_odds: np.ndarray
-) -> list[Event]:
-    """Return the events in time order, from the sources' signals and log odds (sources, times)."""
-    events, blinking = [], np.zeros(signals.shape[1], bool)
-    for source, start, stop in _likely(blink_odds, _BLINK_ODDS):
-        y = signals[source, start:stop]
-        y = y * np.sign(y[np.abs(y).argmax()])
+def blink_weights(patterns: np.ndarray, blink_odds: np.ndarray) -> np.ndarray:
+    """Return the sources' weights in the row that shows the surest source of blinks best."""
+    pattern = patterns[:, blink_odds.argmax()]
+    row = np.abs(pattern).argmax()
+    return patterns[row] / pattern[row]
+
+
+def find_events(piece: int, out: np.ndarray, weights: np.ndarray) -> list[Event]:
+    """Return the events of an estimate in time order. ``weights`` make the trace of the blinks."""
+    signals, _, blink_odds, saccade_odds = out
+    events, blinking, trace = [], np.zeros(signals.shape[1], bool), weights @ signals
+    for _, start, stop in _likely(blink_odds, _BLINK_ODDS):
+        y = trace[start:stop]
         # Blinks may follow one another without a rest.
         peaks = find_peaks(y, prominence=0.4 * np.ptp(y), distance=_BLINK_GAP)[0].tolist()
         peaks = peaks or [int(y.argmax())]
         edges = [0, *(a + int(y[a:b].argmin()) for a, b in zip(peaks, peaks[1:])), len(y)]
         for first, last, peak in zip(edges, edges[1:], peaks):
-            events.append(
-                Event("blink", piece, start + first - 0.5, start + last - 0.5, start + peak)
+            at = start + peak
+            sides = (
+                trace[max(0, start + first - _BLINK_GAP) : at + 1],
+                trace[at : start + last + _BLINK_GAP],
             )
+            # The recording may begin or end in a blink.
+            levels = [side.min() for side in sides if len(side) > _BLINK_GAP] or [trace.min()]
+            size = float(trace[at] - max(levels))
+            times = start + first - 0.5, start + last - 0.5
+            events.append(Event("blink", piece, *times, at, size=size))
         blinking[start:stop] = True
     blinking = maximum_filter1d(blinking, _BLINK_GAP)
     for source, start, stop in _likely(np.where(blinking, -np.inf, saccade_odds), _SACCADE_ODDS):
@@ -74,6 +89,13 @@ def find_events(
         direction = (source + 1) * (1 if y[-1] > y[0] else -1)
         events.append(Event("saccade", piece, start, stop - 0.5, (start + stop) // 2, direction))
     return sorted(events, key=lambda event: event.start)
+
+
+def without_twitches(events: list[Event]) -> list[Event]:
+    """Drop the blinks that are a small fraction of this person's usual one."""
+    sizes = [event.size for event in events if event.kind == "blink"]
+    least = _TWITCH * np.median(sizes or [0])
+    return [event for event in events if event.kind != "blink" or event.size >= least]
 
 
 def haar_edges(pieces: list[np.ndarray], sfreq: float, threshold: float = 4.0) -> list[Event]:

@@ -64,5 +64,5 @@ def count_blinks(outputs: list[np.ndarray], eyes: EyeModel) -> int:
     """Count the blinks, if there is convincing evidence of the eyes."""
     if not weigh(outputs, eyes, True).kept.any():
         return 0
-    events = [event for out in outputs for event in find_events(0, *out[[0, 2, 3]])]
+    events = [event for out in outputs for event in find_events(0, out, np.ones(out.shape[1]))]
     return sum(event.kind == "blink" for event in events)

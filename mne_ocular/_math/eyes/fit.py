@@ -95,7 +95,7 @@ def _find_sources(
         is_part = in_company and search.unlock is None
         if odds > LEAST_ODDS or added > _LEAST_ADDED_ODDS or is_part:
             search.sources.append(source)
-            search.unlock = unlocking([source.events for source in search.sources], onsets)
+            search.unlock = unlocking([source.bursts for source in search.sources], onsets)
             search.learn_brain()
     # A brain source that is larger than the eyes must not crowd them out.
     search.sources.sort(

@@ -24,7 +24,6 @@ _N_DRAWS = 1500
 _MISFIT = 0.01  # the share of a pattern's energy that the best of the draws still misses
 _REACH = 0.1  # and the share beyond which the eyes soon cease to be likely
 _MOST_DIMENSIONS = 7  # fields are smooth, so more electrodes tell little more
-_ENOUGH_FOR_A_MEAN = 6
 
 
 def dipole_fields(places: np.ndarray, dipoles: np.ndarray, sideways: bool) -> np.ndarray:
@@ -115,7 +114,8 @@ class Head:
     def _seen(self, patterns: np.ndarray, eog: np.ndarray) -> np.ndarray:
         """Return unit vectors: the located rows, then the size of the EOG if there is one."""
         common, scalp = self.common[self.located], patterns[:, self.located]
-        if common.sum() >= _ENOUGH_FOR_A_MEAN:
+        # A few electrodes' mean holds too much of what tells sleep from the eyes.
+        if common.sum() >= ENOUGH_PLACES:
             scalp = scalp - np.outer(scalp @ common, common) / (common @ common)
         return _unit(np.c_[scalp, np.abs(eog) * self.is_eog.any()])
 

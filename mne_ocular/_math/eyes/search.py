@@ -36,6 +36,11 @@ class Source:
     activity: np.ndarray
     events: np.ndarray
 
+    @property
+    def bursts(self) -> np.ndarray:
+        """The events by their size, which unlike ``events`` does not level off in a long tail."""
+        return self.events * np.sqrt(np.minimum(self.activity, np.quantile(self.activity, 0.98)))
+
     def comes_with(self, other: "Source") -> bool:
         """Say whether most of this source's activity falls into the other's events."""
         weights = self.events * self.activity
