@@ -41,6 +41,7 @@ def test_blinks_go(data_dir, name, method, limit):
     assert abs(y[peaks].mean()) < limit * x[peaks].mean()
 
 
+@pytest.mark.filterwarnings("ignore:Something here")
 @pytest.mark.parametrize(
     "name", ["Subject01_2.edf", "Subject02_2.edf", "S004R02.edf", "sim10_pure_raw.fif"]
 )
@@ -52,5 +53,16 @@ def test_recordings_without_blinks_stay(data_dir, name):
 def test_the_reg_ica_authors_pair(data_dir):
     clean = mo.remove_ocular(load(data_dir, "sim10_contaminated_raw.fif"))
     assert (
-        mo.metrics.rmse(load(data_dir, "sim10_pure_raw.fif").get_data(), clean.get_data()) < 4.46e-6
+        mo.metrics.rmse(load(data_dir, "sim10_pure_raw.fif").get_data(), clean.get_data()) < 3.6e-6
     )
+
+
+def test_glances_at_a_cue_go_beside_large_blinks(data_dir):
+    raw = load(data_dir, "S032R03.edf").load_data().filter(0.1, 30)
+
+    def glance(data):
+        epochs = mne.Epochs(data, event_id=["T1", "T2"], tmin=-1, tmax=1, picks=["F7..", "F8.."])
+        left, right = (epochs[name].average().get_data(tmin=0.3) for name in ("T1", "T2"))
+        return np.diff(left - right, axis=0).mean()
+
+    assert abs(glance(mo.remove_ocular(raw)) / glance(raw)) < 0.35

@@ -12,7 +12,7 @@ from .locking import unlocking
 from .mixing import Mixed
 from .model import EyeModel
 from .prior import ENOUGH_PLACES, Head
-from .search import Search, Source, at_rest, whitener
+from .search import Search, Source, Weights, at_rest, whitener
 
 _LEAST_ADDED_ODDS = -1.0  # in the log, for what a pattern adds to the eyes' patterns
 _LEAST_STRENGTH = 3e-4
@@ -48,26 +48,28 @@ def _less_known(search: Search, weights: np.ndarray) -> np.ndarray:
 
 def _guesses(
     search: Search, mixed: Mixed, head: Head, references: np.ndarray
-) -> Iterator[np.ndarray]:
-    """Yield first filters, each made in the light of the sources found by then."""
+) -> Iterator[tuple[np.ndarray, Weights]]:
+    """Yield first filters and the moments to heed, each made in the light of the sources found by then."""
     has_field = head.located.sum() >= _ENOUGH_FOR_A_FIELD
     for weights in references:
         if has_field and head.located[weights != 0].all():
             continue
-        yield _less_known(search, weights @ mixed.to_rows)
+        yield _less_known(search, weights @ mixed.to_rows), 1.0
     # The mean head's field is not this one's, and says nothing of the reference or the EOG.
     common, expected = _common(mixed, head), head.expected() @ mixed.basis.T
     unknown = np.c_[common, mixed.directions(~head.located)]
     loose = 0.1 / len(common) * np.eye(len(common)) + 100 * unknown @ unknown.T
-    for pattern in expected if has_field else ():
+    for sideways, pattern in enumerate(expected if has_field else ()):
         if np.linalg.norm(pattern - common * (common @ pattern)) > 1e-6 * np.linalg.norm(expected):
-            yield search.filters(pattern, search.sources, loose)
+            # Small looks to the side would be given up for what the first pattern misses of blinks.
+            heeded = search.between_events() if sideways else 1.0
+            yield search.filters(pattern, search.sources, loose), heeded
     if has_field and search.sources:
         # Frequent blinks that differ a little from the first source pass for brain activity, and
         # every filter that adapts to the brain cancels them.
-        yield _less_known(search, np.linalg.solve(loose, expected[0]))
+        yield _less_known(search, np.linalg.solve(loose, expected[0])), 1.0
     if 0 < len(search.sources) < len(common) and (found := search.companion())[1] > _LEAST_RISE:
-        yield search.filters(found[0], search.sources)
+        yield search.filters(found[0], search.sources), 1.0
 
 
 def _odds(search: Search, mixed: Mixed, head: Head, source: Source) -> tuple[float, float]:
@@ -84,10 +86,10 @@ def _find_sources(
 ) -> Search:
     common = _common(mixed, head) if head.located.sum() >= ENOUGH_PLACES else None
     search = Search(mixed.x, common, _at_rest(mixed, head))
-    for filters in _guesses(search, mixed, head, references):
+    for guess in _guesses(search, mixed, head, references):
         if len(search.sources) == len(mixed.basis):
             break
-        if not search.strength(source := search.follow(filters)) > _LEAST_STRENGTH:
+        if not search.strength(source := search.follow(*guess)) > _LEAST_STRENGTH:
             continue
         odds, added = _odds(search, mixed, head, source)
         # What comes with every blink is part of it, unless it may be the response to a task.
@@ -98,10 +100,10 @@ def _find_sources(
             search.unlock = unlocking([source.bursts for source in search.sources], onsets)
             search.learn_brain()
     # A brain source that is larger than the eyes must not crowd them out.
-    search.sources.sort(
-        key=lambda s: -np.log(search.strength(s)) - min(0, head.odds(mixed.to_rows @ s.pattern))
-    )
-    del search.sources[most:]
+    search.sources = sorted(
+        search.sources,
+        key=lambda s: -np.log(search.strength(s)) - min(0, max(_odds(search, mixed, head, s))),
+    )[:most]
     for _ in range(_N_JOINT_TURNS * bool(search.sources)):
         for k, source in enumerate(search.sources):
             search.sources[k] = search.refined(source)

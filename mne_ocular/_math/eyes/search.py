@@ -25,16 +25,21 @@ _N_TURNS = 3
 _TINY = 1e-300
 
 Filter = Callable[[np.ndarray], np.ndarray]
+Weights = np.ndarray | float
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """A pattern with its mean power in each band, its local power, and its events from 0 to 1."""
+    """A pattern with its mean power in each band, its local power, and its events from 0 to 1.
+
+    ``heeded`` weighs the moments from which the pattern is learnt.
+    """
 
     pattern: np.ndarray
     power: np.ndarray
     activity: np.ndarray
     events: np.ndarray
+    heeded: Weights = 1.0
 
     @property
     def bursts(self) -> np.ndarray:
@@ -86,7 +91,7 @@ class Search:
     """
 
     def __init__(
-        self, x: np.ndarray, common: np.ndarray | None, rest_weights: np.ndarray | float = 1.0
+        self, x: np.ndarray, common: np.ndarray | None, rest_weights: Weights = 1.0
     ) -> None:
         self._common = common
         self.x, self.slow, self._rest_weights = x, x[SLOW].sum(axis=0), rest_weights
@@ -178,32 +183,43 @@ class Search:
         return Source(pattern, (y**2 * events).mean(axis=1), activity, events), rest
 
     def _regress(
-        self, y: np.ndarray, near: np.ndarray, others: list[Source], itself: list[Source]
+        self,
+        y: np.ndarray,
+        near: np.ndarray,
+        others: list[Source],
+        itself: list[Source],
+        heeded: Weights,
     ) -> Source:
         """Find the events of a signal whose pattern is ``near``, and its pattern in them."""
         source, rest = self._measure(y, near, others)
         probe = y * (source.events / rest / np.sqrt(np.maximum(source.activity / _LARGE_EVENT, 1)))
-        probe *= _BAND_SHARES[:, None] / self.powers[:, 0]
+        probe *= heeded * _BAND_SHARES[:, None] / self.powers[:, 0]
         probe = probe if self.unlock is None else self.unlock(probe)
         cross = (self.x @ probe[..., None]).sum(axis=0)[:, 0]
         for other in others:
             filters = self.filters(other.pattern, [s for s in others if s is not other] + itself)
             cross -= other.pattern * np.vdot(self.signal(filters) * other.events, probe)
-        return replace(source, pattern=cross / (np.vdot(y, probe) + _TINY))
+        return replace(source, pattern=cross / (np.vdot(y, probe) + _TINY), heeded=heeded)
 
     def refined(self, source: Source) -> Source:
         """Take one turn."""
         others = self.others(source)
         y = self.signal(self.filters(source.pattern, others))
-        return self._regress(y, source.pattern, others, [source])
+        return self._regress(y, source.pattern, others, [source], source.heeded)
 
-    def follow(self, filters: np.ndarray) -> Source:
+    def follow(self, filters: np.ndarray, heeded: Weights) -> Source:
         """Return the source that a guess at its filters leads to."""
         y = self.signal(filters)
-        source = self._regress(y, (self.x @ y[..., None]).sum(axis=0)[:, 0], self.sources, [])
+        source = self._regress(
+            y, (self.x @ y[..., None]).sum(axis=0)[:, 0], self.sources, [], heeded
+        )
         for _ in range(_N_TURNS):
             source = self.refined(source)
         return source
+
+    def between_events(self) -> Weights:
+        """Return weights that fall in the events of the sources so far."""
+        return np.prod([1.01 - source.events for source in self.sources], axis=0)
 
     def companion(self) -> tuple[np.ndarray, float]:
         """Return the pattern that the sources miss most in their events, and its rise in power."""
