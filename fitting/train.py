@@ -1,11 +1,13 @@
 """Train the default method's network. Needs PyTorch, which the package itself does not.
 
-It learns in two rounds, the second with rougher recordings too. That takes about an hour:
+It learns in three rounds: the second adds rougher recordings, and the third dwells on rare events,
+which random crops seldom hold. That takes about an hour:
 
 python field.py
 python train.py examples FOLDER && python train.py network FOLDER
 python train.py examples FOLDER --first 14000 --count 5500
-python train.py network FOLDER --resume --steps 12000
+python train.py network FOLDER --round 2 --steps 12000
+python train.py network FOLDER --round 3 --steps 6000
 """
 
 import argparse
@@ -26,6 +28,7 @@ WIDTHS = (24, 32, 48, 64, 64)
 CROP, EDGE, BATCH = 768, 48, 24
 # The relative error that is left anyway, which a source's own adds to: with eyes, and without.
 FLOORS = 0.07, 0.02
+RARE = 5, 3  # crops of a batch in round 3 with a rare deflection: of the eyes, and not
 HARM = 2.5  # how much more a change counts in a sick or sleeping brain without eye activity
 
 
@@ -126,12 +129,26 @@ def make_network(n_inputs, n_told):
     return Network()
 
 
-def batch_of(examples, rng):
+def rare_moments(examples):
+    """Return (example, sample) of large, rare deflections: the eyes', then all others."""
+    eyes, others = [], []
+    for index, (rows, _) in enumerate(examples):
+        y, wanted = np.abs(rows[-10:-4].astype(float).sum(axis=0)), np.abs(rows[-4].astype(float))
+        if y[at := y.argmax()] > 10 and np.mean(y > y[at] / 3) < 0.025:
+            (eyes if wanted[at] > y[at] / 2 else others).append((index, at))
+    return eyes, others
+
+
+def batch_of(examples, rng, moments=()):
     crops, contexts = [], []
-    for index in rng.integers(len(examples), size=BATCH):
+    chosen = [kind[rng.integers(len(kind))] for kind, n in zip(moments, RARE) for _ in range(n)]
+    chosen += [(index, None) for index in rng.integers(len(examples), size=BATCH - len(chosen))]
+    for index, at in chosen:
         rows, told = examples[index]
         # Some more crops hold an end of the recording.
         start = np.clip(rng.integers(-250, rows.shape[1] - CROP + 250), 0, rows.shape[1] - CROP)
+        if at is not None:
+            start = np.clip(at - rng.integers(100, CROP - 100), 0, rows.shape[1] - CROP)
         crop = rows[:, start : start + CROP]
         if rng.random() < 0.04:  # an epoch, which the package mirrors
             length = rng.integers(48, 200)
@@ -150,7 +167,7 @@ def orthogonalised(matrix):
     return x
 
 
-def train(folder, steps, output, resume):
+def train(folder, steps, output, turn):
     import torch
 
     torch.manual_seed(0)
@@ -161,16 +178,16 @@ def train(folder, steps, output, resume):
         examples += zip(np.split(shard["rows"], np.cumsum(shard["lengths"])[:-1], 1), shard["told"])
     n_inputs = len(examples[0][0]) - bands.N_BANDS - 4
     net = make_network(n_inputs, len(examples[0][1]) - 3)
-    if resume:
+    if turn > 1:
         earlier = {key: x.T[:, :, None] if x.ndim > 1 else x for key, x in np.load(output).items()}
         net.load_state_dict({key: torch.from_numpy(x.copy()) for key, x in earlier.items()})
     kernels = [p for p in net.parameters() if p.ndim > 1 and p.shape[-1] > 1]
     others = [p for p in net.parameters() if not any(p is kernel for kernel in kernels)]
     adam = torch.optim.AdamW(others, weight_decay=0.02, fused=True)
     momenta = [torch.zeros(len(kernel), kernel[0].numel()) for kernel in kernels]
-    history = []
+    history, moments = [], rare_moments(examples) if turn == 3 else ()
     for step in range(steps):
-        rows, told = (torch.from_numpy(x).float() for x in batch_of(examples, rng))
+        rows, told = (torch.from_numpy(x).float() for x in batch_of(examples, rng, moments))
         out = net(rows[:, :n_inputs], told[:, :-3])[..., EDGE:-EDGE]
         y, wanted, labels = rows[:, n_inputs:, EDGE:-EDGE].split([bands.N_BANDS, 1, 3], dim=1)
         gains, direct, odds = out.split([bands.N_BANDS, 1, 3], dim=1)
@@ -187,7 +204,7 @@ def train(folder, steps, output, resume):
         net.zero_grad()
         (error + surprise @ torch.tensor([0.1, 0.25, 0.6])).backward()
         torch.nn.utils.clip_grad_norm_(net.parameters(), 0.5)
-        rate = min(1, (step + 1) / 200, (steps - step) / (0.8 * steps)) * (0.6 if resume else 1)
+        rate = min(1, (step + 1) / 200, (steps - step) / (0.8 * steps)) * (1, 0.6, 0.35)[turn - 1]
         adam.param_groups[0]["lr"] = 3e-3 * rate
         adam.step()
         with torch.no_grad():
@@ -213,9 +230,9 @@ if __name__ == "__main__":
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--steps", type=int, default=36000)
     parser.add_argument("--output", default=Path(network.__file__).with_name("network.npz"))
-    parser.add_argument("--resume", action="store_true", help="start from the output's weights")
+    parser.add_argument("--round", type=int, default=1, help="later ones start from the output")
     args = parser.parse_args()
     if args.step == "examples":
         make_examples(args.folder, args.first, args.count, args.jobs)
     else:
-        train(args.folder, args.steps, args.output, args.resume)
+        train(args.folder, args.steps, args.output, args.round)
