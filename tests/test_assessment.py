@@ -66,16 +66,25 @@ def test_the_blink_that_is_left(plain, share):
 
 
 def test_nothing_found_and_nothing_changed(plain):
+    check = mo.assess(plain.truth, plain.truth)
+    assert (check.verdict, check.reasons, check.change_between_events) == ("no eye activity", [], 0)
+    assert np.isnan(check.blink_left)
+    assert "not measured" in check._repr_html_()
+
+
+def test_pulses_without_the_eyes_field_are_only_doubted(plain):
     sick = with_data(plain.truth, plain.truth.get_data() + discharges(plain.truth))
-    for raw in (plain.truth, sick):
-        check = mo.assess(raw, raw)
-        assert (check.verdict, check.reasons, check.change_between_events) == (
-            "no eye activity",
-            [],
-            0,
-        )
-        assert np.isnan(check.blink_left)
-        assert "not measured" in check._repr_html_()
+    (reason,) = mo.assess(sick, sick).reasons
+    assert "may be something else" in reason
+
+
+def test_saccades_that_are_left_do_not_hide_behind_large_blinks():
+    looking, truth, _ = mo.simulate_eeg(90, sfreq=128, eog=False, blink_rate=0, saccade_rate=15)
+    blinking = mo.simulate_eeg(90, sfreq=128, eog=False, saccade_rate=0, rng=5)
+    blinks = 3 * (blinking.raw.get_data() - blinking.truth.get_data())
+    both = with_data(looking, looking.get_data() + blinks)
+    assert mo.assess(both, truth).verdict == "good"
+    assert "between the blinks is left" in mo.assess(both, looking).reasons[0]
 
 
 @pytest.mark.parametrize("eyes", [0, 1])

@@ -13,6 +13,7 @@ _PATIENCE = 0.5  # seconds after which a jump counts as a new offset
 def _screen(
     x: np.ndarray,
     level: np.ndarray,
+    slope: np.ndarray,
     held: np.ndarray,
     limit: np.ndarray,
     waited: np.ndarray,
@@ -33,7 +34,9 @@ def _screen(
         if valid[t]:
             for c in range(len(x)):
                 held[c] = x[c, t] - level[c]
-                level[c] += rate * held[c]
+                # Without a slope, the level would lag a steady drift, which looks like a held gaze.
+                slope[c] += rate**2 / 4 * held[c]
+                level[c] += rate * held[c] + slope[c]
         else:
             held *= 1 - 10 / (patience + 10)
         out[:, t] = held
@@ -48,7 +51,8 @@ class Gate:
         self._centred = centred
         # A drifting level is taken from the first sample.
         self._level = np.full(len(layout.rows), np.nan) if layout.drifts else layout.level.copy()
-        self._held, self._waited = np.zeros(len(layout.rows)), np.zeros(len(layout.rows), np.int64)
+        self._slope, self._held = np.zeros((2, len(layout.rows)))
+        self._waited = np.zeros(len(layout.rows), np.int64)
         self._limit = np.maximum(4 * layout.largest, 40 * layout.typical)
         self._rate = 2 * np.pi * _DRIFT_HZ / layout.sfreq if follows else 0.0
         self._patience = round(_PATIENCE * layout.sfreq)
@@ -57,6 +61,6 @@ class Gate:
     def __call__(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the screened rows, and which samples were valid."""
         x = np.ascontiguousarray(x)
-        state = self._level, self._held, self._limit, self._waited
+        state = self._level, self._slope, self._held, self._limit, self._waited
         out, valid = _screen(x, *state, self._rate, self._patience)
         return (out if self._centred else np.where(valid, x, 0.0)), valid

@@ -25,14 +25,15 @@ _MARGIN, _HALF_BLINK, _RESAMPLING = 64, 16, 6  # samples at the working rate
 class Measures:
     """Powers for each frame, which begins at ``places`` (epoch, sample), and sums over all.
 
-    ``events`` marks the frames with a detected event. ``blink`` is the sum (2, channels, times)
+    ``blinks`` and ``saccades`` mark the frames of detected events. ``blink`` is the sum (2, channels, times)
     around the blinks before and after, and ``fast`` each channel's energy (2, channels) above
     the eyes' band.
     """
 
     powers: dict[str, np.ndarray]
     places: np.ndarray
-    events: np.ndarray
+    blinks: np.ndarray
+    saccades: np.ndarray
     blink: np.ndarray
     fast: np.ndarray
     lost: np.ndarray  # marks the channels that were finite and no longer are
@@ -124,12 +125,13 @@ class Judge:
                 done += own.stop - own.start
             starts = np.arange(0, done, FRAME) * factor
             places.append(np.c_[np.full(len(starts), segment.epoch), segment.start + starts])
-            marks.append(marked := np.zeros(len(starts), bool))
+            marks.append(marked := np.zeros((2, len(starts)), bool))
             for event in events[k]:
                 first, last = (
                     int(max(0, at) // (FRAME * factor)) for at in (event.start, event.stop)
                 )
-                marked[first : last + 1] = True
+                marked[int(event.kind == "saccade"), first : last + 1] = True
         joined = {name: np.hstack(parts) for name, parts in powers.items()}
         blink -= self.views.common @ (self.views.common.T @ blink)
-        return Measures(joined, np.vstack(places), np.hstack(marks), blink, fast, lost)
+        blinks, saccades = np.hstack(marks)
+        return Measures(joined, np.vstack(places), blinks, saccades, blink, fast, lost)

@@ -10,12 +10,12 @@ from .._math.eyes.events import Event
 from .recording import Recording
 
 _SMOOTHING = 0.008  # s; a Gaussian that takes off mains hum, and 2 % of a blink
-_BESIDE = 0.04  # s before and after an event, where its levels are taken
+_BESIDE = dict(blink=0.1, saccade=0.04)  # s before and after an event, where its levels are taken
 
 
 def _trace(recording: Recording, event: Event, rows: list[int]) -> tuple[int, np.ndarray]:
     """Return the first sample of an event with its surroundings, and the smoothed rows there."""
-    segment, beside = recording.segments[event.piece], _BESIDE * recording.sfreq
+    segment, beside = recording.segments[event.piece], _BESIDE[event.kind] * recording.sfreq
     start, stop = max(0, int(event.start - beside)), int(event.stop + beside) + 1
     stop = min(len(segment), stop)
     x = recording.read(segment, segment.start + start, segment.start + stop, rows=rows)

@@ -19,6 +19,7 @@ _MISFIT = 0.15  # of what was removed, which any eye pattern may miss
 _LEAST_IN_THE_FIELD = 0.9
 _MOST_BETWEEN, _MOST_BETWEEN_IF_FEW = 0.5, 0.8  # few channels are all near the eyes
 _UNEXPLAINED = 8.0  # of a slow deflection, over the usual
+_ENOUGH_FRAMES = 10  # of small events, for the EEG in them to even out
 
 Reason = tuple[str, int]  # a sentence, and the frame that shows it best
 
@@ -51,7 +52,8 @@ class _Case:
         self.has_field = bool(judge.views.field.size)
         # These rest on no fit and no network, so they can show what the default method missed.
         self.by_field = in_the_field(self.powers["field_before"], self.powers["slow_before"])
-        self.events = measures.events | self.by_field
+        self.detected = measures.blinks | measures.saccades
+        self.events = self.detected | self.by_field
         self.quiet = far_from(self.events)
         self.between = share(*(self.powers[key][self.quiet] for key in ("change", "before")))
         self.usual = np.minimum(self.powers["before"], self.powers["after"]).mean()
@@ -76,11 +78,18 @@ class _Case:
             )
 
     def eyes_left(self) -> Iterator[Reason]:
-        for view, events in (("own", self.measures.events), ("field", self.by_field)):
+        # Beside the blinks, all the saccades together may be a small share.
+        apart = self.events & far_from(self.measures.blinks)
+        for view, events, which in (
+            ("own", self.detected, ""),
+            ("field", self.by_field, ""),
+            ("field", apart & (apart.sum() >= _ENOUGH_FRAMES), " between the blinks"),
+        ):
             before, after = (self.powers[f"{view}_{when}"] for when in ("before", "after"))
-            if (left := left_in(events, before, after)) > _MOST_LEFT:
+            if (left := left_in(events, before, after)) > _MOST_LEFT * (1 + bool(which)):
                 frame = int(np.argmax(after * events))
-                yield f"{left:.0%} of the eye activity is left, most at {self._when(frame)}.", frame
+                text = f"{left:.0%} of the eye activity{which} is left, most at"
+                yield f"{text} {self._when(frame)}.", frame
                 return
 
     def brain_taken(self) -> Iterator[Reason]:

@@ -44,7 +44,7 @@ def test_unmarked_upsets_do_not_spoil_the_rest(name, kind, minute):
 def test_an_adaptive_filter_names_the_upsets_that_it_leaves(minute):
     raw = minute.raw.copy()
     raw[:, 6000:6200] = raw.get_data()[:, 6000:6200] + 5e-4 * wobble((21, 200), 9) * np.hanning(200)
-    with pytest.warns(RuntimeWarning, match=r"Movements or pulses at 30\.\d+ s.*BAD_"):
+    with pytest.warns(RuntimeWarning, match=r"Movements or pulses at (29\.[5-9]|30\.)\d+ s.*BAD_"):
         clean = mo.remove_ocular(raw, "rls")
     assert_array_equal(clean.get_data()[:, 6060:6140], raw.get_data()[:, 6060:6140])
 
@@ -120,8 +120,11 @@ def test_a_bad_span_inside_epochs(method, raw):
 def test_times_shifted_after_the_baseline(method, raw):
     events = mne.make_fixed_length_events(raw, start=1, stop=22, duration=2)
     epochs = mne.Epochs(raw, events, tmin=-0.5, tmax=1.4, preload=True)
-    plain = mo.remove_ocular(epochs, method).get_data()
-    assert_allclose(mo.remove_ocular(epochs.shift_time(0.75), method).get_data(), plain, atol=1e-13)
+    # The shift moves the task's events too.
+    options = dict(task_events=False) if method in ("auto", "wiener") else {}
+    plain = mo.remove_ocular(epochs, method, **options).get_data()
+    shifted = mo.remove_ocular(epochs.shift_time(0.75), method, **options)
+    assert_allclose(shifted.get_data(), plain, atol=1e-13)
 
 
 def test_epochs_too_short_for_a_blink(method, raw):

@@ -51,7 +51,9 @@ def _guesses(
 ) -> Iterator[tuple[np.ndarray, Weights]]:
     """Yield first filters and the moments to heed, each made in the light of the sources found by then."""
     has_field = head.located.sum() >= _ENOUGH_FOR_A_FIELD
-    for weights in references:
+    # Blinks come first, whatever the order of the channels.
+    leans = np.abs(_skewness(references @ mixed.to_rows @ mixed.x))
+    for weights in references[np.argsort(-leans)]:
         if has_field and head.located[weights != 0].all():
             continue
         yield _less_known(search, weights @ mixed.to_rows), 1.0
@@ -89,7 +91,8 @@ def _find_sources(
     for guess in _guesses(search, mixed, head, references):
         if len(search.sources) == len(mixed.basis):
             break
-        if not search.strength(source := search.follow(*guess)) > _LEAST_STRENGTH:
+        source = search.follow(*guess)
+        if not search.strength(source) > _LEAST_STRENGTH or source.repeats(search.sources):
             continue
         odds, added = _odds(search, mixed, head, source)
         # What comes with every blink is part of it, unless it may be the response to a task.
@@ -108,6 +111,7 @@ def _find_sources(
         for k, source in enumerate(search.sources):
             search.sources[k] = search.refined(source)
         search.learn_brain()
+    search.sources = [s for k, s in enumerate(search.sources) if not s.repeats(search.sources[:k])]
     search.untangle()
     return search
 

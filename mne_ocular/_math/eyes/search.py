@@ -22,6 +22,7 @@ _POOLING = 3.0  # independent samples per mixture at which a band trusts its cov
 _EVENT, _LARGE_EVENT, _RESTLESS, _OUTLIER = 3.0, 50.0, 4.0, 2.0
 _BAND_SHARES = np.array([0.3, 1, 1, 1, 1, 1]) / np.sqrt(2) ** np.arange(N_BANDS)
 _N_TURNS = 3
+_LEAST_ANGLE = 0.1  # in radians, between a pattern and the others
 _TINY = 1e-300
 
 Filter = Callable[[np.ndarray], np.ndarray]
@@ -45,6 +46,14 @@ class Source:
     def bursts(self) -> np.ndarray:
         """The events by their size, which unlike ``events`` does not level off in a long tail."""
         return self.events * np.sqrt(np.minimum(self.activity, np.quantile(self.activity, 0.98)))
+
+    def repeats(self, others: list["Source"]) -> bool:
+        """Say whether the others already span this pattern, which would then be removed twice."""
+        if not others:
+            return False
+        span = np.linalg.qr(np.transpose([other.pattern for other in others]))[0]
+        own = self.pattern - span @ (span.T @ self.pattern)
+        return bool(np.linalg.norm(own) < _LEAST_ANGLE * np.linalg.norm(self.pattern))
 
     def comes_with(self, other: "Source") -> bool:
         """Say whether most of this source's activity falls into the other's events."""
@@ -207,7 +216,7 @@ class Search:
         y = self.signal(self.filters(source.pattern, others))
         return self._regress(y, source.pattern, others, [source], source.heeded)
 
-    def follow(self, filters: np.ndarray, heeded: Weights) -> Source:
+    def follow(self, filters: np.ndarray, heeded: Weights = 1.0) -> Source:
         """Return the source that a guess at its filters leads to."""
         y = self.signal(filters)
         source = self._regress(
