@@ -353,7 +353,7 @@ def eyes(rng, n):
     corner, size = between(rng, 0.4, 3), x[:2].std()
     waves = [shaped(sources[0], lambda f: corner / (1j * f + corner)), np.gradient(sources[0])]
     waves.append(sources[0] * noise(rng, n, 0, 0.3))
-    for wave, chance, most in zip(waves, [0.35, 0.15, 0.12], [0.35, 0.15, 0.15]):
+    for wave, chance, most in zip(waves, [0.4, 0.15, 0.12], [0.45, 0.15, 0.15]):
         if rng.random() < chance * (1 + (kind in ("eog", "simulated"))):
             field = broader * rng.normal(0.7, 1) + np.abs(unit) ** 0.5 * (
                 NEAR @ rng.normal(0, 0.1, 19)

@@ -11,7 +11,7 @@ from .survey import CHUNK_SECONDS, Reader, Survey
 _ABRUPT, _ENORMOUS, _RINGING = 30.0, 1000.0, 6.0  # a clean EOG reaches 30, but not in one sample
 _SILENT, _LOST_SECONDS = 0.003, 0.5
 _STEP, _STEP_CONTRAST = 1.2, 4.0  # the second is over the changes next to it
-_UPSET, _UNREST, _MOST_UPSET = 2.5, 1.8, 0.1  # the last is a share of the time
+_UPSET, _UNREST, _MOST_UPSET = 2.5, 1.8, 0.25  # the last is a share of the time
 _LOOSE_SIZE, _LOOSE_RANGE, _LOOSE_CORRELATION, _LOOSE_CHUNKS = 3.0, 1.5, 0.45, 80
 
 

@@ -112,7 +112,9 @@ def _find_sources(
             search.sources[k] = search.refined(source)
         search.learn_brain()
     search.sources = [s for k, s in enumerate(search.sources) if not s.repeats(search.sources[:k])]
-    search.untangle()
+    # An EOG shows each direction by itself, which no turning improves on.
+    patterns = [mixed.to_rows @ source.pattern for source in search.sources]
+    search.untangle([head.is_eog.any() and head.odds(each) > LEAST_ODDS for each in patterns])
     return search
 
 

@@ -239,14 +239,15 @@ class Search:
         rises, directions = np.linalg.eigh(covariance(left, weights))
         return np.linalg.solve(self._whitener, directions[:, -1]), float(rises[-1])
 
-    def untangle(self) -> None:
+    def untangle(self, whole: Sequence[bool | np.bool_]) -> None:
         """Turn each pair of sources that move together into a main one and a remainder.
 
         The lid and the eyeball make one blink of two fields, which can be divided in many ways.
+        Two sources that are marked as ``whole`` movements of the eyes stay as they are.
         """
         for pair in combinations(range(len(self.sources)), 2):
             a, b = both = [self.sources[k] for k in pair]
-            if not (a.comes_with(b) or b.comes_with(a)):
+            if all(whole[k] for k in pair) or not (a.comes_with(b) or b.comes_with(a)):
                 continue
             patterns = np.transpose([a.pattern, b.pattern])
             y = np.array([self.signal(self.filters(s.pattern, self.others(s))) for s in both])
