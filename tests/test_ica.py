@@ -56,3 +56,16 @@ def test_a_models_ica_removes_what_the_model_does(raw, origin, tmp_path):
     assert model.selected_
     clean = model.transform(raw).get_data()
     assert_allclose(model.ica_.apply(raw.copy()).get_data(), clean, atol=1e-10)
+
+
+def test_frontal_references_do_not_make_frontal_discharges_the_eyes():
+    raw = mo.simulate_eeg(60, sfreq=128, eog=False, saccade_rate=0).raw
+    places = np.array([ch["loc"][:3] for ch in raw.info["chs"]])
+    field = np.exp(-np.sum((places - places[raw.ch_names.index("F7")]) ** 2, axis=1) / 0.002)
+    spikes = 200e-6 * np.exp(-0.5 * ((raw.times % 3.1 - 1) / 0.04) ** 2)
+    raw.apply_function(lambda x: x + np.outer(field, spikes), channel_wise=False)
+    ica = mo.fit_ica(raw, "jade")
+    likeness = np.abs([np.corrcoef(x, spikes)[0, 1] for x in ica.get_sources(raw).get_data()])
+    selected, _ = mo.find_bads(ica, raw, "eog_rls")
+    assert selected
+    assert likeness.max() > 0.9 > likeness[selected].max()

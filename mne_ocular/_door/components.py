@@ -7,12 +7,14 @@ import numpy as np
 
 from .._math import criteria
 from .._math.bss.whitening import Pieces, n_samples
+from .._math.eyes.prior import ENOUGH_PLACES
 from .._math.spectra import without_hum
 from .._text.messages import listed, logger
 from .channels import classify
 from .decomposition import SAMPLES_PER_COMPONENT, Recipe, decompose, ica_matrices, to_ica
 from .layout import Layout
 from .opening import open_recording
+from .places import locate
 from .recording import Recording
 from .stored import check_instance
 
@@ -21,6 +23,7 @@ ONE_CHANNEL_ADVICE = (
 )
 _HIGHEST_SFREQ = 520.0
 _TRACE = 0.1  # of a component's power, below which what is not hum says nothing of it
+_IN_FIELD = 0.7  # of a pattern's energy
 
 Matrices = tuple[np.ndarray, np.ndarray]  # unmixing and mixing
 
@@ -96,6 +99,17 @@ def _sources(pieces: Pieces, unmixing: np.ndarray, sfreq: float) -> np.ndarray:
     return sources
 
 
+def _in_field(mixing: np.ndarray, layout: Layout) -> np.ndarray | bool:
+    """Mark the patterns that lie mostly in the field of the mean head's eyes."""
+    info = mne.create_info(layout.rows, layout.sfreq, layout.types, verbose="error")
+    if (head := locate(info, layout.rows, layout.types)).located.sum() < ENOUGH_PLACES:
+        return True
+    patterns, common = mixing[head.located], head.common[head.located]
+    patterns = patterns - np.outer(common, common @ patterns) / (common @ common or 1)
+    inside, whole = (np.sum(x**2, axis=0) for x in (head.span().T @ patterns, patterns))
+    return np.asarray(inside > _IN_FIELD * whole)
+
+
 def components_of(
     pieces: Pieces, matrices: Matrices, layout: Layout, sfreq: float, criterion: Any
 ) -> criteria.Components:
@@ -118,4 +132,6 @@ def components_of(
         # The EOG was not decomposed, so the two channels that share most with it stand for it.
         shared = np.abs(mixing @ (sources @ references.T)).max(axis=1)
         near_eyes = shared >= np.sort(shared)[-2]
-    return criteria.Components(sources, references, sfreq, mixing, near_eyes)
+    # Frontal EEG predicts the brain's components too.
+    in_field = _in_field(mixing, layout) if one_by_one and layout.references.kind == "eeg" else True
+    return criteria.Components(sources, references, sfreq, mixing, near_eyes, in_field)

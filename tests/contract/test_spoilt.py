@@ -198,3 +198,12 @@ def test_a_reference_that_hides_the_eyes(name, reference, minute):
     usual, clean = (mo.remove_ocular(with_data(raw, x + added), name) for added in (0, common))
     usual, clean, truth = (y - y.mean(axis=0) for y in (usual.get_data(), clean.get_data(), truth))
     assert relative(clean, truth) < 1.4 * relative(usual, truth) + 0.1
+
+
+@pytest.mark.filterwarnings("ignore:Movements or pulses")
+def test_a_pulse_every_other_second_does_not_take_the_fit_over(minute):
+    wave = np.where(minute.raw.times % 2.1 < 0.1, np.sin(np.pi * (minute.raw.times % 2.1) / 0.1), 0)
+    pulses = np.outer(np.random.default_rng(0).normal(0, 4e-4, 21), wave)
+    clean = mo.remove_ocular(with_data(minute.raw, minute.raw.get_data() + pulses), "rls")
+    away = ~maximum_filter1d(wave > 0, 120)
+    assert relative(clean.get_data("eeg")[:, away], minute.truth.get_data("eeg")[:, away]) < 0.3

@@ -78,4 +78,4 @@ def eog_rls(
     limit = float(threshold * typical)
     eventful, striking = _eye_like(sources)
     eyes = (striking & (scores < 1.5 * limit)) | (eventful & (scores < limit))
-    return Verdict(scores, ranking, eyes, open_range(len(scores)), limit)
+    return Verdict(scores, ranking, eyes & components.in_field, open_range(len(scores)), limit)

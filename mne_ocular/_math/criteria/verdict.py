@@ -10,7 +10,8 @@ import numpy as np
 class Components:
     """Sources (d, n) with their patterns (channels, d) and the same samples of the references.
 
-    ``near_eyes`` marks the rows of the patterns that are EOG or stand in for it.
+    ``near_eyes`` marks the rows of the patterns that are EOG or stand in for it. ``in_field``
+    marks the components whose pattern the eyes could make, as far as that is known.
     """
 
     sources: np.ndarray
@@ -18,6 +19,7 @@ class Components:
     sfreq: float
     patterns: np.ndarray
     near_eyes: np.ndarray
+    in_field: np.ndarray | bool = True
 
     def require_references(self) -> np.ndarray:
         """Return the references, which must be there."""
