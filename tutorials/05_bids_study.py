@@ -44,8 +44,8 @@ clean = mne_bids.read_raw_bids(place)
 print(clean.info["bads"])
 
 # %%
-# The figure shows the last recording, read back from the two datasets. The map has a gap at the
-# right ear, where the bad channel was left alone.
+# The figure shows the last recording, read back from the two datasets. Look for blinks that are
+# gone with their slow tails, and a map that is largest above the eyes.
 figure = mo.assess(raw, clean).plot()
 
 # %%

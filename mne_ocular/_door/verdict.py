@@ -86,7 +86,7 @@ class _Case:
             ("field", apart & (apart.sum() >= _ENOUGH_FRAMES), " between the blinks"),
         ):
             before, after = (self.powers[f"{view}_{when}"] for when in ("before", "after"))
-            if (left := left_in(events, before, after)) > _MOST_LEFT * (1 + bool(which)):
+            if (left := left_in(events, before, after)) > _MOST_LEFT:
                 frame = int(np.argmax(after * events))
                 text = f"{left:.0%} of the eye activity{which} is left, most at"
                 yield f"{text} {self._when(frame)}.", frame
