@@ -1,13 +1,15 @@
 """Train the default method's network. Needs PyTorch, which the package itself does not.
 
-It learns in three rounds: the second adds rougher recordings, and the third dwells on rare events,
-which random crops seldom hold. That takes about an hour:
+It learns in three rounds. The second adds rougher recordings. The third dwells on rare blinks,
+which random crops seldom hold, and is averaged with its start, which varies less than either. That
+takes about an hour. A new run gives a network as good, not the same one.
 
 python field.py
 python train.py examples FOLDER && python train.py network FOLDER
 python train.py examples FOLDER --first 14000 --count 5500
 python train.py network FOLDER --round 2 --steps 12000
-python train.py network FOLDER --round 3 --steps 6000
+python train.py examples OTHER --first 6000 --count 16000
+python train.py network OTHER --round 3 --steps 6000
 """
 
 import argparse
@@ -28,7 +30,7 @@ WIDTHS = (24, 32, 48, 64, 64)
 CROP, EDGE, BATCH = 768, 48, 24
 # The relative error that is left anyway, which a source's own adds to: with eyes, and without.
 FLOORS = 0.07, 0.02
-RARE = 5, 3  # crops of a batch in round 3 with a rare deflection: of the eyes, and not
+RARE = 4  # crops of a batch in round 3 with a rare deflection of the eyes
 HARM = 2.5  # how much more a change counts in a sick or sleeping brain without eye activity
 
 
@@ -130,18 +132,18 @@ def make_network(n_inputs, n_told):
 
 
 def rare_moments(examples):
-    """Return (example, sample) of large, rare deflections: the eyes', then all others."""
-    eyes, others = [], []
+    """Return (example, sample) of the eyes' large, rare deflections."""
+    moments = []
     for index, (rows, _) in enumerate(examples):
         y, wanted = np.abs(rows[-10:-4].astype(float).sum(axis=0)), np.abs(rows[-4].astype(float))
-        if y[at := y.argmax()] > 10 and np.mean(y > y[at] / 3) < 0.025:
-            (eyes if wanted[at] > y[at] / 2 else others).append((index, at))
-    return eyes, others
+        if 10 < y[at := y.argmax()] < 2 * wanted[at] and np.mean(y > y[at] / 3) < 0.025:
+            moments.append((index, at))
+    return moments
 
 
 def batch_of(examples, rng, moments=()):
     crops, contexts = [], []
-    chosen = [kind[rng.integers(len(kind))] for kind, n in zip(moments, RARE) for _ in range(n)]
+    chosen = [moments[rng.integers(len(moments))] for _ in range(RARE if moments else 0)]
     chosen += [(index, None) for index in rng.integers(len(examples), size=BATCH - len(chosen))]
     for index, at in chosen:
         rows, told = examples[index]
@@ -218,6 +220,8 @@ def train(folder, steps, output, turn):
     # Kernels as (lags, inputs, outputs).
     state = {key: value.half().numpy() for key, value in net.state_dict().items()}
     weights = {key: (x[:, :, 0].T if x.ndim > 1 else x).copy() for key, x in state.items()}
+    if turn == 3:
+        weights = {key: np.mean([x, weights[key]], axis=0) for key, x in np.load(output).items()}
     np.savez_compressed(output, **weights)
 
 

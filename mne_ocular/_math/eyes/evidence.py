@@ -16,7 +16,7 @@ from .model import EyeModel
 
 _MOMENT = 16  # samples at the working rate: a quarter of a second
 # The log odds for a minute, summed over events, that are beyond doubt, and that are worth a word.
-_CONVINCING, _SUGGESTIVE = 8.0, 4.5
+_CONVINCING, _SUGGESTIVE = 7.5, 4.5
 _SACCADE_DISCOUNT = 3.0  # a sick brain's slow waves pass for steps more easily than for blinks
 LEAST_ODDS = -2.5  # in the log, of a pattern that can be the eyes by itself
 _IN_COMPANY = 0.7  # the share of any other source's energy that must come with those
