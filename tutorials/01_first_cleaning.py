@@ -29,9 +29,9 @@ figure = check.plot()
 # %%
 # Look for four things:
 #
-# 1. In the traces, the blinks are gone, and between them the blue line hides the orange one.
-# 2. The average blink is flat afterwards. The wiggle that remains is EEG.
-# 3. The spectra meet from the alpha band upwards.
+# 1. In the traces, the blinks are gone, with the slow swing that the amplifier adds to each.
+# 2. The average blink is nearly flat afterwards. Some EEG always remains in it.
+# 3. The spectra meet from about 15 Hz upwards.
 # 4. The map is largest above the eyes, and falls off fast.
 #
 # To clean several runs alike, keep the model. ``remove_ocular`` is short for these two steps:

@@ -42,8 +42,8 @@ print(mo.assess(raw, mo.remove_ocular(raw)))
 # The brain is taken
 # ------------------
 # ``assess`` judges any tool. Here an ICA loses its five largest components, as happens when they
-# are picked in a hurry. The blinks are gone, so the traces alone would pass. But the spectra part
-# in the alpha band, and the map reaches the back of the head.
+# are picked in a hurry. The blinks are gone, so the traces alone would pass. But the spectra stay
+# apart at all frequencies, and the map is no longer largest above the eyes.
 ica = mo.fit_ica(raw, "sobi", n_components=20)
 check = mo.assess(raw, ica.apply(raw.copy(), exclude=range(5)))
 print(check)

@@ -43,7 +43,7 @@ for order in ("filter reference clean", "clean filter reference", "filter refere
     print(f"{order:24} differs by {difference:.2f}: {mo.assess(dirty, result).verdict}")
 
 # %%
-# The reference makes next to no difference, and the filter little, beside not cleaning at all.
+# The order makes little difference, beside not cleaning at all.
 # Filtering first is still the better habit: a high-pass spreads each blink over seconds, and what
 # is cleaned after it has no such tails.
 #
@@ -61,8 +61,8 @@ for bads in ([], ["AF3"]):
     print(f"bads = {bads}: the others differ by {difference:.2f}")
 
 # %%
-# The method works round the fault, but does better when told. Mark bad channels first, and
-# interpolate them after cleaning, from neighbours that are clean.
+# Here the method works round the fault. A worse one may get into the eyes' pattern, so mark bad
+# channels first, and interpolate them after cleaning, from neighbours that are clean.
 #
 # Rejection
 # ---------

@@ -13,14 +13,15 @@ from mne.datasets import eegbci
 import mne_ocular as mo
 
 mne.set_log_level("warning")
-raw = mne.io.read_raw(eegbci.load_data(2, 1, update_path=False)[0], preload=True)
+raw = mne.io.read_raw(eegbci.load_data(32, 3, update_path=False)[0], preload=True)
 eegbci.standardize(raw)
 table = mo.ocular_events(raw)
 print(table.head().round(5).to_string())
 
 # %%
 # Blinks are pulses at the forehead, and sideways saccades are steps between the temples. Look for
-# an orange band on each pulse of the upper trace, and a blue one on each step of the lower.
+# an orange band on each pulse of the upper trace, and blue ones on the steps of the lower. Small
+# events are missed, and a blink under half this person's usual size is not listed.
 fp1, f7, f8 = raw.copy().filter(None, 20).get_data(["Fp1", "F7", "F8"], units="uV")
 colours = dict(blink="#E69F00", saccade="#56B4E9")
 figure, panels = plt.subplots(2, sharex=True, figsize=(9, 4), layout="constrained")
@@ -45,4 +46,4 @@ print(f"{1e6 * blinks['amplitude'].median():.0f} µV, {blinks['half_width'].medi
 # what a closed eye did not see, so in a visual task you may want to drop trials instead. Named
 # ``BAD_``, the events make MNE do that, and ``remove_ocular`` leaves them alone.
 raw.set_annotations(raw.annotations + mo.annotate_ocular(raw, bad=True))
-print(len(mne.make_fixed_length_epochs(raw, 1, preload=True)), "of 61 epochs are left")
+print(len(mne.make_fixed_length_epochs(raw, 1, preload=True)), "of 125 epochs are left")

@@ -28,7 +28,7 @@ live = np.hstack([stream.process(chunk) for chunk in np.array_split(incoming, 50
 
 # %%
 # The output is ``stream.delay`` samples late, so we shift it back. Look for the blinks that are
-# gone, and for the gap at 6.3 s, which has spoilt nothing after it.
+# gone, also after the lost chunk at 6.3 s.
 row, times = raw.ch_names.index("Fp1"), np.arange(incoming.shape[1] - stream.delay) / 160
 figure, axes = plt.subplots(figsize=(9, 3), layout="constrained")
 axes.plot(times, 1e6 * incoming[row, : len(times)], color="#D55E00", lw=0.8, label="incoming")

@@ -96,8 +96,10 @@ def _find_sources(
             continue
         odds, added = _odds(search, mixed, head, source)
         # What comes with every blink is part of it, unless it may be the response to a task.
+        # Glances at a cue, which are learnt between the blinks, do not make it so.
+        blinking = [other.bursts for other in search.sources if np.isscalar(other.heeded)]
         in_company = np.isfinite(added) and any(map(source.comes_with, search.sources))
-        is_part = in_company and search.unlock is None
+        is_part = in_company and not (search.unlock and unlocking(blinking, onsets))
         if odds > LEAST_ODDS or added > _LEAST_ADDED_ODDS or is_part:
             search.sources.append(source)
             search.unlock = unlocking([source.bursts for source in search.sources], onsets)
