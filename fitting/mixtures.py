@@ -486,7 +486,8 @@ def mixture(seed):
     rough = np.random.default_rng([seed, 1]).random(5) < np.multiply(ROUGH, seed >= FIRST_ROUGH)
     is_noisy, is_rare, is_headband, is_steep, is_locked = rough
     if is_noisy and kind == "healthy":
-        truth = shaped(truth, lambda f, corner=between(rng, 0.3, 6): 1j * f / (1j * f + corner))
+        corner = between(rng, 0.3, 6)
+        truth = shaped(truth, lambda f: 1j * f / (1j * f + corner))
         truth += rng.normal(size=truth.shape) * truth.std() * between(rng, 0.1, 1.5)
         truth /= truth.std()
     if is_rare:

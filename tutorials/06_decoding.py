@@ -27,8 +27,8 @@ X, y = epochs.get_data(), epochs.events[:, 2]
 
 # %%
 # Look at the difference between the temples. Before cleaning, the two classes step apart soon after
-# the cue. That is a glance, not a motor rhythm. After cleaning, the step is less than half as large,
-# but it is not gone: what comes at the same moment of every trial is treated with caution.
+# the cue. That is a glance, not a motor rhythm. After cleaning, the step is less than half as
+# large, but not gone: what comes at the same moment of every trial is treated with caution.
 figure, panels = plt.subplots(1, 2, sharey=True, figsize=(9, 3.2), layout="constrained")
 for axes, (title, data) in zip(panels, dict(Before=epochs, After=mo.remove_ocular(epochs)).items()):
     for name, side, colour in [("T1", "left", "#0072B2"), ("T2", "right", "#D55E00")]:

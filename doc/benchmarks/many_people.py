@@ -23,6 +23,8 @@ import mne_ocular as mo
 
 panel, STORE = corpus_panel(), RESULTS / "many_people.json"
 PEERS = {"no cleaning": lambda raw: raw, "ICA + ICLabel": iclabel, "EOGRegression": mne_regression}
+UPSETS = "movement, forehead reference, not yet referenced, loose Fp electrode, signal lost, paused"
+UPSETS = [*UPSETS.split(", "), "bipolar"]
 
 
 def score(remove, corpus, parts):
@@ -40,6 +42,12 @@ def score(remove, corpus, parts):
         for case, values in cases.items():
             found[f"{case}, EOG" if "eog" in part else case] = [np.mean(values), max(values)]
     return {case: np.round(pair, 3).tolist() for case, pair in found.items()}
+
+
+def label(case):
+    if case in ("eye-free", "sick brain"):
+        return f"harm: {case}"
+    return f"upset: {case}" if case in UPSETS else case.replace("1 channels", "1 channel")
 
 
 def cell(scores, case):
@@ -74,8 +82,10 @@ rows = [
 ]
 write_table("choosing", ["method", *cases], rows)
 columns = {"wiener": "default", "everyone": "default, everyone"} | {name: name for name in PEERS}
+scored = sorted(stored.get("wiener", {}), key=lambda case: "channels" not in case)
 rows = [
-    [case, *(cell(stored.get(name, {}), case) for name in columns)]
-    for case in stored.get("wiener", {})
+    [label(case), *(cell(stored.get(name, {}), case) for name in columns)]
+    for case in scored
+    if case != "none"
 ]
 write_table("many_people", ["", *columns.values()], rows)

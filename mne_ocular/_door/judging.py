@@ -25,9 +25,9 @@ _MARGIN, _HALF_BLINK, _RESAMPLING = 64, 16, 6  # samples at the working rate
 class Measures:
     """Powers for each frame, which begins at ``places`` (epoch, sample), and sums over all.
 
-    ``blinks`` and ``saccades`` mark the frames of detected events. ``blink`` is the sum (2, channels, times)
-    around the blinks before and after, and ``fast`` each channel's energy (2, channels) above
-    the eyes' band.
+    ``blinks`` and ``saccades`` mark the frames of detected events. ``blink`` is the sum (2,
+    channels, times) around the blinks before and after, and ``fast`` each channel's energy (2,
+    channels) above the eyes' band.
     """
 
     powers: dict[str, np.ndarray]

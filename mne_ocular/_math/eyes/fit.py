@@ -49,7 +49,7 @@ def _less_known(search: Search, weights: np.ndarray) -> np.ndarray:
 def _guesses(
     search: Search, mixed: Mixed, head: Head, references: np.ndarray
 ) -> Iterator[tuple[np.ndarray, Weights]]:
-    """Yield first filters and the moments to heed, each made in the light of the sources found by then."""
+    """Yield first filters and the moments to heed, in the light of the sources found by then."""
     has_field = head.located.sum() >= _ENOUGH_FOR_A_FIELD
     # Blinks come first, whatever the order of the channels.
     leans = np.abs(_skewness(references @ mixed.to_rows @ mixed.x))
