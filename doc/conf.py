@@ -7,6 +7,7 @@ from pathlib import Path
 
 from docutils import nodes
 from latex2mathml.converter import convert
+from numpydoc.xref import DEFAULT_LINKS
 
 import mne_ocular
 
@@ -36,6 +37,12 @@ numpydoc_xref_aliases = {
     for name in "mne.io.Raw mne.Epochs mne.Evoked mne.Info mne.Annotations mne.Report "
     "mne.preprocessing.ICA mne.channels.DigMontage numpy.ndarray numpy.random.Generator "
     "pandas.DataFrame matplotlib.figure.Figure".split()
+}
+# Labels and glossary terms, unlike objects, are errors where their manual cannot be reached.
+numpydoc_xref_aliases |= {
+    name: f"``{name}``"
+    for name, link in DEFAULT_LINKS.items()
+    if link.startswith((":ref", ":term"))
 }
 html_math_renderer = "mathml"
 
