@@ -33,7 +33,7 @@ numpydoc_show_class_members = False
 numpydoc_xref_param_type = True
 numpydoc_xref_ignore = "all"
 numpydoc_xref_aliases = {
-    name: name
+    name: f":class:`{name}`"
     for name in "mne.io.Raw mne.Epochs mne.Evoked mne.Info mne.Annotations mne.Report "
     "mne.preprocessing.ICA mne.channels.DigMontage numpy.ndarray numpy.random.Generator "
     "pandas.DataFrame matplotlib.figure.Figure".split()
@@ -90,7 +90,8 @@ sphinx_gallery_conf = dict(
 def write_mathml(translator, node):
     """Write an equation as MathML, which browsers draw with no script or font to fetch."""
     is_block = isinstance(node, nodes.math_block)
-    translator.body.append(convert(node.astext(), display="block" if is_block else "inline"))
+    mathml = convert(node.astext(), display="block" if is_block else "inline")
+    translator.body.append(f"<p>{mathml}</p>" if is_block else mathml)
     raise nodes.SkipNode
 
 
