@@ -76,6 +76,7 @@ def test_the_readmes_code_runs(raw, tmp_path, monkeypatch):
     readme = (Path(__file__).parents[1] / "README.md").read_text(encoding="utf-8")
     monkeypatch.chdir(tmp_path)
     mne.export.export_raw("recording.edf", raw)
+    monkeypatch.setattr(mne.datasets.eegbci, "load_data", lambda *_, **__: ["recording.edf"])
     names = {}
     for block in re.findall(r"```python\n(.*?)```", readme, re.DOTALL):
         exec(block, names)

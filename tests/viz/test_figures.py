@@ -50,6 +50,7 @@ def test_scores(small):
 
 
 @pytest.mark.parametrize("name", ["rls", "swt-rls"])
+@pytest.mark.filterwarnings("ignore:Movements or pulses")  # no eye has such a field
 def test_weights_settle_on_the_true_ones(raw, name):
     raw["O1"] = [0.4, -0.2] @ raw.get_data("eog")
     figure = mo.viz.plot_weights(mo.METHODS[name]().fit(raw), raw, "O1", show=False)

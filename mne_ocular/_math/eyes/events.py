@@ -8,7 +8,7 @@ from scipy.signal import find_peaks
 
 from ..dsp import robust_sd, runs
 
-_BLINK_ODDS, _SACCADE_ODDS = 0.4, 1.0  # in the log, somewhere within an event
+_BLINK_ODDS, _SACCADE_ODDS = 0.3, 1.0  # in the log, somewhere within an event
 _EDGE_ODDS = -0.5
 _BLINK_GAP = 10  # samples at the working rate: the least between peaks, and beside a saccade
 _TWITCH = 0.45  # of the usual blink
