@@ -17,7 +17,7 @@ from ._door.stored import check_instance
 from ._door.verdict import judged
 from ._door.versions import version_of
 from ._text.docs import fill
-from ._text.messages import logger, one_line, progress, record_warnings
+from ._text.messages import level_of, logger, one_line, progress, record_warnings
 from .methods.table import METHODS, make_cleaner
 from .viz.accounts import account_of, html_table, shares_of
 from .viz.overview import plot_versions
@@ -109,7 +109,7 @@ def assess(
     """
     check_instance(before)
     check_instance(after)
-    with mne.use_log_level(verbose):
+    with mne.use_log_level(level_of(verbose)):
         recording = open_recording(_comparable(before, after), eog, picks)
         recording.require_length("an assessment", LEAST_SECONDS)
         assessment = Assessment(Judge(recording), after)
@@ -192,7 +192,7 @@ def compare_methods(
     """
     check_instance(inst)
     labelled, rows = _labelled(methods), []
-    with mne.use_log_level(verbose):
+    with mne.use_log_level(level_of(verbose)):
         inst = inst if inst.preload else inst.copy().load_data()
         judge = Judge(open_recording(inst, eog, picks))
         seen = excerpt_of(judge.recording, judge.found.events if judge.found else [])

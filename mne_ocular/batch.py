@@ -17,7 +17,7 @@ from ._study.records import PAGES, RECORDS
 from ._study.settings import Settings
 from ._study.summary import as_table, write_summary
 from ._text.docs import fill
-from ._text.messages import logger, progress
+from ._text.messages import level_of, logger, progress
 from .methods.table import make_cleaner
 
 
@@ -108,7 +108,7 @@ def clean_files(
         for each, name in zip(found, output_names(found, folder, fmt))
     ]
     done = {}
-    with mne.use_log_level(verbose), progress(len(jobs), "Cleaning", unit="file") as bar:
+    with mne.use_log_level(level_of(verbose)), progress(len(jobs), "Cleaning", unit="file") as bar:
         for row in run_jobs(jobs, n_jobs, scheduler):
             done[row["input"]] = row
             logger.info(f"{row['input']}: {row['status']}: {row.get('error') or row['outcome']}")

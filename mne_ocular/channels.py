@@ -5,7 +5,7 @@ from typing import Any
 import mne
 
 from ._door.channels import References, choose_references, no_references
-from ._text.messages import logger
+from ._text.messages import level_of, logger
 
 
 def find_references(info: mne.Info, eog: Any = None, *, verbose: Any = None) -> References:
@@ -31,7 +31,7 @@ def find_references(info: mne.Info, eog: Any = None, *, verbose: Any = None) -> 
     """
     if not isinstance(info, mne.Info):
         raise TypeError(f"info must be an mne.Info such as raw.info, got {type(info).__name__}.")
-    with mne.use_log_level(verbose):
+    with mne.use_log_level(level_of(verbose)):
         if (references := choose_references(info, eog, set())) is None:
             raise no_references(info["ch_names"])
         logger.info(f"Eye references: {references}")

@@ -11,7 +11,7 @@ from ._door.opening import open_recording
 from ._door.recording import Recording
 from ._door.sizes import measure_events
 from ._text.docs import fill
-from ._text.messages import check_choice, logger
+from ._text.messages import check_choice, level_of, logger
 
 
 def _opened(raw: Any, eog: Any) -> Recording:
@@ -64,7 +64,7 @@ def annotate_ocular(
     ``raw.annotations.append(new.onset + raw.first_time, new.duration, new.description)``.
     """
     check_choice("method", method, ("shape", "haar"))
-    with mne.use_log_level(verbose):
+    with mne.use_log_level(level_of(verbose)):
         recording = _opened(raw, eog)
         events = events_of(recording, method, eog is not None, strict)
         annotations = to_annotations(events, recording, "BAD_" if bad else "")
@@ -109,7 +109,7 @@ def ocular_events(
         ``speed``
             The steepest slope towards the amplitude, in V/s, after smoothing over 20 ms.
     """
-    with mne.use_log_level(verbose):
+    with mne.use_log_level(level_of(verbose)):
         recording = _opened(raw, eog)
         events = events_of(recording, "shape", eog is not None, strict)
         notes = to_annotations(events, recording)

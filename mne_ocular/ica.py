@@ -9,7 +9,7 @@ from ._door.components import analysis_factor, components_of, fit_sample, on_row
 from ._door.decomposition import Recipe, draw_seed
 from ._door.opening import open_recording
 from ._math import criteria
-from ._text.messages import listed, logger
+from ._text.messages import level_of, listed, logger
 
 
 def fit_ica(
@@ -58,7 +58,7 @@ def fit_ica(
         autocorrelation).
     """
     recipe = Recipe(method, n_components, l_freq, fit_params)
-    with mne.use_log_level(verbose):
+    with mne.use_log_level(level_of(verbose)):
         recording = open_recording(inst, picks=picks).calm()
         ica, _ = fit_sample(recording, recipe, recording.layout.n_targets, draw_seed(rng))
         logger.info(f"Found {ica.n_components_} components by {ica.method}")
@@ -113,7 +113,7 @@ def find_bads(
     if threshold is not None:
         settings["threshold"] = threshold
     criteria.check(criterion, n_range, settings)
-    with mne.use_log_level(verbose):
+    with mne.use_log_level(level_of(verbose)):
         recording = open_with_ica(ica, inst, eog)
         if criteria.needs_references(criterion):
             logger.info(f"Eye references: {recording.layout.require_references()}")

@@ -96,3 +96,9 @@ def test_works_where_numba_cannot_cache(tmp_path):
         "assert os.listdir(os.environ['NUMBA_CACHE_DIR'])"
     )
     subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=env, check=True)
+
+
+def test_without_verbose_the_users_log_level_holds(raw, capsys):
+    with mne.use_log_level("warning"):
+        mo.assess(raw, mo.remove_ocular(raw))
+    assert capsys.readouterr().out == ""

@@ -21,6 +21,11 @@ _records: ContextVar[tuple[list[str], ...]] = ContextVar("records", default=())
 _show_progress: ContextVar[bool] = ContextVar("show_progress")
 
 
+def level_of(verbose: Any) -> Any:
+    """Return the level for ``mne.use_log_level``, which in MNE 1.10 takes None for its default."""
+    return logger.level if verbose is None else verbose
+
+
 def warn(message: str) -> None:
     """Warn at the user's line. Within a record, a message that recurs is given once."""
     records = _records.get()

@@ -14,6 +14,7 @@ from .._door.saving import Keys, write_model
 from .._door.stored import check_instance, check_room
 from .._math.stages import Stage
 from .._text.docs import fill
+from .._text.messages import level_of
 from .cleaning import Cleaning
 from .method import Method
 
@@ -64,7 +65,7 @@ class Cleaner(Method, TransformerMixin, BaseEstimator, auto_wrap_output_keys=Non
         self
             The fitted model.
         """
-        with mne.use_log_level(verbose):
+        with mne.use_log_level(level_of(verbose)):
             Cleaning.fit(self, inst)
         return self
 
@@ -86,7 +87,7 @@ class Cleaner(Method, TransformerMixin, BaseEstimator, auto_wrap_output_keys=Non
             The cleaned data. Other channels and BAD spans are as they were.
         """
         self._check_fitted()
-        with mne.use_log_level(verbose):
+        with mne.use_log_level(level_of(verbose)):
             data = _loaded(inst, copy)
             return Cleaning.of(self, data).loaded(in_place=not copy, ours=data is not inst)
 
@@ -130,7 +131,7 @@ class Cleaner(Method, TransformerMixin, BaseEstimator, auto_wrap_output_keys=Non
         mne.io.Raw | mne.Epochs | mne.Evoked
             The cleaned data.
         """
-        with mne.use_log_level(verbose):
+        with mne.use_log_level(level_of(verbose)):
             data = _loaded(inst, copy)
             return Cleaning.fit(self, data).loaded(in_place=not copy, ours=data is not inst)
 

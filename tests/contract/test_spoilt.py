@@ -108,10 +108,8 @@ def test_a_bad_span_inside_epochs(method, raw):
     events = mne.make_fixed_length_events(raw, start=1, stop=19, duration=4)
     epochs = mne.Epochs(raw, events, tmin=-0.5, tmax=3, reject_by_annotation=False, preload=True)
     marked = (epochs.times >= 0) & (epochs.times < 1.5)
-    epochs.apply_function(
-        lambda x: np.where(marked & (np.arange(4) == 2)[:, None, None], np.nan, x),
-        channel_wise=False,
-    )
+    marked = marked & (np.arange(4) == 2)[:, None, None] & (np.arange(10) < 8)[:, None]
+    epochs.apply_function(lambda x: np.where(marked, np.nan, x), picks="all", channel_wise=False)
     clean = mo.remove_ocular(epochs, method).get_data()
     assert_array_equal(np.isnan(clean), np.isnan(epochs.get_data()))
     assert np.isnan(clean).sum() == 8 * 192
