@@ -25,8 +25,15 @@ MIRROR = [1, 0, 6, 5, 4, 3, 2, 11, 10, 9, 8, 7, 16, 15, 14, 13, 12, 18, 17]
 REVERSE = [17, 18, 12, 13, 14, 15, 16, 7, 8, 9, 10, 11, 2, 3, 4, 5, 6, 0, 1]
 NEAR = np.linalg.cholesky(np.exp(3 * (PLACES @ PLACES.T - 1)) + 0.03 * np.eye(19))
 BANANA = "Fp1 F7 T7 P7 O1|Fp2 F8 T8 P8 O2|Fp1 F3 C3 P3 O1|Fp2 F4 C4 P4 O2|Fz Cz Pz"
-SLEEP_CAPS = ["F3 F4 C3 C4 O1 O2", "F4 C4 O2", "Fp1 C3 O1", "Fz Cz Pz", "Fp1 F3 C3 O1", "C4"]
-SLEEP_CAPS += ["Fz Cz C3 C4"]
+SLEEP_CAPS = [
+    "F3 F4 C3 C4 O1 O2",
+    "F4 C4 O2",
+    "Fp1 C3 O1",
+    "Fz Cz Pz",
+    "Fp1 F3 C3 O1",
+    "C4",
+    "Fz Cz C3 C4",
+]
 
 
 def between(rng, low, high, size=None):

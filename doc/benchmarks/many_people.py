@@ -23,8 +23,15 @@ import mne_ocular as mo
 
 panel, STORE = corpus_panel(), RESULTS / "many_people.json"
 PEERS = {"no cleaning": lambda raw: raw, "ICA + ICLabel": iclabel, "EOGRegression": mne_regression}
-UPSETS = "movement, forehead reference, not yet referenced, loose Fp electrode, signal lost, paused"
-UPSETS = [*UPSETS.split(", "), "bipolar"]
+UPSETS = (
+    "movement",
+    "forehead reference",
+    "not yet referenced",
+    "loose Fp electrode",
+    "signal lost",
+    "paused",
+    "bipolar",
+)
 
 
 def score(remove, corpus, parts):

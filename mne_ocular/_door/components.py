@@ -104,10 +104,8 @@ def _in_field(mixing: np.ndarray, layout: Layout) -> np.ndarray | bool:
     info = mne.create_info(layout.rows, layout.sfreq, layout.types, verbose="error")
     if (head := locate(info, layout.rows, layout.types)).located.sum() < ENOUGH_PLACES:
         return True
-    patterns, common = mixing[head.located], head.common[head.located]
-    patterns = patterns - np.outer(common, common @ patterns) / (common @ common or 1)
-    inside, whole = (np.sum(x**2, axis=0) for x in (head.span().T @ patterns, patterns))
-    return np.asarray(inside > _IN_FIELD * whole)
+    inside, outside = (np.sum(x**2, axis=0) for x in head.split(mixing[head.located]))
+    return np.asarray(inside > _IN_FIELD * (inside + outside))
 
 
 def components_of(
@@ -122,8 +120,9 @@ def components_of(
     signals = layout.references.signals
     apart = [{name: 1.0} for name in layout.references.ch_names]
     # ICA-RLS takes the frontal channels one by one, unless they would explain everything.
-    one_by_one = isinstance(criterion, str) and criterion == "eog_rls"
-    if one_by_one and layout.references.kind == "eeg" and len(sources) > 2 * len(apart):
+    is_rls = isinstance(criterion, str) and criterion == "eog_rls"
+    on_frontal_eeg = is_rls and layout.references.kind == "eeg"
+    if on_frontal_eeg and len(sources) > 2 * len(apart):
         signals = apart
     weights = layout.weights(signals)
     references = np.hstack(without_hum([weights @ piece for piece in pieces], sfreq))
@@ -133,5 +132,5 @@ def components_of(
         shared = np.abs(mixing @ (sources @ references.T)).max(axis=1)
         near_eyes = shared >= np.sort(shared)[-2]
     # Frontal EEG predicts the brain's components too.
-    in_field = _in_field(mixing, layout) if one_by_one and layout.references.kind == "eeg" else True
+    in_field = _in_field(mixing, layout) if on_frontal_eeg else True
     return criteria.Components(sources, references, sfreq, mixing, near_eyes, in_field)

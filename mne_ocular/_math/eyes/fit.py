@@ -29,13 +29,7 @@ def _common(mixed: Mixed, head: Head) -> np.ndarray:
 def _at_rest(mixed: Mixed, head: Head) -> np.ndarray | float:
     if head.located.sum() < ENOUGH_PLACES:
         return 1.0
-    slow, common = (
-        mixed.to_rows[head.located] @ mixed.x[SLOW].sum(axis=0),
-        head.common[head.located],
-    )
-    slow -= np.outer(common, common @ slow) / (common @ common or 1)
-    inside = head.span().T @ slow
-    return at_rest(inside, slow - head.span() @ inside)
+    return at_rest(*head.split(mixed.to_rows[head.located] @ mixed.x[SLOW].sum(axis=0)))
 
 
 def _less_known(search: Search, weights: np.ndarray) -> np.ndarray:
@@ -83,6 +77,14 @@ def _odds(search: Search, mixed: Mixed, head: Head, source: Source) -> tuple[flo
     return odds, head.odds(pattern, known) if known else -np.inf
 
 
+def _blinks_are_locked(search: Search, onsets: Sequence[np.ndarray]) -> bool:
+    """Say whether the task is followed by more than the glances learnt between the blinks."""
+    if search.unlock is None:
+        return False
+    blinking = [source.bursts for source in search.sources if np.isscalar(source.heeded)]
+    return unlocking(blinking, onsets) is not None
+
+
 def _find_sources(
     mixed: Mixed, head: Head, references: np.ndarray, most: int, onsets: Sequence[np.ndarray]
 ) -> Search:
@@ -96,10 +98,8 @@ def _find_sources(
             continue
         odds, added = _odds(search, mixed, head, source)
         # What comes with every blink is part of it, unless it may be the response to a task.
-        # Glances at a cue, which are learnt between the blinks, do not make it so.
-        blinking = [other.bursts for other in search.sources if np.isscalar(other.heeded)]
         in_company = np.isfinite(added) and any(map(source.comes_with, search.sources))
-        is_part = in_company and not (search.unlock and unlocking(blinking, onsets))
+        is_part = in_company and not _blinks_are_locked(search, onsets)
         if odds > LEAST_ODDS or added > _LEAST_ADDED_ODDS or is_part:
             search.sources.append(source)
             search.unlock = unlocking([source.bursts for source in search.sources], onsets)

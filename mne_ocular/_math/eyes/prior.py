@@ -111,6 +111,13 @@ class Head:
         patterns = np.c_[self.leads @ fields.T, self.common][self.located]
         return orth(_unit(patterns.T).T, 1e-6)
 
+    def split(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return what located rows hold inside :meth:`span` and outside, less the reference."""
+        common, span = self.common[self.located], self.span()
+        x = x - np.outer(common, common @ x) / (common @ common or 1)
+        inside = span.T @ x
+        return inside, x - span @ inside
+
     def _seen(self, patterns: np.ndarray, eog: np.ndarray) -> np.ndarray:
         """Return unit vectors: the located rows, then the size of the EOG if there is one."""
         common, scalp = self.common[self.located], patterns[:, self.located]
