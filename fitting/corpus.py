@@ -1,6 +1,7 @@
 """The recordings that the constants are fitted to, and the people who are kept for scoring.
 
-MNE_OCULAR_DATA names a folder with ``corpus/``; see the manual's benchmarks page.
+README.md says where they come from. The folder is named by MNE_OCULAR_CORPUS, which ``build.py``
+sets, or else is ``corpus/`` in MNE_OCULAR_DATA.
 """
 
 import os
@@ -16,7 +17,7 @@ CHANNELS = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2".split()
 def is_left_out(name):
     """Say whether a person is kept for scoring. One name in several folders is one person."""
     source, number = name.split("-")[0], name.split("-")[-1]
-    if source == "mumtaz":
+    if source in ("mumtaz", "vecams", "norb"):
         return int(number) % 3 == 0
     if source == "eegmat":
         return int(number) < 8
@@ -28,6 +29,8 @@ def is_left_out(name):
 
 
 def folder():
+    if corpus := os.environ.get("MNE_OCULAR_CORPUS"):
+        return Path(corpus)
     if not (data := os.environ.get("MNE_OCULAR_DATA")):
         sys.exit("Set MNE_OCULAR_DATA to the folder that holds corpus/.")
     return Path(data) / "corpus"

@@ -1,7 +1,5 @@
 """Fit a pair of dipoles to the donors' median vertical pattern, and one to the horizontal."""
 
-from pathlib import Path
-
 import mne
 import numpy as np
 from corpus import CHANNELS, donor_patterns
@@ -20,11 +18,11 @@ def misfit(dipole, pattern, sideways):
     return field[:-2] - field[-2:].mean() - pattern
 
 
-if __name__ == "__main__":
+def fit_field(output):
     fitted = {}
     for name, patterns in zip(("vertical", "horizontal"), donor_patterns()):
         median, start = np.median(patterns, axis=0), [0.45, 0.75, -0.2, 2.7, 0.1, 0, 0.1]
         found = least_squares(misfit, start, bounds=BOUNDS, args=(median, name == "horizontal"))
         fitted[name] = found.x.round(4)
         print(name, fitted[name], f"misses {2 * found.cost / (median @ median):.4f} of the energy")
-    np.savez(Path(prior.__file__).with_name("field.npz"), **fitted)
+    np.savez(output, **fitted)

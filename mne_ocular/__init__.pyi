@@ -19,6 +19,7 @@ from .methods.component_presets import ComponentCleaner as ComponentCleaner
 from .methods.rar import RAR as RAR
 from .methods.regression import AdaptiveRegression as AdaptiveRegression
 from .methods.shrinkage import WaveletThreshold as WaveletThreshold
+from .methods.spatial import OcularSpatial as OcularSpatial
 from .methods.table import METHODS as METHODS
 from .methods.table import remove_ocular as remove_ocular
 from .methods.wavelet_adaptive import WaveletAdaptive as WaveletAdaptive

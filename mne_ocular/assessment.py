@@ -41,6 +41,13 @@ class Assessment:
     change_between_events : float
         RMS of the change over RMS of the data, 0.5 s or more from any eye event; NaN if the eyes
         never rest. It includes slow eye movements that were rightly removed.
+    eyes_in_averages : float
+        The largest amplitude in volts that has the eyes' topography in any condition's average
+        after the cleaning, or in the difference of two, beyond the noise and what the brain could
+        give. The conditions are those of the annotations and stim channels, or of the epochs. It
+        is NaN without five trials of one, or without five EEG channels of known position.
+
+        .. versionadded:: 0.3
     """
 
     def __init__(self, judge: Judge, after: Any) -> None:
@@ -48,6 +55,7 @@ class Assessment:
         self._found = found = judged(judge, self._read)
         self.verdict, self.reasons = found.verdict, found.reasons
         self.blink_left, self.change_between_events = found.blink_left, found.change_between_events
+        self.eyes_in_averages = found.eyes_in_averages
 
     def __repr__(self) -> str:
         shares = ", ".join(
@@ -69,10 +77,11 @@ class Assessment:
         Returns
         -------
         matplotlib.figure.Figure
-            Traces, the average blink, spectra and a scalp map of what was removed.
+            Traces, the average blink, spectra and a scalp map of what was removed. With task
+            events, also the averages that hold most of the eyes, before and after.
         """
         title = f"{self.verdict.capitalize()}. {' '.join(self.reasons[:1])}".strip(" .") + "."
-        return plot_versions(self._recording, self._read, title, self._found.focus, show)
+        return plot_versions(self._recording, self._read, title, self._found, show)
 
 
 def _comparable(before: Any, after: Any) -> Any:
@@ -105,7 +114,7 @@ def assess(
     Returns
     -------
     Assessment
-        The verdict, its reasons and the two shares. See :ref:`checking`.
+        The verdict, its reasons and its measures. See :ref:`checking`.
     """
     check_instance(before)
     check_instance(after)
@@ -172,6 +181,8 @@ def compare_methods(
             The name or label, which is the index too.
         ``verdict``, ``reasons``, ``blink_left``, ``change_between_events``
             What :func:`assess` says.
+        ``eyes_in_averages_uv``
+            Its ``eyes_in_averages``, in µV.
         ``artifact_left``
             RMS of the averages around blinks and saccades after over before, at all frequencies
             and in the data's own reference. Deleting everything gives 0; the EEG left in an average
@@ -219,5 +230,5 @@ def compare_methods(
                 bar.update()
     errors = [] if truth is None else ["rrmse", "rmse_uv"]
     columns = ["method", "artifact_left", "quiet_change", *errors, "seconds", "warnings", "error"]
-    columns += ["verdict", "reasons", "blink_left", "change_between_events"]
+    columns += ["verdict", "reasons", "blink_left", "change_between_events", "eyes_in_averages_uv"]
     return pd.DataFrame(rows, columns=columns, index=list(labelled))

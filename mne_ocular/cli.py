@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 from . import __version__
 from ._text.messages import one_line, record_warnings, showing_progress
 
-_COMPARED = ["wiener", "ica-rls", "reg-ica", "rls", "aar", "wica"]
+_COMPARED = ["wiener", "spatial", "ica-rls", "reg-ica", "rls", "aar", "wica"]
 
 
 class _Parser(argparse.ArgumentParser):
@@ -43,7 +43,7 @@ def _parser() -> argparse.ArgumentParser:
     add = clean.add_argument
     add("inputs", nargs="+", type=Path, metavar="INPUT", help="recordings, or folders of them")
     add("-o", "--output", required=True, type=Path, help="a folder or, for one input, a file")
-    add("--method", default="auto", help="auto (default), ica-rls, reg-ica, rls, ...")
+    add("--method", default="auto", help="auto (default), spatial, ica-rls, reg-ica, rls, ...")
     add("--eog", **eog)
     add(
         "--set",
@@ -218,6 +218,8 @@ def _compare(args: argparse.Namespace) -> int:
     shown = table.drop(
         columns=["warnings", "error", "reasons", "blink_left", "change_between_events"]
     )
+    if shown["eyes_in_averages_uv"].isna().all():
+        shown = shown.drop(columns="eyes_in_averages_uv")
     print(shown.to_string(index=False, float_format="%.3f"))
     print("Lower is better in every column; read artifact_left and quiet_change together.")
     for name, reasons in table["reasons"][table["reasons"] != ""].items():

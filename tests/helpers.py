@@ -11,6 +11,7 @@ STAND_INS = "ignore:No EOG channel"
 REGRESSIONS = [name for name, make in mo.METHODS.items() if hasattr(make(), "n_taps")]
 STREAMING = [
     "wiener",
+    "spatial",
     "ica-rls",
     "reg-ica",
     "lms",

@@ -4,6 +4,7 @@ import mne
 import numpy as np
 import pytest
 from helpers import with_data
+from tasks import task
 
 import mne_ocular as mo
 
@@ -113,7 +114,8 @@ def test_the_change_between_events_is_a_ratio_of_sizes(plain):
 
 
 def test_it_faults_a_detector_that_finds_nothing(plain, monkeypatch):
-    monkeypatch.setattr("mne_ocular._door.eyes.fit_eyes", lambda *_: None)
+    monkeypatch.setattr("mne_ocular._math.eyes.constants.EVIDENCE", (1e3, 2e3))
+    monkeypatch.setattr("mne_ocular._math.eyes.constants.SUGGESTIVE", 1e3)
     clean = mo.remove_ocular(plain.raw)
     assert np.array_equal(clean.get_data(), plain.raw.get_data())
     assert "eye activity is left" in mo.assess(plain.raw, clean).reasons[0]
@@ -150,3 +152,45 @@ def test_unloaded_data_in_pieces_give_the_same(plain, tmp_path, monkeypatch):
 def test_versions_that_do_not_match(plain, spoil, message):
     with pytest.raises(ValueError, match=message):
         mo.assess(plain.raw, spoil(plain.truth.copy()))
+
+
+@pytest.mark.parametrize("volts", [0, 20e-6, 60e-6])
+@pytest.mark.parametrize("as_epochs", [False, True])
+def test_a_glance_that_stays_in_the_averages(volts, as_epochs):
+    run = task()
+    versions = run.plus(run.glances(60e-6)), run.plus(run.glances(volts), brain_only=True)
+    if as_epochs:
+        versions = [mne.Epochs(x, tmin=-0.3, tmax=1, preload=True) for x in versions]
+    check = mo.assess(*versions)
+    # Left less right doubles it.
+    expected = 2 * volts * np.abs(run.sideways - run.sideways.mean()).max()
+    assert check.eyes_in_averages == pytest.approx(expected, rel=0.3, abs=1e-6)
+    assert check.verdict == ("check" if volts else "good")
+    told = [re.search(r"left minus right .* at F[78] around 0\.[2-7]", x) for x in check.reasons]
+    assert any(told) == bool(volts)
+    axes = next(x for x in check.plot(show=False).axes if "minus" in x.get_title())
+    before, after = (np.abs(line.get_ydata()).max() for line in axes.lines[:2])
+    assert after / before == pytest.approx(volts / 60e-6, abs=0.15)
+
+
+@pytest.mark.parametrize("centre", ["Fz", "C3", "Pz"])
+def test_a_brain_response_is_not_taken_for_the_eyes(centre):
+    run = task()
+    response = 15e-6 * np.outer(run.bump(centre), run.train(np.hanning(64), signs=(1, 0)))
+    check = mo.assess(run.plus(response), run.plus(response, brain_only=True))
+    assert (check.verdict, check.eyes_in_averages) == ("good", 0)
+
+
+def test_averages_ignore_offsets_and_trials_that_are_cut():
+    run = task()
+    offsets = np.linspace(-0.02, 0.02, 19)[:, None]
+    before, after = (run.plus(offsets, brain_only=x) for x in (False, True))
+    before.annotations.append(np.arange(5, 110, 9), 0.5, "BAD_movement")
+    assert mo.assess(before, after).eyes_in_averages < 1e-6
+
+
+def test_without_events_there_are_no_averages(plain):
+    windows = (mne.make_fixed_length_epochs(x, 3) for x in plain[:2])
+    for check in (mo.assess(*plain[:2]), mo.assess(*windows)):
+        assert np.isnan(check.eyes_in_averages)
+        assert "averages" not in repr(check)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._math import criteria
 from .._math.bss.whitening import Pieces, n_samples
-from .._math.eyes.prior import ENOUGH_PLACES
+from .._math.eyes.constants import ENOUGH_PLACES
 from .._math.spectra import without_hum
 from .._text.messages import listed, logger
 from .channels import classify

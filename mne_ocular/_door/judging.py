@@ -10,7 +10,8 @@ from scipy.linalg import orth
 
 from .._math.change import FRAME, Views, frame_powers, without_drift
 from .._math.dsp import decimate, reflect
-from .._math.eyes.prior import ENOUGH_PLACES, Head
+from .._math.eyes.constants import ENOUGH_PLACES
+from .._math.eyes.prior import Head
 from .events import can_detect
 from .eyes import Found, find_eyes, working_factor
 from .places import locate

@@ -1,6 +1,6 @@
 """Which channels a model cleans and which it only reads, and how it recognises them again."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import mne
@@ -59,18 +59,31 @@ class Layout:
         if new := [n for n, kind in classify(info).items() if kind == "eeg" and n not in known]:
             warn(f"The model was not fitted with {listed(new)}: left uncleaned.")
 
-    def compare(self, other: "Layout", is_flat: np.ndarray) -> None:
-        """Speak up where other data differ from these in a way that breaks a model."""
+    def without_helpers(self) -> "Layout":
+        """Keep the targets alone, and the references if they are among them."""
+        count, references = self.n_targets, self.references
+        if references is not None and self.weights(references.signals)[:, count:].any():
+            references = None
+        cut = {
+            key: getattr(self, key)[:count] for key in "rows types level typical largest".split()
+        }
+        return replace(self, references=references, **cut)
+
+    def compare_references(self, other: "Layout") -> None:
+        """Warn if other data have another reference than these."""
         if self.average_reference != other.average_reference:
             warn(
                 "Only one of the fitted data and these data has an average reference, so the "
                 "model may not fit. Use one reference for both (Epochs apply projectors)."
             )
+
+    def compare_sizes(self, other: "Layout", is_flat: np.ndarray, checks_unit: bool) -> None:
+        """Warn of channels that have gone flat in other data, and refuse another unit."""
         live = ~is_flat & (self.typical > 0)
         if flat := [name for name, dead in zip(self.rows, is_flat & (self.typical > 0)) if dead]:
             warn(f"Flat in these data but not in the fitted ones: {listed(flat)}. Fit again.")
         ratio = np.median(other.typical[live] / self.typical[live]) if live.any() else 1
-        if not 1e-4 < ratio < 300:
+        if checks_unit and not 1e-4 < ratio < 300:
             raise ValueError(
                 f"These data are {ratio:.0e} times the size of the fitted ones, so their unit "
                 "differs. Convert both to volts."

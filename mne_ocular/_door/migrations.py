@@ -38,4 +38,12 @@ def _tree_from_1(tree: dict[str, Any]) -> dict[str, Any]:
     return tree | dict(params=tree["params"] | always, state=state)
 
 
-MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {1: _tree_from_1}
+def _tree_from_2(tree: dict[str, Any]) -> dict[str, Any]:
+    new = dict(sources=None, corrections=None) if tree["class"] == "OcularWiener" else {}
+    return tree | dict(state=tree["state"] | new)
+
+
+MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
+    1: _tree_from_1,
+    2: _tree_from_2,
+}

@@ -38,6 +38,16 @@ def drop_projectors(ica: mne.preprocessing.ICA) -> mne.preprocessing.ICA:
     return ica
 
 
+def lead_fields(forward: mne.Forward) -> list[np.ndarray]:
+    """Return a forward model's own arrays that have a row for each channel.
+
+    MNE keeps each a second time, and starts from that copy when it changes the orientation.
+    """
+    shown = [forward[key]["data"] for key in ("sol", "sol_grad") if forward.get(key) is not None]
+    kept = [forward[key] for key in ("_orig_sol", "_orig_sol_grad") if forward.get(key) is not None]
+    return shown + [x for x in kept if not any(np.shares_memory(x, other) for other in shown)]
+
+
 def next_fif(path: Path) -> Path | None:
     """Return the file that continues a split FIF file."""
     file, tree, _ = fiff_open(path, verbose="error")

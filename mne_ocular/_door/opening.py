@@ -23,7 +23,7 @@ from .layout import Layout, pick_targets
 from .marks import count_epochs
 from .places import check_one_head, twins
 from .recording import Recording
-from .screening import loose_electrodes, row_types, sound, surveyed
+from .screening import check_finite, loose_electrodes, row_types, sound, surveyed
 from .segments import cut_segments
 from .stored import Stored, check_instance
 
@@ -70,13 +70,20 @@ def open_recording(
     return _assemble(stored, found, len(targets), references, None)
 
 
-def open_like(inst: Any, fitted: Layout) -> Recording:
-    """Open data with the channels and levels of a fitted layout."""
+def open_like(inst: Any, fitted: Layout, for_matrix: bool = False) -> Recording:
+    """Open data with the channels and levels of a fitted layout.
+
+    A matrix that ignores the reference takes data in any unit and with any faults, and also an
+    average reference that the fitted data lacked.
+    """
     inst = _usable(inst)
     fitted.check(inst.info)
     found = surveyed(stored := Stored(inst, fitted.rows, fitted.targets))
-    recording = _assemble(stored, found, fitted.n_targets, fitted.references, fitted.level)
-    fitted.compare(recording.layout, found.flat)
+    known = fitted.n_targets, fitted.references, fitted.level
+    recording = _assemble(stored, found, *known, screens=not for_matrix)
+    if not (for_matrix and recording.layout.average_reference):
+        fitted.compare_references(recording.layout)
+    fitted.compare_sizes(recording.layout, found.flat, checks_unit=not for_matrix)
     return recording
 
 
@@ -92,12 +99,14 @@ def _assemble(
     n_targets: int,
     references: References | None,
     level: np.ndarray | None,
+    screens: bool = True,
 ) -> Recording:
     """Make the layout, and the segments with the baseline that is taken off when they are read."""
     inst, info, types = stored.inst, stored.inst.info, row_types(stored)
     if bad := len(inst.times) * count_epochs(inst) - sum(b - a for _, a, b in stored.spans):
         logger.info(f"{bad / info['sfreq']:.1f} s in BAD spans are skipped and left unchanged")
-    found, has_steps = sound(stored, found, n_targets)
+    check_finite(stored, found)
+    found, has_steps = sound(stored, found, n_targets) if screens else (found, False)
     segments, level = cut_segments(found), found.level if level is None else level.copy()
     longest = max(segments, key=len)
     count = min(len(longest), round(60 * info["sfreq"]), 2 * stored.block_size)

@@ -59,6 +59,12 @@ class Recording:
         ]
         return replace(self, segments=segments or self.segments)
 
+    def unscreened(self) -> "Recording":
+        """Take in the glitches and the lost signal, and join up what was cut at steps."""
+        level = self.layout.level[:, None]
+        segments = [Segment(*span, np.zeros(1), level) for span in self.stored.spans]
+        return replace(self, segments=segments)
+
     def require_length(self, purpose: str, seconds: float = _MIN_SECONDS, count: int = 0) -> None:
         """Refuse data that last less than ``seconds`` or have fewer than ``count`` samples."""
         if self.n_times < (needed := max(int(np.ceil(seconds * self.sfreq)), count)):

@@ -5,7 +5,7 @@ import numpy as np
 
 from .._math import faults
 from .._math.dsp import runs
-from .._math.eyes.prior import ENOUGH_PLACES
+from .._math.eyes.constants import ENOUGH_PLACES
 from .._math.survey import Survey, survey
 from .._text.messages import listed, logger, warn
 from .channels import classify
@@ -58,11 +58,8 @@ def loose_electrodes(stored: Stored, found: Survey, usable: list[str]) -> list[s
     return loose
 
 
-def sound(stored: Stored, found: Survey, n_targets: int) -> tuple[Survey, bool]:
-    """Refuse NaN and inf, cut at steps, and leave out lost signal and glitches.
-
-    Also say whether there were steps.
-    """
+def check_finite(stored: Stored, found: Survey) -> None:
+    """Refuse NaN and inf."""
     for epoch, start, stop, _ in found.places[~np.isfinite(found.means).all(axis=0)][:1]:
         sample, row = np.argwhere(~np.isfinite(stored(epoch, start, stop)).T)[0]
         raise ValueError(
@@ -70,6 +67,10 @@ def sound(stored: Stored, found: Survey, n_targets: int) -> tuple[Survey, bool]:
             f"{stored.when(epoch, start + sample)}. Cover such samples with a BAD_ annotation "
             "(mne.preprocessing.annotate_nan), drop the epoch, or mark the channel bad."
         )
+
+
+def sound(stored: Stored, found: Survey, n_targets: int) -> tuple[Survey, bool]:
+    """Cut at steps, and leave out lost signal and glitches. Also say whether there were steps."""
     targets = np.arange(n_targets or len(stored.names))
     lost = faults.find_lost(found.rows(targets))
     typical = found.chunks(~lost).typical() * np.isin(range(len(stored.names)), targets)
@@ -84,8 +85,8 @@ def sound(stored: Stored, found: Survey, n_targets: int) -> tuple[Survey, bool]:
     if glitches.any() and not glitches.all():
         times = [stored.when(*found.places[start, :2]) for start, _ in runs(glitches)]
         warn(
-            f"Glitches at {listed(times, 5)} are left as they are and take no part in the "
-            "cleaning. Cover them with BAD_ annotations to keep them out of later analyses."
+            f"Glitches at {listed(times, 5)} stay in the data, and take no part in the "
+            "fit. Cover them with BAD_ annotations to keep them out of later analyses."
         )
         found = found.chunks(~glitches)
     return found, bool(steps) and isinstance(stored.inst, mne.io.BaseRaw)

@@ -10,7 +10,6 @@ import numpy as np
 
 from .._math.stages import Stage
 from .._text.messages import progress, warn
-from .baseline import baseline_samples
 from .layout import Layout
 from .mne_private import ComputedRaw, samples
 from .recording import Recording
@@ -84,10 +83,9 @@ def _target_index(inst: Any, layout: Layout) -> slice | np.ndarray:
     return as_index([inst.ch_names.index(name) for name in layout.targets])
 
 
-def subtract(inst: Any, recording: Recording, found: Iterable[Estimate]) -> None:
-    """Take the estimates from a loaded instance, without moving the mean of its baseline."""
+def subtract(inst: Any, recording: Recording, found: Iterable[Estimate], window: range) -> None:
+    """Take the estimates from a loaded instance, without moving the mean of a baseline window."""
     data, rows = samples(inst), _target_index(inst, recording.layout)
-    window = baseline_samples(recording)
     taken: dict[int, Any] = defaultdict(float)
     for estimate in found:
         data[estimate.epoch][rows, estimate.start : estimate.stop] -= estimate.artifact

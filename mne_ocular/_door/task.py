@@ -1,4 +1,4 @@
-"""The events of a task, from the user or from the data."""
+"""The trials of a task, from the user's events or from those in the data."""
 
 import re
 from collections import defaultdict
@@ -7,6 +7,8 @@ from typing import Any
 import mne
 import numpy as np
 
+from .._math.eyes import constants as c
+from .._math.eyes.trials import Condition
 from .marks import first_times, is_join
 from .mne_private import event_rate
 from .recording import Recording
@@ -28,50 +30,107 @@ def check_task_events(events: Any) -> None:
         )
 
 
-def _timed(inst: Any, events: Any) -> list[tuple[Any, float]]:
-    """Return the kind and the time of each event, on the clock of the annotations."""
-    is_raw = isinstance(inst, mne.io.BaseRaw)
+def _timed(inst: Any, events: Any) -> list[tuple[str, float]]:
+    """Return the name and the time of each event, on the clock of the annotations."""
     if events is not None:
-        rate = inst.info["sfreq"] if is_raw else event_rate(inst)
-        return [(code, sample / rate) for sample, _, code in np.asarray(events).tolist()]
-    notes = inst.annotations or mne.Annotations([], [], [])
-    labelled = zip(notes.description, notes.onset)
-    timed = [
-        (label, at) for label, at in labelled if not (_NO_TASK.search(label) or is_join(label))
-    ]
-    # Epochs that were made from an array are numbered 0, 1, 2, which are no times.
-    return timed if is_raw or _are_numbered(inst) else timed + _timed(inst, inst.events)
+        rate = inst.info["sfreq"] if isinstance(inst, mne.io.BaseRaw) else event_rate(inst)
+        return [(str(code), sample / rate) for sample, _, code in np.asarray(events).tolist()]
+    labelled = zip(map(str, inst.annotations.description), inst.annotations.onset)
+    return [(label, at) for label, at in labelled if not (_NO_TASK.search(label) or is_join(label))]
 
 
-def _are_numbered(epochs: mne.BaseEpochs) -> bool:
-    return len(epochs) > 1 and np.median(np.abs(np.diff(epochs.events[:, 0]))) < 3
+def lie_within(inst: Any, events: Any) -> bool:
+    """Say whether any of the user's events lies within the data, if there are such events."""
+    if events is None or events is False or isinstance(inst, mne.Evoked) or not len(events):
+        return True
+    times, firsts = np.array([at for _, at in _timed(inst, events)]), first_times(inst)
+    last = firsts.max() + len(inst.times) / inst.info["sfreq"]
+    return bool(np.any((times >= firsts.min()) & (times <= last)))
 
 
-def task_onsets(recording: Recording, events: Any, spans: list[Span]) -> list[np.ndarray]:
-    """Return (number of the span, sample in it) of the onsets of each kind within some spans."""
-    inst = recording.inst
-    if events is False or isinstance(inst, mne.Evoked):
-        return []
-    timed, firsts, onsets = _timed(inst, events), first_times(inst), defaultdict(list)
-    times = np.array([at for _, at in timed])
-    ends = firsts.min(), firsts.max() + len(inst.times) / recording.sfreq
-    if events is not None and timed and not np.any((times >= ends[0]) & (times <= ends[1])):
-        raise ValueError(
-            "None of the task_events lies within the data. Their first column counts samples as "
-            "mne.find_events does: at the rate of the Raw, with its first_samp."
-        )
+def may_be_windows(inst: Any) -> bool:
+    """Say whether epochs are of one kind and evenly spaced, as are those cut from a resting EEG."""
+    if not isinstance(inst, mne.BaseEpochs) or len(np.unique(inst.events[:, 2])) > 1:
+        return False
+    # Some may have been dropped, and their spacing need not be a whole number of samples.
+    gaps = np.abs(np.diff(inst.events[:, 0]))
+    steps = np.round(gaps / max(1, gaps.min(initial=2**31)))
+    return bool(np.all(np.abs(gaps - steps * gaps.sum() / max(1, steps.sum())) <= 1))
+
+
+def are_windows(inst: Any) -> bool:
+    """Say whether such epochs also begin at their event, so that nothing speaks for a task."""
+    return may_be_windows(inst) and inst.times[0] == 0
+
+
+def _triggers(recording: Recording, spans: list[Span]) -> list[tuple[str, int, int]]:
+    """Return the name, the number of the span, and the sample in it, of each trigger."""
+    inst, found = recording.inst, []
     stims = [n for n, kind in zip(inst.ch_names, inst.get_channel_types()) if kind == "stim"]
-    stored = Stored(inst, stims, stims) if stims and events is None else None
-    is_numbered = events is None and isinstance(inst, mne.BaseEpochs) and _are_numbered(inst)
-    zero = round(-inst.times[0] * recording.sfreq)
+    if not stims:
+        return []
+    stored = Stored(inst, stims, recording.layout.targets)
+    for number, (epoch, start, stop) in enumerate(spans):
+        for first in range(start, stop, size := recording.stored.block_size):
+            codes = stored(epoch, first, min(first + size + 1, stop))
+            for row, at in np.argwhere(np.diff(codes) >= 1).tolist():
+                name = f"{stims[row]} {codes[row, at + 1]:.0f}"
+                found.append((name, number, first - start + at + 1))
+    return found
+
+
+def _onsets(recording: Recording, events: Any, spans: list[Span]) -> list[tuple[str, int, int]]:
+    """Return the same of all the events. An epoch's own event is put at its first sample."""
+    inst = recording.inst
+    if events is None and isinstance(inst, mne.BaseEpochs):
+        names = {code: name for name, code in inst.event_id.items()}
+        codes = inst.events[:, 2].tolist()
+        return [(names[codes[epoch]], k, -start) for k, (epoch, start, _) in enumerate(spans)]
+    timed, firsts = _timed(inst, events), first_times(inst)
+    times, found = np.array([at for _, at in timed]), []
     for number, (epoch, start, stop) in enumerate(spans):
         samples = np.round((times - firsts[epoch]) * recording.sfreq).astype(int)
-        for k in np.flatnonzero((samples >= start) & (samples < stop)):
-            onsets[timed[k][0]].append((number, samples[k] - start))
-        if is_numbered and start <= zero < stop:
-            onsets[inst.events[epoch, 2]].append((number, zero - start))
-        if stored is not None:
-            codes = stored(epoch, start, stop)
-            for row, at in np.argwhere(np.diff(codes) >= 1):
-                onsets[row, round(codes[row, at + 1])].append((number, at + 1))
-    return [np.array(kind) for kind in onsets.values()]
+        # A trial goes on after a BAD span or a step, and can begin before one.
+        before, _, after = np.multiply(c.AVERAGE_SECONDS, recording.sfreq)
+        near = (samples > start - after) & (samples < stop - before)
+        found += [(timed[k][0], number, samples[k] - start) for k in np.flatnonzero(near)]
+    return found + (_triggers(recording, spans) if events is None else [])
+
+
+def conditions_of(
+    recording: Recording, events: Any, spans: list[Span], factor: int, whole: bool = True
+) -> list[Condition]:
+    """Return the conditions in some spans, which are decimated by ``factor`` and laid end to end.
+
+    The trials of epochs are the epochs. Others last until about the next event if ``whole``, and
+    else as long as a brain response. Conditions with too few trials are pooled.
+    """
+    inst, rate = recording.inst, recording.sfreq / factor
+    if events is False or isinstance(inst, mne.Evoked):
+        return []
+    edges = np.cumsum([0, *(-(-(stop - start) // factor) for _, start, stop in spans)])
+    by_name = defaultdict(list)
+    for name, k, sample in _onsets(recording, events, spans):
+        by_name[name].append((edges[k] + round(sample / factor), edges[k], edges[k + 1]))
+    are_epochs = events is None and isinstance(inst, mne.BaseEpochs)
+
+    def onsets(trials: list) -> np.ndarray:
+        return np.unique(np.array([at for at, start, stop in trials if start <= at < stop], int))
+
+    largest = sorted(by_name, key=lambda name: -len(onsets(by_name[name])))[: c.MOST_CONDITIONS]
+    kept = {n: by_name.pop(n) for n in sorted(largest) if len(onsets(by_name[n])) >= c.LEAST_TRIALS}
+    # Every trial may have a name of its own.
+    if len(onsets(rare := [t for trials in by_name.values() for t in trials])) >= c.LEAST_TRIALS:
+        kept["other events"] = rare
+    every, conditions = onsets([t for trials in kept.values() for t in trials]), []
+    for name, trials in kept.items():
+        first, last = c.RESPONSE_SECONDS
+        if whole:
+            own = onsets(trials)[:-1]
+            gap = np.median(every[np.searchsorted(every, own, "right")] - own) / rate
+            first, last = c.AVERAGE_SECONDS[0], np.clip(gap, *c.AVERAGE_SECONDS[1:])
+        lags = np.arange(round(first * rate), round(last * rate))
+        if are_epochs:
+            lags = np.arange(-(-len(inst.times) // factor))
+        conditions.append(Condition(np.array(trials), lags, name, are_epochs))
+    return conditions

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._math.change import far_from, in_the_field, left_in, share, worst_stretch
 from .._text.messages import listed
+from .averages import EyesInAverages, eyes_in_averages
 from .judging import Judge, Measures
 from .versions import Reader
 
@@ -20,8 +21,9 @@ _LEAST_IN_THE_FIELD = 0.9
 _MOST_BETWEEN, _MOST_BETWEEN_IF_FEW = 0.5, 0.8  # few channels are all near the eyes
 _UNEXPLAINED = 8.0  # of a slow deflection, over the usual
 _ENOUGH_FRAMES = 10  # of small events, for the EEG in them to even out
+_SMALLEST_EFFECT = 1e-6  # volts in an average
 
-Reason = tuple[str, int]  # a sentence, and the frame that shows it best
+Reason = tuple[str, int | None]  # a sentence, and any frame that shows it
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,12 @@ class Verdict:
     blink_left: float
     change_between_events: float
     focus: tuple[int, int] | None
+    averages: EyesInAverages | None
+
+    @property
+    def eyes_in_averages(self) -> float:
+        """The volts of the eyes' topography that are left in the averages, or NaN."""
+        return np.nan if self.averages is None else self.averages.volts
 
     def as_row(self) -> dict[str, Any]:
         """Return the columns that tables have of it."""
@@ -41,6 +49,7 @@ class Verdict:
             reasons=" ".join(self.reasons),
             blink_left=round(self.blink_left, 3),
             change_between_events=round(self.change_between_events, 3),
+            eyes_in_averages_uv=round(1e6 * self.eyes_in_averages, 2),
         )
 
 
@@ -129,11 +138,24 @@ class _Case:
             yield f"{text} activity.", self._worst("change")[2]
 
 
+def _false_effects(averages: EyesInAverages | None) -> Iterator[Reason]:
+    if averages is not None and averages.volts > _SMALLEST_EFFECT:
+        text = (
+            f"The average of {averages.contrast} holds {1e6 * averages.volts:.1f} uV with the "
+            f"eyes' topography, at {averages.channel} around {averages.time:.2f} s. That could "
+            "pass for an effect."
+        )
+        yield text, None
+
+
 def judged(judge: Judge, read: Reader) -> Verdict:
     """Judge one cleaned version. Harm comes before what is left, and doubts last."""
     case = _Case(judge, measures := judge.measure(read))
-    reasons = [*case.lost_channels(), *case.brain_taken(), *case.eyes_left()] or [*case.doubts()]
+    averages = eyes_in_averages(judge.recording, judge.head, read)
+    reasons = [*case.lost_channels(), *case.brain_taken(), *case.eyes_left()]
+    reasons = [*reasons, *_false_effects(averages)] or [*case.doubts()]
     verdict = "check" if reasons else "good" if case.events.any() else "no eye activity"
-    focus = tuple(measures.places[reasons[0][1]].tolist()) if reasons else None
+    frame = reasons[0][1] if reasons else None
+    focus = None if frame is None else tuple(measures.places[frame].tolist())
     left = share(measures.blink[1] ** 2, measures.blink[0] ** 2)
-    return Verdict(verdict, [text for text, _ in reasons], left, case.between, focus)
+    return Verdict(verdict, [text for text, _ in reasons], left, case.between, focus, averages)

@@ -11,10 +11,11 @@ from .records import RECORDS, records_in
 
 _COLUMNS = (
     "input output status references blinks saccades removed_uv most_removed_uv most_removed_from "
-    "outcome warnings error report verdict reasons blink_left change_between_events"
+    "outcome warnings error report verdict reasons blink_left change_between_events "
+    "eyes_in_averages_uv"
 ).split()
 _NUMBERS = dict(blinks="Int64", saccades="Int64", removed_uv=float, most_removed_uv=float)
-_NUMBERS |= dict(blink_left=float, change_between_events=float)
+_NUMBERS |= dict(blink_left=float, change_between_events=float, eyes_in_averages_uv=float)
 
 Rows = dict[str, dict[str, Any]]  # by the name of their record
 

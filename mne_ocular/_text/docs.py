@@ -17,6 +17,15 @@ picks : str | list | slice | None
 strict : bool
     If True, events count only when some are beyond doubt, so that clean data stay untouched.
     Set it to False for a recording whose only eye activity is small.""",
+    "max_patterns": """
+max_patterns : int
+    The most eye patterns to learn. Blinks and gaze together usually need two or three.""",
+    "found": """
+patterns_ : numpy.ndarray, shape (n_channels, n_patterns)
+    The eye patterns over ``ch_names_``, strongest first; none if there was no eye activity.
+events_ : mne.Annotations
+    The blinks and saccades that were found, as :func:`annotate_ocular` gives them. Epochs
+    are counted end to end.""",
     "verbose": """
 verbose : bool | str | None
     MNE's log level for this call.""",

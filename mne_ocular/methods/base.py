@@ -168,7 +168,8 @@ class Cleaner(Method, TransformerMixin, BaseEstimator, auto_wrap_output_keys=Non
             if (made := self._live_stage(lookahead)) is None:
                 raise ValueError(
                     f"This {type(self).__name__} needs long stretches, so it cannot stream. "
-                    "OcularWiener, ICARLS, REGICA, AdaptiveRegression and WaveletAdaptive can."
+                    "OcularWiener, OcularSpatial, ICARLS, REGICA, AdaptiveRegression and "
+                    "WaveletAdaptive can."
                 )
             return made
 

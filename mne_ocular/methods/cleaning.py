@@ -7,7 +7,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._door.opening import open_like
+from .._door.baseline import baseline_samples
 from .._door.recording import Recording
 from .._door.screening import times_of
 from .._door.stored import check_instance
@@ -62,11 +62,13 @@ class Cleaning:
             )
         if not model._is_spatial:
             _check_epochs(inst)
-        return cls(model, open_like(inst, model._layout))
+        return cls(model, model._open_like(inst))
 
     def adapting(self) -> Recording:
         """Return the recording as the stages see it."""
         recording = self.recording
+        if self.model._is_linear:
+            return recording.unscreened()
         if self.model._adapts and recording.upsets:
             warn(
                 f"Movements or pulses at {times_of(recording.stored, recording.upsets)} would "
@@ -78,17 +80,17 @@ class Cleaning:
 
     def _estimates(self) -> Iterator[Estimate]:
         model, recording = self.model, self.adapting()
-        made = (model._stage(recording.layout, len(segment)) for segment in recording.segments)
-        return estimates(recording, self.stages or made, model._wants_centred)
+        return estimates(recording, self.stages or model._stages(recording), model._wants_centred)
 
     def loaded(self, in_place: bool, ours: bool) -> Any:
         """Return the cleaned data. Data that are ``ours`` can be spoilt by an error."""
         out = self.recording.inst if in_place or ours else self.recording.inst.copy()
         with record_warnings():
-            found = self._estimates()
-            subtract(
-                out, self.recording, list(found) if in_place and self.model._can_fail else found
-            )
+            found: Iterable[Estimate] = self._estimates()
+            found = list(found) if in_place and self.model._can_fail else found
+            # A matrix keeps a baseline at zero by itself.
+            baseline = range(0) if self.model._is_linear else baseline_samples(self.recording)
+            subtract(out, self.recording, found, baseline)
         return self._noted(out)
 
     def _noted(self, inst: Any) -> Any:

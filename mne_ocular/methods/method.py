@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any, ClassVar
 
 from .._door.layout import Layout
-from .._door.opening import open_recording
+from .._door.opening import open_like, open_recording
 from .._door.recording import Recording
 from .._door.saving import Keys
 from .._math.stages import Stage
@@ -35,6 +35,7 @@ class Method:
     picks: Any
     _layout: Layout
     _is_spatial: Any = False  # each output sample rests on the same input sample alone
+    _is_linear: Any = False  # one matrix acts on every sample outside BAD spans, whatever it holds
     _wants_centred: Any = True  # offsets and drift are kept from the stages
     _can_fail: Any = False  # a stage may raise an error halfway through the data
     _adapts: Any = False  # a stage learns or spreads what it sees, so movements are kept from it
@@ -42,6 +43,13 @@ class Method:
 
     def _open(self, inst: Any) -> Recording:
         return open_recording(inst, self.eog, self.picks)
+
+    def _open_like(self, inst: Any) -> Recording:
+        return open_like(inst, self._layout)
+
+    def _stages(self, recording: Recording) -> Iterable[Stage | None]:
+        """Return a stage for each segment. Replace this to look at the whole recording."""
+        return (self._stage(recording.layout, len(segment)) for segment in recording.segments)
 
     def _live_stage(self, lookahead: float | None) -> tuple[Stage | None, int] | None:
         """Return a stage that lags by a bounded number of samples, and that number."""

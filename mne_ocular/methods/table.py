@@ -12,6 +12,7 @@ from .component_presets import ICARLS, REGICA, ComponentCleaner
 from .rar import RAR
 from .regression import AdaptiveRegression
 from .shrinkage import WaveletThreshold
+from .spatial import OcularSpatial
 from .wavelet_adaptive import WAF_CONSTANTS, WaveletAdaptive
 from .wiener import OcularWiener
 
@@ -43,6 +44,7 @@ _vote = partial(_guarded, "vote", {}, with_eog=True)
 METHODS: dict[str, Callable[..., Cleaner]] = {
     "auto": OcularWiener,
     "wiener": OcularWiener,
+    "spatial": OcularSpatial,
     "ica-rls": ICARLS,
     "ica-lms": partial(ICARLS, algorithm="lms"),
     "reg-ica": REGICA,

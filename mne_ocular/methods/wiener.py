@@ -1,153 +1,147 @@
 """The default method."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
+import mne
 import numpy as np
 
-from .._door.events import count_events, to_annotations
-from .._door.eyes import LEAST_SECONDS, Outputs, estimating, find_eyes, projecting, working_factor
-from .._door.layout import Layout
+from .._door.eye_signals import corrections_for, covariance_of, estimated, subtracting, without_bias
+from .._door.eyes import working_factor
 from .._door.recording import Recording
 from .._door.saving import Keys
-from .._door.task import check_task_events
-from .._math.eyes.live import LiveEstimator
+from .._door.task import lie_within
+from .._legacy import estimators as legacy
+from .._legacy import format1, format2
+from .._math.eyes.bias import Corrections
+from .._math.eyes.fixed import FixedFilter
+from .._math.eyes.live import live
 from .._math.eyes.model import EyeModel
-from .._math.eyes.wiener import SourceEstimator, WienerModel
-from .._math.stages import Lookahead, Stage, chain, each, local, mixing
+from .._math.stages import Lookahead, Stage, chain, mixing
 from .._text.docs import fill
-from .._text.messages import check_number, warn
-from .base import Cleaner
+from .._text.messages import check_number, logger
+from .eye_finder import EyeFinder
 
 _LOOKAHEAD, _HOP, _FADE = 0.05, 0.15, 0.15  # seconds, when live
-
-
-def _replaying(outputs: Outputs) -> Stage:
-    remaining = iter(outputs)
-    return lambda block, last: next(remaining)
+_FIXED_KEYS = Keys("filters sources residual leak", FixedFilter)
 
 
 @fill
 @dataclass(eq=False, repr=False, kw_only=True)
-class OcularWiener(Cleaner):
-    """Remove the eyes' share of the signal, and no more, with a gain in wavelet bands.
+class OcularWiener(EyeFinder):
+    """Remove the eyes with a beamformer and a trained gain, and keep the averages free of bias.
 
-    It knows the eyes by their field on the scalp, learns this person's patterns, and subtracts
-    the eye sources only at the times and in the bands where a small trained network takes them
-    for the eyes. It needs no EOG, montage or tuning, works from one channel up, and is
-    deterministic and independent of the unit. If it finds no eye activity, it changes nothing,
-    and if it is unsure, it warns. See :ref:`default-method`.
+    It knows the eyes by their topography and learns this person's patterns. It subtracts the eye
+    sources only at the times and in the bands where a small trained network takes them for the
+    eyes. If the data have task events, it then corrects each condition's average with a fixed
+    filter. It needs a frontal channel or an EOG, and is deterministic and independent of the unit.
+    If it finds no eye activity, it changes nothing, and if it is unsure, it warns. See
+    :ref:`default-method`.
 
     Parameters
     ----------
-    max_patterns : int
-        The most eye patterns to learn. Blinks and gaze together usually need two or three.
+    %(max_patterns)s
     %(strict)s
     task_events : numpy.ndarray, shape (n_events, 3) | False | None
-        Events in MNE's form. If the eyes move in time with them, the brain's response to them is
-        kept out of the eye patterns. None takes them from the annotations, the stim channels and
-        the epochs; False uses none.
+        Events in MNE's form. The brain's response to them is kept out of the eye patterns, and the
+        average of each event code is corrected. None takes them from the annotations and the stim
+        channels, or from the epochs. False uses none, so that no trial depends on the others of
+        its condition, as decoding requires. Events that are given hold for the fitted recording:
+        in a recording of another date, :meth:`transform` uses that recording's own.
     %(eog_picks)s
 
     Attributes
     ----------
-    patterns_ : numpy.ndarray, shape (n_channels, n_patterns)
-        The eye patterns over ``ch_names_``, strongest first; none if there was no eye activity.
-    events_ : mne.Annotations
-        The blinks and saccades that were found, as :func:`annotate_ocular` gives them. Epochs
-        are counted end to end.
+    %(found)s
     removed_ : numpy.ndarray, shape (n_channels,)
         The RMS taken from each channel of the fitted data, in the data's unit.
     %(fitted)s
+
+    See Also
+    --------
+    OcularSpatial : One fixed matrix, for source analysis and for averages by any events.
     """
 
     _saved = Keys(
-        "events:events_ patterns:patterns_ removed:removed_ eyes:_eyes wiener:_wiener",
-        eyes=Keys(
-            "basis patterns filters plain unexplained sizes odds company context kept", EyeModel
+        "events:events_ patterns:patterns_ removed:removed_ sources:_eyes corrections:_corrections "
+        "eyes:_format2 wiener:_format1",
+        sources=Keys(
+            "basis patterns filters checks residuals sizes odds others context weights", EyeModel
         ),
-        wiener=Keys("patterns filters roots half_gain caution", WienerModel),
+        corrections=Keys("averages drift", Corrections, averages=_FIXED_KEYS, drift=_FIXED_KEYS),
+        eyes=Keys(
+            "basis patterns filters plain unexplained sizes odds company context kept",
+            format2.EyeModel,
+        ),
+        wiener=Keys("patterns filters roots half_gain caution", format1.WienerModel),
     )
-    _withstands_upsets = True
-    max_patterns: int = 3
-    strict: bool = True
-    task_events: Any = None
-    eog: Any = None
-    picks: Any = None
 
-    def _fit(self, recording: Recording) -> Iterator[Stage] | None:
-        check_number("max_patterns", self.max_patterns, at_most=8, whole=True)
-        check_task_events(self.task_events)
-        recording.require_length("the default method", LEAST_SECONDS)
-        found = find_eyes(
-            recording, self.max_patterns, self.strict, self.task_events, with_signals=True
-        )
-        for doubt in found.doubts:
-            warn(doubt)
-        self._eyes, self.events_ = found.eyes, to_annotations(found.events, recording)
-        self._wiener: WienerModel | None = None  # only models of format 1 have one
-        patterns = self._patterns()
-        self.removed_ = np.sqrt(np.abs(np.sum(patterns @ found.power * patterns, axis=1)))
-        peaks = patterns[np.abs(patterns).argmax(axis=0), range(patterns.shape[1])]
-        self.patterns_ = patterns / np.where(peaks, peaks, 1)
-        if found.eyes is None:
+    def _fit(self, recording: Recording) -> Iterable[Stage] | None:
+        found, count = self._find(recording, "the default method"), recording.layout.n_targets
+        self._eyes = eyes = found.eyes
+        # Only a model that was read from a file of an earlier format has one of the last two.
+        self._corrections: Any = None
+        self._format1: format1.WienerModel | None = None
+        self._format2: format2.EyeModel | None = None
+        if eyes is None:
+            self.patterns_, self.removed_ = np.zeros((count, 0)), np.zeros(count)
             return None
-        factor = working_factor(recording.sfreq)
-        return (chain(_replaying(x), projecting(patterns, factor)) for x in found.signals)
+        self._corrections = corrections_for(recording, found)
+        signals = without_bias(recording, eyes, self._corrections, found.signals, self.task_events)
+        patterns, power = eyes.patterns[:count], covariance_of(signals)
+        self.removed_ = np.sqrt(np.abs(np.sum(patterns @ power * patterns, axis=1)))
+        order = np.argsort(-np.diag(power) * np.sum(patterns**2, axis=0))
+        self._show_patterns(patterns[:, order[eyes.kept[order]]])
+        return subtracting(patterns, signals, working_factor(recording.sfreq))
 
-    def _patterns(self) -> np.ndarray:
-        if self._eyes is None:
-            return np.zeros((self._layout.n_targets, 0))
-        return self._eyes.patterns[: self._layout.n_targets, self._eyes.kept]
+    def _events_in(self, inst: Any) -> Any:
+        """Return ``task_events``, unless they were given for another recording."""
+        date = self.events_.orig_time
+        is_other = isinstance(inst, mne.io.BaseRaw) and date not in (None, inst.info["meas_date"])
+        if self.task_events is None or self.task_events is False:
+            return self.task_events
+        if is_other or not lie_within(inst, self.task_events):
+            logger.info("The task_events are of another recording, so this one's own are used.")
+            return None
+        return self.task_events
 
-    def _stage(self, layout: Layout, n_times: int) -> Stage | None:
+    def _stages(self, recording: Recording) -> Iterable[Stage | None]:
         # An average of n trials has 1/n of the brain noise.
-        gain = np.sqrt(layout.nave / self._layout.nave)
-        if (old := self._wiener) is not None:
-            old = replace(old, filters=old.filters * gain, roots=old.roots / gain)
-            estimator = SourceEstimator(old, self._layout.sfreq)
-            middle = local(estimator, estimator.margin, estimator.factor)
-            return chain(mixing(old.stacked_filters), middle, mixing(self.patterns_))
-        if self._eyes is None:
-            return None
-        factor = working_factor(self._layout.sfreq)
-        return chain(
-            estimating(replace(self._eyes, basis=self._eyes.basis * gain), factor),
-            each(lambda out: out[0]),
-            projecting(self._patterns() / gain, factor),
-        )
+        layout, n_averaged = self._layout, recording.layout.nave / self._layout.nave
+        if (old := self._format1 or self._format2) is not None:
+            settings = layout.n_targets, layout.sfreq, np.sqrt(n_averaged)
+            return (legacy.offline(old, *settings) for _ in recording.segments)
+        if (eyes := self._eyes) is None:
+            return [None] * len(recording.segments)
+        signals, events = estimated(recording, eyes, n_averaged), self._events_in(recording.inst)
+        signals = without_bias(recording, eyes, self._corrections, signals, events, n_averaged)
+        return subtracting(eyes.patterns[: layout.n_targets], signals, working_factor(layout.sfreq))
 
     def _live_stage(self, lookahead: float | None) -> tuple[Stage | None, int]:
         check_number("lookahead", lookahead or None)
         sfreq = self._layout.sfreq
-        estimator: LiveEstimator | SourceEstimator
-        if self._wiener is not None:
-            estimator = SourceEstimator(self._wiener, sfreq)
-            first, patterns = self._wiener.stacked_filters, self.patterns_
+        if (old := self._format1 or self._format2) is not None:
+            first, estimator, margin, factor, patterns = legacy.live(old, sfreq)
         elif self._eyes is not None:
-            estimator = LiveEstimator(self._eyes, working_factor(sfreq))
-            first, patterns = self._eyes.basis, self._patterns()
+            first, estimator, margin, factor, patterns = live(self._eyes, working_factor(sfreq))
         else:
-            warn(
-                "The calibration had no eye activity, so the stream removes nothing. Calibrate "
-                "on a recording with some blinks and gaze shifts."
-            )
-            return None, 0
+            return self._idle_stream()
         ahead = round((_LOOKAHEAD if lookahead is None else lookahead) * sfreq)
-        hop = max(1, round(_HOP * sfreq / estimator.factor)) * estimator.factor
-        waiting = Lookahead(estimator, estimator.margin, ahead, hop, _FADE * sfreq)
-        return chain(mixing(first), waiting, mixing(patterns)), waiting.delay
-
-    def _outcome(self) -> str:
-        if not self.patterns_.size:
-            return "no eye activity found, so the data are left unchanged"
-        found = count_events(self.events_) | {"eye pattern": self.patterns_.shape[1]}
-        return ", ".join(f"{count} {name}{'s' * (count != 1)}" for name, count in found.items())
+        hop = max(1, round(_HOP * sfreq / factor)) * factor
+        waiting = Lookahead(estimator, margin, ahead, hop, _FADE * sfreq)
+        last = mixing(patterns[: self._layout.n_targets])
+        return chain(mixing(first), waiting, last), waiting.delay
 
     def _description(self) -> str:
-        gain = "a trained gain" if self._wiener is None else "a Wiener gain"
-        return (
+        gain = "a trained gain" if self._format1 is None else "a Wiener gain"
+        text = (
             f"spatial filters and {gain} in stationary-wavelet bands, with eye patterns that were "
             "learnt from automatically detected blinks and saccades"
+        )
+        if self._corrections is None or self.task_events is False:
+            return text
+        return (
+            f"{text}; averages over any task events were then corrected with a fixed filter that "
+            "models the brain on a spherical head (after Berg and Scherg, 1994)"
         )

@@ -7,9 +7,12 @@ from .._door.verdict import Verdict
 
 
 def shares_of(found: Verdict) -> dict[str, str]:
-    """Put the two shares into words."""
+    """Put the measures into words."""
     shares = {"Blink left": found.blink_left, "Change between events": found.change_between_events}
-    return {name: "not measured" if isnan(x) else f"{x:.0%}" for name, x in shares.items()}
+    texts = {name: "not measured" if isnan(x) else f"{x:.0%}" for name, x in shares.items()}
+    if found.averages is not None:
+        texts["Eyes in averages"] = f"{1e6 * found.averages.volts:.1f} uV"
+    return texts
 
 
 def account_of(found: Verdict) -> dict[str, list[str]]:

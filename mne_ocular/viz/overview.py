@@ -8,10 +8,12 @@ import mne
 import numpy as np
 from scipy import signal
 
+from .._door.averages import EyesInAverages
 from .._door.channels import standard_names, template
 from .._door.excerpt import Excerpt, excerpt_of
 from .._door.recording import Recording
 from .._door.stored import check_instance
+from .._door.verdict import Verdict
 from .._door.versions import Reader, usable_samples, version_of
 from .._text.messages import showing_progress
 from ..methods.cleaning import Cleaning
@@ -131,6 +133,16 @@ def _spectra(axes: Any, pair: np.ndarray, sfreq: float, name: str, unit: str) ->
     axes.set(xlabel="Frequency (Hz)", ylabel=f"Density ({unit}²/Hz)", title=f"Spectrum at {name}")
 
 
+def _averages(panels: list[Any], averages: EyesInAverages) -> None:
+    for axes, (name, (times, before, after)) in zip(panels, averages.curves.items()):
+        axes.plot(times, 1e6 * before, color=BEFORE)
+        axes.plot(times, 1e6 * after, color=AFTER)
+        axes.axhline(0, color=NEUTRAL, lw=0.5)
+        title = textwrap.fill(f"Average of {name} at {averages.channel}", 38)
+        axes.set(xlabel="Time from the task event (s)", title=plain(title), xmargin=0)
+    panels[0].set_ylabel("Amplitude (µV), average reference")
+
+
 def _positioned(info: mne.Info, names: list[str]) -> mne.Info | None:
     """Return the channels' info if a map can be drawn from it."""
     picked = mne.pick_info(info, [info["ch_names"].index(name) for name in names])
@@ -184,11 +196,15 @@ def plot_versions(
     whole: Recording,
     read: Reader,
     title: str,
-    focus: tuple[int, int] | None,
+    found: Verdict | None,
     show: bool,
     is_cut: bool = False,
 ) -> "Figure":
-    """Draw traces, the average blink, spectra and the amount removed, before and after."""
+    """Draw traces, the average blink, spectra and the amount removed, before and after.
+
+    A verdict adds the averages over the task's trials, and says where to look.
+    """
+    focus, averages = (None, None) if found is None else (found.focus, found.averages)
     with mne.use_log_level("error"), showing_progress(False):
         seen = excerpt_of(recording := _near(whole, focus))
         change = np.nan_to_num(seen.recorded - usable_samples(recording, read), posinf=0, neginf=0)
@@ -211,8 +227,13 @@ def plot_versions(
         sos = signal.butter(8, _SHOWN_HZ, fs=seen.recording.sfreq, output="sos")
         traces, note = signal.sosfiltfilt(sos, traces, padtype="even"), f", below {_SHOWN_HZ} Hz"
 
-    figure = new_figure(11, 6.5)
-    panels = figure.subplot_mosaic([["traces"] * 3, ["locked", "spectra", "amounts"]])
+    mosaic: list[list[Any]] = [["traces"] * 3, ["locked", "spectra", "amounts"]]
+    if averages is not None:
+        mosaic.append([f"average {k % len(averages.curves)}" for k in range(3)])
+    figure = new_figure(11, 3.25 * len(mosaic))
+    panels = figure.subplot_mosaic(mosaic)
+    if averages is not None:
+        _averages([panels[key] for key in dict.fromkeys(mosaic[2])], averages)
     middle = focus and _position(recording, focus)
     _traces(panels["traces"], recording, traces, rows, unit, middle)
     panels["traces"].set_ylabel(f"Amplitude ({unit}){note}")

@@ -68,9 +68,7 @@ def _add(
 
     model, inst = cleaning.model, cleaning.recording.inst
     heading = f"{type(model).__name__}: {model._outcome()}"
-    figures = {
-        "Before and after": plot_versions(cleaning.recording, read, heading, found.focus, False)
-    }
+    figures = {"Before and after": plot_versions(cleaning.recording, read, heading, found, False)}
     if hasattr(model, "scores_"):
         figures["Component scores"] = plot_scores(model, show=False)
     if model._probe() is not None:

@@ -99,7 +99,7 @@ def test_transform_matches_channels_by_name(method, small, raw):
 def test_another_rate_only_for_spatial_models(method, small, raw):
     model = fitted(method, small.raw)[0]
     raw.resample(256)
-    if method in ("ica-rls", "ica-lms", "ica-kurtosis", "ica-vote", "sobi-vote", "example"):
+    if method in "spatial ica-rls ica-lms ica-kurtosis ica-vote sobi-vote example".split():
         clean = model.transform(raw).resample(128)
         assert relative(clean.get_data(), fitted(method, small.raw)[1]) < 1e-2
     else:

@@ -5,16 +5,12 @@ from typing import Any
 import numpy as np
 
 from ..dsp import reflect, smooth, trim
+from . import constants as c
+from .constants import N_BANDS, RATE
 
-RATE = 64.0  # Hz; the bands then start at 16, 8, 4, 2, 1 and 0 Hz
-N_BANDS = 6
 SLOW, MIDDLE, FAST = slice(2, 6), slice(1, 3), slice(0, 2)
-RESAMPLING_MARGIN = 6  # long enough to keep mains hum from folding into the eyes' bands
-_LEVEL_REACH = 84
-_SILENCE = 1e-5  # of the usual power
-_CACHED = 2**15  # values
 MARGIN = 3 * (2 ** (N_BANDS - 1) - 1)
-_USUAL_SWING, _WIDEST_SWING = np.log(1.7), np.log(30)
+_CACHED = 2**15  # values
 
 
 def working_factor(sfreq: float) -> int:
@@ -49,15 +45,15 @@ def log_level(x: np.ndarray) -> np.ndarray:
     bends = np.diff(x, 2)
     power = smooth(np.einsum("ct,ct->t", bends, bends), 8)
     # A dropout says nothing of the amplifier's gain.
-    heard = np.clip(power / _SILENCE, 1e-9, 1) ** 2
-    levels = np.log(np.maximum(power, _SILENCE)) / 2
-    return smooth(heard * levels, _LEVEL_REACH) / np.maximum(smooth(heard, _LEVEL_REACH), 1e-3)
+    heard = np.clip(power / c.SILENCE, 1e-9, 1) ** 2
+    levels = np.log(np.maximum(power, c.SILENCE)) / 2
+    return smooth(heard * levels, c.LEVEL_REACH) / np.maximum(smooth(heard, c.LEVEL_REACH), 1e-3)
 
 
-def swing(level: np.ndarray) -> np.ndarray:
+def gain_change(level: np.ndarray) -> np.ndarray:
     """Return the factor by which a log level departs from zero, beyond what EEG does by itself."""
-    beyond = level - np.clip(level, -_USUAL_SWING, _USUAL_SWING)
-    return np.exp(np.clip(beyond, -_WIDEST_SWING, 3 * _WIDEST_SWING))
+    usual, largest = np.log([c.USUAL_GAIN_CHANGE, c.LARGEST_GAIN_CHANGE])
+    return np.exp(np.clip(level - np.clip(level, -usual, usual), -largest, 3 * largest))
 
 
 def end_to_end(pieces: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:

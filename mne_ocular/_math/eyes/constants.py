@@ -1,13 +1,90 @@
-"""The fitted constants: the eyes' field and the network's weights. ``fitting/`` makes them."""
+"""Every number of the default method that was chosen rather than derived or trained.
 
-from functools import cache
-from pathlib import Path
+Lengths count samples at the working rate unless they name another unit, and odds are natural
+logarithms. The network was trained on what the first four groups give, so a change to those needs
+a new network (see ``fitting/``) and a new format for saved models.
+"""
 
-import numpy as np
+# Bands and levels.
+RATE = 64.0  # Hz; the working rate is the nearest that a whole factor gives
+N_BANDS = 6  # octaves that start at 16, 8, 4, 2, 1 and 0 Hz
+INTERPOLATION_REACH = 6  # long enough to keep mains hum from folding into the eyes' bands
+LEVEL_REACH = 84  # over which the level of the fast EEG is averaged
+SILENCE = 1e-5  # of the usual power; less is a dropout
+USUAL_GAIN_CHANGE = 1.7  # the factor by which the level of EEG varies by itself
+LARGEST_GAIN_CHANGE = 30.0
+ALIKE_IN_SIZE = 4.0  # the factor within which channels share one scale
+MOST_COMPONENTS = 40  # more channels are reduced to this many principal components
 
+# The head: brain, cerebrospinal fluid, skull and scalp, as in MNE's spherical model.
+RADII = (0.90, 0.92, 0.97, 1.0)
+CONDUCTIVITIES = (0.33, 1.0, 0.004, 0.33)  # S/m
+SOURCE_RADIUS = 0.88  # the cortex lies just under the brain's surface
+SPHERE_CENTRE = (0.0, 0.15, 0.45)  # in radii from the origin of head coordinates
 
-@cache
-def constants(name: str) -> dict[str, np.ndarray]:
-    """Return the arrays of "field" or "network"."""
-    with np.load(Path(__file__).with_name(f"{name}.npz")) as file:
-        return {key: value.astype(float) for key, value in file.items()}
+# The odds that a topography is the eyes'. ``prior.py`` describes the random heads behind them.
+ENOUGH_FOR_A_FIELD = 3  # electrodes with known positions, to start from the mean head
+ENOUGH_PLACES = 8  # the same, to tell topographies apart without the brain's covariance
+N_DRAWS = 1500
+MISFIT = 0.01  # the share of a pattern's energy that the best of the draws still misses
+LARGEST_MISFIT = 0.1  # and the share beyond which the eyes soon cease to be likely
+MOST_DIMENSIONS = 7  # topographies are smooth, so more electrodes tell little more
+
+# The search for patterns.
+STRIDE = 2  # it reads every other sample
+WINDOW = 9  # of those samples, over which power is averaged: about a blink
+N_TURNS = 3  # of filtering and regressing, after each first guess
+USUAL_QUANTILE = 0.35  # of a source's local power; the eyes are taken to rest for that long
+# Local power, over its usual value.
+EVENT = 3.0  # that counts as half an event
+LARGE_EVENT = 50.0  # from which an event counts for less in the pattern
+RESTLESS = 4.0  # of a source, from which a moment counts for less in the brain's covariance
+OUTLIER = 2.0  # the same, of what no source explains
+# What is added to the brain's covariance, as a share of its trace.
+SHRINKAGE = 0.01  # white noise
+MEAN_HEAD_MISMATCH = (0.1, 1.0)  # white noise, for the mean head's vertical and sideways pattern
+BAND_MODEL_SHARES = (0, 0, 0, 0, 0.05, 0.3)  # the head model, in the bands of slow responses
+POOLING = 3.0  # independent samples per channel at which a band trusts its covariance by half
+OTHER_SOURCES = 3.0  # the weight of their power in a source's filter
+PATTERN_SPREAD = 0.01  # the share of their power that strays from their patterns
+ALREADY_FOUND = 0.7  # the share of the mean head's pattern that an EOG's source explains
+
+# Whether to remove a source. Each pair is a ramp from "not at all" to "wholly".
+EVIDENCE = (6.5, 8.0)  # the odds of an eye event in a minute
+SUGGESTIVE = 4.5  # the same odds, from which a warning is due if nothing is removed
+SACCADE_DISCOUNT = 3.0  # pathological slow waves pass for steps more easily than for blinks
+TOPOGRAPHY_ODDS = (-4.0, -2.0)  # of a pattern that can be the eyes by itself
+COINCIDENCE = (0.55, 0.8)  # the share of any other source's energy that comes with those
+MOMENT = 16  # over which the odds of activity are averaged
+LEAST_CONFIDENCE = 0.8  # the mean probability of the eyes in what is removed, or it warns
+
+# Listing events.
+BLINK_ODDS, SACCADE_ODDS = 0.3, 1.0  # somewhere within an event
+EDGE_ODDS = -0.5  # all through it
+BLINK_GAP = 10  # the least between two peaks, and between a blink and a saccade
+TWITCH = 0.45  # of the median blink; a smaller one is not listed
+
+# Task events.
+LEAST_TRIALS = 5  # of a condition
+MOST_CONDITIONS = 12
+RESPONSE_SECONDS = (-0.3, 0.8)  # the response that is kept out of the patterns
+RIDGE = 0.03  # of a condition's count of trials
+AVERAGE_SECONDS = (-1.0, 1.5, 5.0)  # start, earliest and latest end of a trial that is corrected
+SLOWEST_TASK_SECONDS = 5.0  # the SD of the Gaussian that keeps drift out of the averages
+TAPER = 12  # over which that correction fades at both ends of a trial
+LEAK_REACH = 8.0  # the SD of the Gaussian under which an average's power is taken
+LEAK_DISCOUNT = 1.5  # how many times the brain's modelled leak counts against the correction
+HALF_TRUST_GAIN = 0.25  # the mean gain at which it leaks as much brain as the fixed filter does
+# The largest bias that the gain can have left: in SDs of one trial's EEG, which is what it can
+# overlook, and as a share of what it did remove.
+OVERLOOKED, GAIN_BIAS = 2.5, 0.5
+LOCKED = (2.2, 3.2)  # the ramp of an average's power over chance, for epochs that may be no task
+
+# The fixed filters.
+MODEL_SHARE = 0.85  # of the head model in the brain's covariance; the data's own has the rest
+SENSOR_NOISE = 0.01  # as a share of that covariance's trace
+LEAST_BENEFIT = 0.3  # the power of the eyes over that of the EEG, in a direction that is removed
+UNLIKELY_SIZE = 0.3  # how much a source counts in that if it lacks the eyes' topography
+DRIFT_MODEL_SHARE = 0.3  # of the head model in the slowest band, where electrodes drift
+GAZE_SECONDS = 0.35  # the SD of the Gaussian that leaves the slowest part of the estimate
+HELD_GAZE = 3.0  # the eyes' power below the drift's limit, over their power in that part

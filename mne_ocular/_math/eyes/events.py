@@ -7,11 +7,7 @@ from scipy.ndimage import maximum_filter1d
 from scipy.signal import find_peaks
 
 from ..dsp import robust_sd, runs
-
-_BLINK_ODDS, _SACCADE_ODDS = 0.3, 1.0  # in the log, somewhere within an event
-_EDGE_ODDS = -0.5
-_BLINK_GAP = 10  # samples at the working rate: the least between peaks, and beside a saccade
-_TWITCH = 0.45  # of the usual blink
+from .constants import BLINK_GAP, BLINK_ODDS, EDGE_ODDS, SACCADE_ODDS, TWITCH
 
 
 @dataclass(frozen=True)
@@ -49,7 +45,7 @@ def _likely(odds: np.ndarray, least: float) -> list[tuple[int, int, int]]:
     """Return the source, the start and the stop of each run of high odds (sources, times)."""
     return [
         (int(odds[:, start:stop].max(axis=1).argmax()), start, stop)
-        for start, stop in runs(odds.max(axis=0) > _EDGE_ODDS).tolist()
+        for start, stop in runs(odds.max(axis=0) > EDGE_ODDS).tolist()
         if odds[:, start:stop].max() > least
     ]
 
@@ -65,26 +61,26 @@ def find_events(piece: int, out: np.ndarray, weights: np.ndarray) -> list[Event]
     """Return the events of an estimate in time order. ``weights`` make the trace of the blinks."""
     signals, _, blink_odds, saccade_odds = out
     events, blinking, trace = [], np.zeros(signals.shape[1], bool), weights @ signals
-    for _, start, stop in _likely(blink_odds, _BLINK_ODDS):
+    for _, start, stop in _likely(blink_odds, BLINK_ODDS):
         y = trace[start:stop]
         # Blinks may follow one another without a rest.
-        peaks = find_peaks(y, prominence=0.4 * np.ptp(y), distance=_BLINK_GAP)[0].tolist()
+        peaks = find_peaks(y, prominence=0.4 * np.ptp(y), distance=BLINK_GAP)[0].tolist()
         peaks = peaks or [int(y.argmax())]
         edges = [0, *(a + int(y[a:b].argmin()) for a, b in zip(peaks, peaks[1:])), len(y)]
         for first, last, peak in zip(edges, edges[1:], peaks):
             at = start + peak
             sides = (
-                trace[max(0, start + first - _BLINK_GAP) : at + 1],
-                trace[at : start + last + _BLINK_GAP],
+                trace[max(0, start + first - BLINK_GAP) : at + 1],
+                trace[at : start + last + BLINK_GAP],
             )
             # The recording may begin or end in a blink.
-            levels = [side.min() for side in sides if len(side) > _BLINK_GAP] or [trace.min()]
+            levels = [side.min() for side in sides if len(side) > BLINK_GAP] or [trace.min()]
             size = float(trace[at] - max(levels))
             times = start + first - 0.5, start + last - 0.5
             events.append(Event("blink", piece, *times, at, size=size))
         blinking[start:stop] = True
-    blinking = maximum_filter1d(blinking, _BLINK_GAP)
-    for source, start, stop in _likely(np.where(blinking, -np.inf, saccade_odds), _SACCADE_ODDS):
+    blinking = maximum_filter1d(blinking, BLINK_GAP)
+    for source, start, stop in _likely(np.where(blinking, -np.inf, saccade_odds), SACCADE_ODDS):
         y = signals[source, max(0, start - 2) : stop + 2]
         direction = (source + 1) * (1 if y[-1] > y[0] else -1)
         events.append(Event("saccade", piece, start, stop - 0.5, (start + stop) // 2, direction))
@@ -94,7 +90,7 @@ def find_events(piece: int, out: np.ndarray, weights: np.ndarray) -> list[Event]
 def without_twitches(events: list[Event]) -> list[Event]:
     """Drop the blinks that are a small fraction of this person's usual one."""
     sizes = [event.size for event in events if event.kind == "blink"]
-    least = _TWITCH * np.median(sizes or [0])
+    least = TWITCH * np.median(sizes or [0])
     return [event for event in events if event.kind != "blink" or event.size >= least]
 
 

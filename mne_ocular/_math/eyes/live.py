@@ -3,19 +3,23 @@
 import numpy as np
 
 from ..dsp import decimate, interpolate
+from ..stages import Function
 from . import model
-from .bands import RESAMPLING_MARGIN
+from .constants import INTERPOLATION_REACH
 
 
-class LiveEstimator:
-    """Turn mixtures at the full rate into the eyes' signal, using up ``margin`` at each end."""
+def live(eyes: model.EyeModel, factor: int) -> tuple[np.ndarray, Function, int, int, np.ndarray]:
+    """Return the first matrix, the estimator with its margin and decimation, and the patterns.
 
-    def __init__(self, eyes: model.EyeModel, factor: int) -> None:
-        self._eyes, self.factor = eyes, factor
-        self.margin = (model.MARGIN + 2 * RESAMPLING_MARGIN) * factor
+    The estimator turns components at the full rate into the kept sources, and uses up its margin at
+    each end.
+    """
 
-    def __call__(self, mixed: np.ndarray) -> np.ndarray:
-        x = decimate(mixed, self.factor, RESAMPLING_MARGIN)
+    def estimator(mixed: np.ndarray) -> np.ndarray:
+        x = decimate(mixed, factor, INTERPOLATION_REACH)
         count = x.shape[1] - 2 * model.MARGIN
-        signal = model.estimate(self._eyes, np.pad(x, ((0, 0), (0, -count % model.STEP))))[0]
-        return interpolate(signal[:, :count], self.factor, RESAMPLING_MARGIN)
+        signal = model.estimate(eyes, np.pad(x, ((0, 0), (0, -count % model.STEP))))[0]
+        return interpolate(signal[:, :count], factor, INTERPOLATION_REACH)
+
+    margin = (model.MARGIN + 2 * INTERPOLATION_REACH) * factor
+    return eyes.basis, estimator, margin, factor, (eyes.patterns * eyes.weights)[:, eyes.kept]

@@ -6,22 +6,22 @@ import numpy as np
 
 from ..dsp import robust_sd
 from . import bands
-from .search import STRIDE, covariance
+from .constants import ALIKE_IN_SIZE, MOST_COMPONENTS, STRIDE
+from .search import covariance
 
-_MOST_MIXTURES = 40
 _ENOUGH_SAMPLES = 4096
 
 
 @dataclass(frozen=True)
 class Mixed:
-    """A sample as bands ``x`` (bands, mixtures, times), at an even level."""
+    """A sample as bands ``x`` (bands, components, times), at an even level."""
 
     x: np.ndarray
-    basis: np.ndarray  # (mixtures, rows)
-    to_rows: np.ndarray  # (rows, mixtures)
+    basis: np.ndarray  # (components, rows)
+    to_rows: np.ndarray  # (rows, components)
 
     def directions(self, rows: np.ndarray) -> np.ndarray:
-        """Return the directions (mixtures, n) of the marked rows, of a length of at most 1."""
+        """Return the directions (components, n) of the marked rows, of a length of at most 1."""
         return self.basis[:, rows] * np.sqrt(
             np.linalg.norm(self.to_rows[rows], axis=1)
             / (np.linalg.norm(self.basis[:, rows], axis=0) + 1e-300)
@@ -33,7 +33,7 @@ def _scales(x: np.ndarray) -> np.ndarray:
     steps = np.diff(x[:, :: 1 + x.shape[1] // _ENOUGH_SAMPLES])
     sd = np.maximum(robust_sd(steps), 1e-2 * steps.std(axis=1))
     sd[sd == 0] = sd.max() or 1.0
-    return sd / np.clip(sd / np.median(sd), 1 / 4, 4)
+    return sd / np.clip(sd / np.median(sd), 1 / ALIKE_IN_SIZE, ALIKE_IN_SIZE)
 
 
 def mix(pieces: list[np.ndarray]) -> Mixed:
@@ -42,14 +42,14 @@ def mix(pieces: list[np.ndarray]) -> Mixed:
     scales = _scales(sample)
     sample = sample[:, ::STRIDE] / scales[:, None]
     axes = np.eye(len(sample))
-    if len(sample) > _MOST_MIXTURES:
+    if len(sample) > MOST_COMPONENTS:
         size = np.einsum("ct,ct->t", sample, sample)
         spread = covariance(sample, 1 / np.maximum(size, 10 * np.median(size) + 1e-300))
-        axes = np.linalg.eigh(spread)[1][:, -_MOST_MIXTURES:].T
+        axes = np.linalg.eigh(spread)[1][:, -MOST_COMPONENTS:].T
     joined, own = bands.end_to_end([axes / scales @ piece for piece in pieces])
     level = bands.log_level(joined)[own[::STRIDE]]
     usual = np.median(level)
     x = bands.split(joined, own[::STRIDE])
-    x /= np.exp(usual) * bands.swing(level - usual)
+    x /= np.exp(usual) * bands.gain_change(level - usual)
     scales = scales * np.exp(usual)
     return Mixed(x, axes / scales, scales[:, None] * axes.T)

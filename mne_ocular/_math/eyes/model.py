@@ -6,56 +6,96 @@ import numpy as np
 
 from ..dsp import trim
 from . import bands, network
-from .bands import FAST, N_BANDS, SLOW
+from .bands import FAST, SLOW
+from .constants import N_BANDS
 
 MARGIN = bands.MARGIN + network.MARGIN
 STEP = network.STEP
 
+_BANDS = ("16-32 Hz", "8-16 Hz", "4-8 Hz", "2-4 Hz", "1-2 Hz", "0-1 Hz")
+# What the network reads at each moment, what it reads of the whole recording, and what it gives.
+# The file of its weights has the same names.
+FEATURES = (
+    *(f"source, {band}" for band in _BANDS),
+    "source",
+    "least squares less source",
+    "head model less source",
+    "largest other source",
+    "slow whitened residual",
+    "fast whitened residual",
+    "slow residual",
+    "likely other sources",
+    "unlikely other sources",
+)
+CONTEXT = (
+    *(f"median size, {band}" for band in ("0-2 Hz", "2-4 Hz", "4-8 Hz", "16-32 Hz")),
+    *(f"RMS, {band}" for band in ("0-2 Hz", "2-4 Hz", "4-8 Hz")),
+    *(f"{share} % quantile, 0-2 Hz" for share in (15, 90)),
+    "odds of the topography",
+    "odds of what it adds",
+    "share of time in events",
+    "overlap with another source",
+    "strength",
+    "skewness",
+    "is the first source",
+    "spare channels",
+    "has EOG",
+    "has no spare channel",
+    "has positions",
+)
+OUTPUTS = (*(f"gain, {band}" for band in _BANDS), "correction", "activity", "blink", "saccade")
+
 
 @dataclass(frozen=True)
 class EyeModel:
-    """Matrices for k sources, on d mixtures of the rows.
+    """Matrices for k sources, on d components of the rows.
 
     Sources are in units of their brain background from 4 to 16 Hz.
     """
 
-    basis: np.ndarray  # (d, rows): makes the mixtures, whose usual log level is 0
+    basis: np.ndarray  # (d, rows): makes the components, whose usual log level is 0
     patterns: np.ndarray  # (rows, k)
     filters: np.ndarray  # (bands, k, d)
-    plain: np.ndarray  # (k, d): least squares, which takes no account of the brain
-    unexplained: np.ndarray  # (3, d, d): to the whitened slow and fast rest, and the plain rest
-    sizes: np.ndarray  # (k,): of each pattern, measured as the plain rest is
-    odds: np.ndarray  # (k,): the log odds that each pattern is the eyes', by its field
-    company: np.ndarray  # (3, k, k): for each source, three weightings of the others
-    context: np.ndarray  # (k, n): what the network is told of the whole recording
-    kept: np.ndarray  # (k,): marks the eyes; the others only tell what else is going on
+    checks: np.ndarray  # (2, k, d): filters by least squares, and by the head model alone
+    residuals: np.ndarray  # (3, d, d): to the slow and fast whitened one, and the plain one
+    sizes: np.ndarray  # (k,): of each pattern, measured as the plain residual is
+    odds: np.ndarray  # (k,): the log odds that each pattern is the eyes', by its topography
+    others: np.ndarray  # (3, k, k): for each source, three weightings of the others
+    context: np.ndarray  # (k, n): see CONTEXT
+    weights: np.ndarray  # (k,): the share of each source's estimate that is removed
+
+    @property
+    def kept(self) -> np.ndarray:
+        """Which sources are the eyes. The others only tell the network what else is going on."""
+        return self.weights > 0
 
 
 def features(model: EyeModel, mixed: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the sources' bands (k, bands, times), the network's input, and the local swing."""
-    swing = bands.swing(bands.log_level(mixed))
+    """Return the sources' bands (k, bands, times), the FEATURES, and the amplifier's gain."""
+    gain = bands.gain_change(bands.log_level(mixed))
     x = bands.split(mixed)
-    y = (model.filters @ x).swapaxes(0, 1) / swing
-    slow, fast = x[SLOW].sum(axis=0) / swing, x[FAST].sum(axis=0) / swing
-    rests = [
-        np.linalg.norm(m @ part, axis=0) for m, part in zip(model.unexplained, (slow, fast, slow))
+    y = (model.filters @ x).swapaxes(0, 1) / gain
+    slow, fast = x[SLOW].sum(axis=0) / gain, x[FAST].sum(axis=0) / gain
+    residuals = [
+        np.linalg.norm(m @ part, axis=0) for m, part in zip(model.residuals, (slow, fast, slow))
     ]
     source = y[:, SLOW].sum(axis=1)
-    others = np.sqrt(model.company[:2] @ source**2) / 4
-    traces = y.sum(axis=1), model.plain @ slow - source, model.company[2] @ source / 4
-    sizes = np.broadcast_arrays(rests[0], rests[1], rests[2] / model.sizes[:, None], *others)
+    others = np.sqrt(model.others[:2] @ source**2) / 4
+    traces = y.sum(axis=1), *(model.checks @ slow - source), model.others[2] @ source / 4
+    sizes = np.broadcast_arrays(*residuals[:2], residuals[2] / model.sizes[:, None], *others)
     signed, unsigned = np.concatenate([y, np.stack(traces, 1)], 1), np.stack(sizes, 1)
-    return y, np.concatenate([np.arcsinh(signed / 2), np.log(0.3 + unsigned)], 1), swing
+    return y, np.concatenate([np.arcsinh(signed / 2), np.log(0.3 + unsigned)], 1), gain
 
 
 def estimate(model: EyeModel, mixed: np.ndarray) -> np.ndarray:
     """Return (4, kept, times): the eyes' signal, and the log odds of activity, blink and saccade.
 
-    This uses up ``MARGIN`` at each end, and the rest must be a multiple of ``STEP``.
+    This uses up ``MARGIN`` at each end, and the rest must be a multiple of ``STEP``. The signal is
+    not yet scaled by the model's weights.
     """
-    y, inputs, swing = features(model, mixed)
+    y, inputs, gain = features(model, mixed)
     out = trim(network.run(inputs[model.kept], model.context[model.kept]), network.MARGIN)
     gains = 0.5 + 0.5 * np.tanh(out[:, :N_BANDS])
     signal = np.sum(gains * trim(y[model.kept], network.MARGIN), axis=1)
     signal += out[:, N_BANDS] * gains[:, -1]
-    return np.array([signal * trim(swing, network.MARGIN), *out[:, N_BANDS + 1 :].swapaxes(0, 1)])
+    return np.array([signal * trim(gain, network.MARGIN), *out[:, N_BANDS + 1 :].swapaxes(0, 1)])

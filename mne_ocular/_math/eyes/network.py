@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .constants import constants
+from .fitted import fitted
 
 DEPTH = 4
 STEP = 2**DEPTH
@@ -12,7 +12,7 @@ MARGIN = 10 * STEP  # beyond which the input has no say
 
 def _convolve(x: np.ndarray, name: str, stride: int = 1) -> np.ndarray:
     """Apply a layer to (times, channels), with zeros beyond the ends."""
-    kernel, bias = (constants("network")[f"{name}.{part}"] for part in ("weight", "bias"))
+    kernel, bias = (fitted("network")[f"{name}.{part}"] for part in ("weight", "bias"))
     if (half := len(kernel) // 2) == 0:
         return x @ kernel[0] + bias
     padded = np.zeros((len(x) + 2 * half, x.shape[1]))
@@ -25,10 +25,12 @@ def _convolve(x: np.ndarray, name: str, stride: int = 1) -> np.ndarray:
 
 
 def _run(x: np.ndarray, context: np.ndarray) -> np.ndarray:
-    told = np.maximum(_convolve(context[None], "context"), 0)
+    conditioning = np.maximum(_convolve(context[None], "context"), 0)
     skips = []
     for depth in range(DEPTH + 1):
-        x = _convolve(x, f"down.{depth}", 2 if depth else 1) + _convolve(told, f"told.{depth}")
+        x = _convolve(x, f"down.{depth}", 2 if depth else 1) + _convolve(
+            conditioning, f"condition.{depth}"
+        )
         skips.append(x := np.maximum(x, 0))
     x = x + np.maximum(_convolve(x, "bottom"), 0)
     for depth in reversed(range(DEPTH)):
@@ -39,4 +41,4 @@ def _run(x: np.ndarray, context: np.ndarray) -> np.ndarray:
 
 def run(inputs: np.ndarray, context: np.ndarray) -> np.ndarray:
     """Map (sources, features, times) to (sources, outputs, times); times is a multiple of STEP."""
-    return np.array([_run(x.T, told).T for x, told in zip(inputs, context)])
+    return np.array([_run(x.T, conditioning).T for x, conditioning in zip(inputs, context)])

@@ -10,7 +10,9 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import orth
 
-from .constants import constants
+from .conductor import scalp_covariance
+from .constants import ENOUGH_PLACES, LARGEST_MISFIT, MISFIT, MOST_DIMENSIONS, N_DRAWS
+from .fitted import fitted
 
 EARS = np.array([[-0.957, 0.03, -0.29], [0.957, 0.03, -0.29]])
 _VERTEX, _FOREHEAD, _BROWS = (
@@ -19,11 +21,6 @@ _VERTEX, _FOREHEAD, _BROWS = (
     [[-0.25, 0.94, 0.23], [0.25, 0.94, 0.23]],
 )
 _LANDMARKS = np.vstack([EARS, _VERTEX, _FOREHEAD, _BROWS])
-ENOUGH_PLACES = 8  # to tell a field from another without knowing the brain's covariance
-_N_DRAWS = 1500
-_MISFIT = 0.01  # the share of a pattern's energy that the best of the draws still misses
-_REACH = 0.1  # and the share beyond which the eyes soon cease to be likely
-_MOST_DIMENSIONS = 7  # fields are smooth, so more electrodes tell little more
 
 
 def dipole_fields(places: np.ndarray, dipoles: np.ndarray, sideways: bool) -> np.ndarray:
@@ -51,14 +48,14 @@ def on_the_face(place: np.ndarray) -> bool:
     return bool(place[1] > 0.25 and place[2] < 0.08)
 
 
-def _eye_fields(places: np.ndarray, rng: np.random.Generator | None) -> np.ndarray:
+def eye_fields(places: np.ndarray, rng: np.random.Generator | None) -> np.ndarray:
     """Return the vertical, horizontal and one-sided field, of the mean head or of random ones."""
     both = []
     for name in ("vertical", "horizontal"):
-        dipoles = constants("field")[name][None]
+        dipoles = fitted("field")[name][None]
         if rng is not None:
             spread = np.r_[0.04, 0.04, 0.06, 0.35, np.full(3, 0.1 * np.linalg.norm(dipoles[0, 4:]))]
-            dipoles = dipoles + spread * rng.standard_normal((_N_DRAWS, 7))
+            dipoles = dipoles + spread * rng.standard_normal((N_DRAWS, 7))
         both.append(dipole_fields(places, dipoles, name == "horizontal"))
     return np.array([both[0].sum(axis=0), both[1].sum(axis=0), both[0][1] - both[0][0]])
 
@@ -103,18 +100,27 @@ class Head:
 
     def expected(self) -> np.ndarray:
         """Return the mean head's vertical and horizontal pattern, up to the common one."""
-        return _eye_fields(self.places, None)[:2, 0] @ self.leads.T
+        return eye_fields(self.places, None)[:2, 0] @ self.leads.T
+
+    @cached_property
+    def brain_covariance(self) -> np.ndarray:
+        """The head model's covariance (rows, rows), which is zero for rows without a place."""
+        return self.leads @ scalp_covariance(self.places) @ self.leads.T
 
     def span(self) -> np.ndarray:
         """Return orthonormal patterns (located rows, n) for the eyes and the reference."""
-        fields = _eye_fields(self.places, None)[:, 0]
+        fields = eye_fields(self.places, None)[:, 0]
         patterns = np.c_[self.leads @ fields.T, self.common][self.located]
         return orth(_unit(patterns.T).T, 1e-6)
 
+    def referenced(self, x: np.ndarray) -> np.ndarray:
+        """Give the located rows an average reference, as far as they have a common one."""
+        common = self.common[self.located]
+        return x - np.outer(common, common @ x) / (common @ common or 1)
+
     def split(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return what located rows hold inside :meth:`span` and outside, less the reference."""
-        common, span = self.common[self.located], self.span()
-        x = x - np.outer(common, common @ x) / (common @ common or 1)
+        x, span = self.referenced(x), self.span()
         inside = span.T @ x
         return inside, x - span @ inside
 
@@ -130,24 +136,24 @@ class Head:
     def _draws(self) -> tuple[np.ndarray, np.ndarray]:
         """Draw what the rows would show of the eyes, and of the brain or a faulty electrode."""
         rng, places = np.random.default_rng(0), np.vstack([_LANDMARKS, self.places])
-        fields = _eye_fields(places, rng)
+        fields = eye_fields(places, rng)
         fields /= np.abs(fields[:, :, 4:6]).mean(axis=2, keepdims=True).mean(axis=1, keepdims=True)
         # Blinks, gaze to the side, winks, and any mixture.
         means = np.array([[1, 0, 0], [0, 0.25, 0], [1, 0, 1], [0, 0, 0]])
         spreads = np.array([[0, 0.03, 0.08], [0.45, 0, 0.25], [0.3, 0.05, 0], [1, 0.15, 0.6]])
-        kinds = rng.choice(4, _N_DRAWS, p=[0.5, 0.3, 0.05, 0.15])
-        amounts = means[kinds] * rng.choice([-1, 1], (_N_DRAWS, 3))
-        amounts = amounts + spreads[kinds] * rng.standard_normal((_N_DRAWS, 3))
+        kinds = rng.choice(4, N_DRAWS, p=[0.5, 0.3, 0.05, 0.15])
+        amounts = means[kinds] * rng.choice([-1, 1], (N_DRAWS, 3))
+        amounts = amounts + spreads[kinds] * rng.standard_normal((N_DRAWS, 3))
         eyes = np.einsum("nk,knp->np", amounts, fields)
         near_eyes = np.hypot(amounts[:, 0], 6 * amounts[:, 1]) + np.abs(amounts[:, 2])
-        brain = brain_fields(places, _N_DRAWS, rng)
+        brain = brain_fields(places, N_DRAWS, rng)
         brow = np.abs(brain[:, 4:6] - brain[:, :2].mean(axis=1, keepdims=True)).max(axis=1)
-        reference = rng.choice(4, _N_DRAWS, p=[0.6, 0.12, 0.14, 0.14])
+        reference = rng.choice(4, N_DRAWS, p=[0.6, 0.12, 0.14, 0.14])
         # An EOG is now and then stored on another scale.
-        gain = np.where(rng.random(_N_DRAWS) < 0.06, np.exp(rng.normal(-1, 2, _N_DRAWS)), 1)
+        gain = np.where(rng.random(N_DRAWS) < 0.06, np.exp(rng.normal(-1, 2, N_DRAWS)), 1)
         sizes = (
-            near_eyes * np.exp(rng.normal(0.2, 0.5, _N_DRAWS)),
-            brow * rng.uniform(0, 1.3, _N_DRAWS),
+            near_eyes * np.exp(rng.normal(0.2, 0.5, N_DRAWS)),
+            brow * rng.uniform(0, 1.3, N_DRAWS),
         )
         drawn = []
         for field, eog in zip((eyes, brain), sizes):
@@ -173,9 +179,9 @@ class Head:
             span = np.c_[span, np.arange(len(span)) == len(span) - 1]
             every = [_unit(x - x @ span @ span.T) for x in every]
         seen = every[0][0]
-        for draws, reach in zip(every[1:], (_REACH * (1 + 2 * bool(known)), np.inf)):
+        for draws, reach in zip(every[1:], (LARGEST_MISFIT * (1 + 2 * bool(known)), np.inf)):
             fit = np.abs(draws[:, :-1] @ seen[:-1]) + draws[:, -1] * seen[-1]
-            logs = -min(dimensions, _MOST_DIMENSIONS) / 2 * np.log(1 + _MISFIT - fit**2)
+            logs = -min(dimensions, MOST_DIMENSIONS) / 2 * np.log(1 + MISFIT - fit**2)
             logs -= (1 - fit**2) / reach  # a pattern that is like nothing drawn is not the eyes'
             likelihoods.append(np.log(np.exp(logs).mean()))
         return float(likelihoods[0] - likelihoods[1])

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import minimum_filter1d
 
-from ..dsp import RESAMPLING_MARGIN, decimate, interpolate, smooth, trim
-from ..wavelets import Band, filter_bank, level_below
+from .._math.dsp import RESAMPLING_MARGIN, decimate, interpolate, smooth, trim
+from .._math.wavelets import Band, filter_bank, level_below
 
 _WAVELET = "db2"  # short, so that a blink's edges stay in few coefficients
 _LOWEST_BAND, _HIGHEST_BAND = 0.8, 25.0  # Hz; above, there is more mains hum and muscle than eye

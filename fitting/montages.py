@@ -1,0 +1,140 @@
+"""Random montages, from one electrode to 64, with any reference and with or without EOG."""
+
+from functools import cache
+
+import mne
+import numpy as np
+from brains import background
+from corpus import CHANNELS
+from field import PLACES
+from signals import RATE, between, noise, pick
+
+from mne_ocular._door.channels import choose_references
+from mne_ocular._door.places import locate
+from mne_ocular._math.eyes.conductor import scalp_covariance
+from mne_ocular._math.eyes.prior import EARS, eye_fields
+
+BANANA = "Fp1 F7 T7 P7 O1|Fp2 F8 T8 P8 O2|Fp1 F3 C3 P3 O1|Fp2 F4 C4 P4 O2|Fz Cz Pz"
+SLEEP_CAPS = [
+    "F3 F4 C3 C4 O1 O2",
+    "F4 C4 O2",
+    "Fp1 C3 O1",
+    "Fz Cz Pz",
+    "Fp1 F3 C3 O1",
+    "C4",
+    "Fz Cz C3 C4",
+    "F3 Fz F4 C3 Cz C4 P3 Pz P4 O1 O2",
+    "Fp1 Fp2 F3 F4 C3 C4 O1 O2",
+]
+# The electrodes that caps of 32 and of 64 have beside those of the 10-20 system.
+MORE_OF_32 = "AF3 AF4 FC5 FC1 FC2 FC6 CP5 CP1 CP2 CP6 PO3 PO4 Oz".split()
+MORE_OF_64 = [
+    *MORE_OF_32,
+    *"Fpz AF7 AFz AF8 F5 F1 F2 F6 FT7 FC3 FCz FC4 FT8 C5 C1 C2 C6".split(),
+    *"TP7 CP3 CPz CP4 TP8 P5 P1 P2 P6 PO7 POz PO8 P9 P10 Iz".split(),
+]
+
+
+@cache
+def geometry(names):
+    """Return what the package makes of some channel names."""
+    types = ["eog" if "EOG" in name else "eeg" for name in names]
+    info = mne.create_info(list(names), RATE, types)
+    references = choose_references(info, None, set())
+    signals = references.signals if references else []
+    weights = np.array([[weights.get(name, 0.0) for name in names] for weights in signals])
+    return locate(info, list(names), types), weights
+
+
+def headband(rng):
+    """Return the names and the matrix of four electrodes against the forehead."""
+    rows, near = dict(zip(CHANNELS, np.eye(19))), rng.uniform(0.4, 1.1)
+    brows = [near * rows[a] + (1 - near) * rows[b] for a, b in (("Fp1", "F7"), ("Fp2", "F8"))]
+    ears = [0.35 * rows[a] + 0.25 * rows[b] for a, b in (("T7", "P7"), ("T8", "P8"))]
+    forehead = 0.45 * (rows["Fp1"] + rows["Fp2"]) + 0.1 * rows["Fz"]
+    return ["TP9", "AF7", "AF8", "TP10"], np.array([ears[0], *brows, ears[1]]) - forehead
+
+
+def montage(rng, state):
+    """Return channel names, and the matrix that makes the channels."""
+    rows = dict(zip(CHANNELS, np.eye(19)))
+    # One or two channels show too little of pathological EEG, and are seldom used for it.
+    few = [15, 3, 21] if state == "healthy" else [10, 0.6, 3]
+    shares = [24, 8, 14, *few, 5, 60 if state in ("sleep", "infants") and rng.random() < 0.7 else 5]
+    kind = pick(rng, [19, "some", 8, 4, 2, 1, "bipolar", "sleep"], shares)
+    if kind == "bipolar":
+        pairs = [
+            pair for chain in BANANA.split("|") for pair in zip(chain.split(), chain.split()[1:])
+        ]
+        pairs = pairs if rng.random() < 0.7 else pairs[:8]
+        return [f"{a}-{b}" for a, b in pairs], np.array([rows[a] - rows[b] for a, b in pairs])
+    names = {
+        19: CHANNELS,
+        "some": [c for c in CHANNELS if c == "F3" or rng.random() < 0.5],
+        8: pick(rng, ["Fp1 Fp2 F7 F8 C3 C4 O1 O2", "Fp1 Fp2 C3 C4 P7 P8 O1 O2"], [3, 1]).split(),
+        4: pick(rng, ["Fp1 Fp2 T7 T8", "Fp1 Fp2 F3 Fz F4", "Fp1 Fp2 F7 F8"], [4, 1, 1]).split(),
+        2: pick(rng, ["Fp1 Fp2", "Fp1 Cz", "F7 F8"]).split(),
+        1: [pick(rng, ["Fp1", "Fp2", "Fz", "F7"], [6, 2, 1, 1])],
+        "sleep": pick(rng, SLEEP_CAPS).split(),
+    }[kind]
+    matrix = np.array([rows[name] for name in names])
+    references = [
+        0,
+        matrix.mean(axis=0) * (len(names) > 3),
+        rows["Cz"] * ("Cz" not in names),
+        0.45 * (rows["Fp1"] + rows["Fp2"]) + 0.1 * rows["Fz"],
+    ]
+    return names, matrix - pick(
+        rng, references, [7 + 30 * (kind == "sleep"), 2, 0.5, 0.7 * (len(names) > 3)]
+    )
+
+
+@cache
+def interpolators():
+    """Return what makes 64 channels of 19: for the brain, its missing detail, and for the eyes.
+
+    Each is the mean or the spread of a Gaussian process, given the 19 channels.
+    """
+    places = np.vstack([PLACES, geometry(tuple(MORE_OF_64))[0].places, EARS])
+    to_ears = np.c_[np.eye(64), np.full((64, 2), -0.5)]
+    brain = to_ears @ scalp_covariance(places) @ to_ears.T
+    fields = eye_fields(places, np.random.default_rng(0)).reshape(-1, 66) @ to_ears.T
+    fields /= np.linalg.norm(fields, axis=1, keepdims=True)
+    eyes = 64 * fields.T @ fields / len(fields) + 0.01 * brain
+    of_brain, of_eyes = (np.linalg.solve(k[:19, :19], k[:19]).T for k in (brain, eyes))
+    variances, axes = np.linalg.eigh(brain - of_brain @ brain[:19])
+    return of_brain, axes[:, -38:] * np.sqrt(variances[-38:]), of_eyes
+
+
+def dense_cap(rng, brain_part, eye_part):
+    """Return the names of a cap of 32 or 64 electrodes, and the brain's and the eyes' part."""
+    of_brain, detail, of_eyes = interpolators()
+    names, n = CHANNELS + pick(rng, [MORE_OF_32, MORE_OF_64], [1, 3]), brain_part.shape[1]
+    local = noise(rng, (38, n), 0.3, between(rng, 2, 12)) * np.exp(rng.normal(0, 0.4, (38, 1)))
+    brain_part = of_brain @ brain_part + detail @ local * between(rng, 0.2, 1)
+    sizes = between(rng, 0.03, 0.4) * np.exp(rng.normal(0, 0.6, (64, 1)))
+    brain_part += sizes * (0.6 * rng.normal(size=(64, n)) + noise(rng, (64, n), 0.2, 2))
+    eye_part = of_eyes @ eye_part * rng.normal(1, 0.05, (64, 1))
+    parts = np.array([brain_part, eye_part])[:, : len(names)]
+    return names, list(parts - parts.mean(axis=1, keepdims=True) * (rng.random() < 0.5))
+
+
+def with_eog(rng, brain_part, eye_part, sleep_cap):
+    """Return the names of some EOG channels, and the brain's and the eyes' part of them."""
+    up, side, other = np.zeros(19), np.zeros(19), background(rng, brain_part.shape[1])
+    up[:2], side[[2, 6]] = 0.5, [1, -1]
+    gains = between(rng, 1.2, 3, 2)
+    if sleep_cap or rng.random() < 0.15:
+        names, near = ["EOG1", "EOG2"], np.zeros((2, 19))
+        near[0, [0, 2, 3]] = near[1, [1, 6, 5]] = rng.dirichlet([2, 1, 1]) * rng.uniform(0.45, 1.15)
+        sees = np.outer(rng.uniform(0.3, 1.2, 2) * [pick(rng, [1, -1]), 1], up) + np.outer(
+            [0.4, -0.4] * gains, side
+        )
+        return names, near @ brain_part + rng.uniform(0.1, 0.6) * other[:2], sees @ eye_part
+    leads = np.array([up, side])[: pick(rng, [2, 2, 2, 1])]
+    leak = rng.uniform(0.1, 0.8) * brain_part + between(rng, 0.2, 1) * other
+    return (
+        ["VEOG", "HEOG"][: len(leads)],
+        leads @ leak,
+        gains[: len(leads), None] * leads @ eye_part,
+    )

@@ -1,0 +1,101 @@
+"""Real and random signals to make mixtures of, on the 19 channels of the 10-20 system."""
+
+from functools import cache
+
+import numpy as np
+from corpus import SFREQ, donor_patterns, read
+from field import PLACES
+from scipy import fft, ndimage, signal
+
+from mne_ocular._math.dsp import decimate, reflect, runs
+
+RATE = SFREQ // 2
+MIRROR = [1, 0, 6, 5, 4, 3, 2, 11, 10, 9, 8, 7, 16, 15, 14, 13, 12, 18, 17]
+REVERSE = [17, 18, 12, 13, 14, 15, 16, 7, 8, 9, 10, 11, 2, 3, 4, 5, 6, 0, 1]
+NEAR = np.linalg.cholesky(np.exp(3 * (PLACES @ PLACES.T - 1)) + 0.03 * np.eye(19))
+
+
+def between(rng, low, high, size=None):
+    """Draw evenly on a log scale."""
+    return np.exp(rng.uniform(np.log(low), np.log(high), size))
+
+
+def pick(rng, items, p=None):
+    return items[rng.choice(len(items), p=p and np.divide(p, sum(p)))]
+
+
+def slow_part_off(x, freq=0.3):
+    return signal.sosfiltfilt(signal.butter(2, freq, "high", fs=SFREQ, output="sos"), x)
+
+
+def spliced(x, keep):
+    """Join the stretches that are marked, with cross-fades."""
+    out, fade = x[:, :0], np.sin(np.linspace(0, np.pi / 2, 48))
+    for start, stop in runs(keep):
+        if stop - start > 1.5 * SFREQ:
+            part = x[:, start:stop].copy()
+            if out.size:
+                part[:, :48] = part[:, :48] * fade + out[:, -48:] * fade[::-1]
+            out = np.hstack([out[:, :-48], part])
+    return out
+
+
+def still(kind):
+    """Return the unbroken pieces of the recordings in which no eye activity was found."""
+    pieces = [x for e in read(kind) if e["still"] for x in np.split(e["data"], e["joins"], axis=1)]
+    return [slow_part_off(x) for x in pieces if x.shape[1] >= 10 * SFREQ]
+
+
+@cache
+def material():
+    """Return the real signals that mixtures are made of, of the people who are not left out."""
+    awake, sick = (
+        [spliced(slow_part_off(e["data"]), e["quiet"]) for e in read(kind)]
+        for kind in ("awake", "brain")
+    )
+    return dict(
+        clean=[slow_part_off(entry["data"], 0.1) for entry in read("clean")],
+        awake=[x for x in awake if x.shape[1] > 30 * SFREQ],
+        sick=sick,
+        wards=still("wards"),
+        infants=still("infants"),
+        eyes=[(e["patterns"].astype(float), e["sources"].astype(float)) for e in read("eyes")],
+        eog=[entry["data"] for entry in read("eog")],
+        patterns=donor_patterns(),
+    )
+
+
+def excerpt(rng, x, n, stretch=1.3):
+    """Return ``n`` samples at the working rate, from anywhere and a little faster or slower."""
+    times = rng.uniform(0, x.shape[1]) + between(rng, 1 / stretch, stretch) * np.arange(2 * n)
+    last = x.shape[1] - 1.001
+    times = last - np.abs(times % (2 * last) - last)
+    whole, part = times.astype(int), times % 1
+    return decimate(reflect(x[:, whole] * (1 - part) + x[:, whole + 1] * part, 12, 12), 2, 6)
+
+
+def shaped(x, gain, mirror="even"):
+    """Filter by a function of the frequency in Hz. MNE mirrors the ends oddly."""
+    x = np.pad(x, [(0, 0)] * (x.ndim - 1) + [(256, 256)], "reflect", reflect_type=mirror)
+    freqs = fft.rfftfreq(x.shape[-1], 1 / RATE)
+    return fft.irfft(fft.rfft(x) * gain(freqs), x.shape[-1])[..., 256:-256]
+
+
+def noise(rng, shape, low, high):
+    """Return noise of unit size in a band."""
+    x = shaped(
+        rng.normal(size=shape), lambda f: f**2 / (f**2 + low**2 + 1e-9) / (1 + (f / high) ** 4)
+    )
+    return x / x.std()
+
+
+def now_and_then(rng, n, seconds, share):
+    """Return an envelope that is on for about a share of the time."""
+    x = noise(rng, n, 0, 0.4 / seconds)
+    return ndimage.gaussian_filter1d(
+        1.0 * (x > np.quantile(x, 1 - share)), 0.1 * RATE * seconds**0.5
+    )
+
+
+def bells(times, centres, widths):
+    return np.exp(-0.5 * ((times - centres[:, None]) / np.reshape(widths, (-1, 1))) ** 2)

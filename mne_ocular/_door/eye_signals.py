@@ -1,0 +1,136 @@
+"""The eyes' sources over a whole recording: estimated, freed of their bias, and subtracted.
+
+Signals are lists with one array (k, times) for each segment, at the working rate.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._math.dsp import interpolate
+from .._math.eyes import constants as c
+from .._math.eyes.bias import (
+    Corrections,
+    bias_in_averages,
+    fit_corrections,
+    held_gaze,
+    within_trials,
+)
+from .._math.eyes.model import EyeModel
+from .._math.eyes.trials import Averager, Condition
+from .._math.stages import Stage, decimating
+from .._text.messages import listed, logger
+from .eyes import Found, run_model, working_factor
+from .recording import Recording
+from .segments import Segment
+from .task import are_windows, conditions_of, may_be_windows
+
+
+def covariance_of(signals: list[np.ndarray]) -> np.ndarray:
+    """Return the sources' mean products."""
+    return np.sum([x @ x.T for x in signals], axis=0) / sum(x.shape[1] for x in signals)
+
+
+def estimated(recording: Recording, eyes: EyeModel, n_averaged: float) -> list[np.ndarray]:
+    """Estimate the sources in data with 1 / ``n_averaged`` of the fitted data's brain noise."""
+    gain, signals = np.sqrt(n_averaged), []
+    for kept, _ in run_model(recording, replace(eyes, basis=eyes.basis * gain)):
+        signals.append(x := np.zeros((len(eyes.weights), kept.shape[1])))
+        x[eyes.kept] = kept * eyes.weights[eyes.kept, None] / gain
+    return signals
+
+
+def corrections_for(recording: Recording, found: Found) -> Corrections:
+    """Make the fixed filters for eyes that were found."""
+    layout = recording.layout
+    assert found.eyes is not None
+    is_centred = (np.arange(len(layout.rows)) < layout.n_targets) & layout.average_reference
+    return fit_corrections(
+        found.eyes, covariance_of(found.signals), found.brain, found.head, is_centred
+    )
+
+
+def _at_samples(x: np.ndarray, segment: Segment, factor: int, first: int, count: int) -> np.ndarray:
+    """Bring rows from the knots of a segment's baseline to some samples at the working rate."""
+    times = segment.start + factor * np.arange(first, first + count)
+    return np.reshape([np.interp(times, segment.knots, row) for row in x], (-1, len(times)))
+
+
+def _conditions(recording: Recording, task_events: Any, n_averaged: float) -> list[Condition]:
+    inst, factor = recording.inst, working_factor(recording.sfreq)
+    spans = [segment.span for segment in recording.segments]
+    if isinstance(inst, mne.Evoked) and task_events is not False:
+        count = sum(-(-len(segment) // factor) for segment in recording.segments)
+        average = Condition(np.array([[0, 0, count]]), np.arange(count), inst.comment or "", True)
+        return [average] if n_averaged >= c.LEAST_TRIALS else []
+    if task_events is None and are_windows(inst):
+        return []
+    return conditions_of(recording, task_events, spans, factor)
+
+
+def _averaged(
+    recording: Recording, trends: list[np.ndarray], filters: np.ndarray, averager: Averager
+) -> np.ndarray:
+    """Feed the centred rows and their ``trends`` to an averager, and return them filtered."""
+    factor, done, components = working_factor(recording.sfreq), 0, []
+    for segment, trend in zip(recording.segments, trends):
+        first = done
+        for block in recording.run(decimating(factor, c.INTERPOLATION_REACH), segment):
+            if trend.any():
+                block += _at_samples(trend, segment, factor, done - first, block.shape[1])
+            averager.add(done, block)
+            components.append(filters @ block)
+            done += block.shape[1]
+    return np.hstack(components)
+
+
+def without_bias(
+    recording: Recording,
+    eyes: EyeModel,
+    corrections: Corrections,
+    signals: list[np.ndarray],
+    task_events: Any,
+    n_averaged: float = 1.0,
+) -> list[np.ndarray]:
+    """Add the gaze that is held to an estimate, and correct its averages over the task's trials."""
+    factor, estimate = working_factor(recording.sfreq), np.hstack(signals)
+    corrected = np.split(estimate.copy(), edges := np.cumsum([x.shape[1] for x in signals])[:-1], 1)
+    trends = []
+    for segment, x in zip(recording.segments, corrected):
+        gaze = held_gaze(corrections.drift, eyes.patterns, segment.baseline, x)
+        x += _at_samples(gaze, segment, factor, 0, x.shape[1])
+        trends.append(within_trials(segment.baseline - eyes.patterns @ gaze))
+    fixed = corrections.averages
+    if len(fixed.filters) and (conditions := _conditions(recording, task_events, n_averaged)):
+        averager = Averager(conditions, estimate.shape[1])
+        components = _averaged(recording, trends, fixed.filters, averager)
+        may_be_no_task = task_events is None and may_be_windows(recording.inst)
+        bias = bias_in_averages(
+            fixed, eyes, estimate, components, conditions, averager.averages(), may_be_no_task
+        )
+        for x, part in zip(corrected, np.split(bias, edges, axis=1)):
+            x += eyes.weights.max() * part
+        logger.info(f"Averages corrected for: {listed(each.name for each in conditions)}")
+    return corrected
+
+
+def subtracting(patterns: np.ndarray, signals: list[np.ndarray], factor: int) -> Iterator[Stage]:
+    """Yield for each segment a stage that gives the artifact, whatever the blocks hold."""
+    patterns, reach = np.ascontiguousarray(patterns), c.INTERPOLATION_REACH
+
+    def stage(x: np.ndarray) -> Stage:
+        x, done = np.pad(x, ((0, 0), (reach, reach)), "reflect"), 0
+
+        def artifact(block: np.ndarray, last: bool) -> np.ndarray:
+            nonlocal done
+            (first, skipped), count = divmod(done, factor), block.shape[1]
+            done += count
+            part = interpolate(x[:, first : -(-done // factor) + 2 * reach], factor, reach)
+            return patterns @ part[:, skipped : skipped + count]
+
+        return artifact
+
+    return map(stage, signals)

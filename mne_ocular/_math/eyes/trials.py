@@ -1,0 +1,69 @@
+"""The trials of a task, and the least-squares response to them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from . import constants as c
+
+
+@dataclass(frozen=True)
+class Condition:
+    """Trials in pieces that are laid end to end.
+
+    Each row of ``trials`` is an onset, then the start and the stop of the piece that holds it.
+    ``lags`` are the samples from an onset that belong to its trial.
+    """
+
+    trials: np.ndarray
+    lags: np.ndarray
+    name: str = ""
+    fills_its_pieces: bool = False  # as epochs do
+
+    def design(self, n_times: int) -> sparse.csc_array:
+        """Return the matrix (times, lags) that puts a waveform at every trial."""
+        onsets, starts, stops = self.trials.T[..., None]
+        times = onsets + self.lags
+        trials, lags = np.nonzero((times >= starts) & (times < stops))
+        shape = n_times, len(self.lags)
+        return sparse.csc_array((np.ones(len(lags)), (times[trials, lags], lags)), shape)
+
+    def strided(self, stride: int) -> "Condition":
+        """Count in samples of a rate that is ``stride`` times lower."""
+        return Condition(-(-self.trials // stride), np.unique(self.lags // stride))
+
+
+class Averager:
+    """Average a signal (..., times) over the trials of each condition, as it comes in blocks."""
+
+    def __init__(self, conditions: Sequence[Condition], n_times: int) -> None:
+        self._design = sparse.hstack([each.design(n_times) for each in conditions]).tocsr()
+        self._edges = np.cumsum([len(each.lags) for each in conditions])[:-1]
+        self._sums: Any = 0.0
+
+    def add(self, start: int, block: np.ndarray) -> None:
+        """Take in the samples from ``start`` on."""
+        sums = block.reshape(-1, block.shape[-1]) @ self._design[start : start + block.shape[-1]]
+        self._sums = self._sums + sums.reshape(*block.shape[:-1], -1)
+
+    def averages(self) -> list[np.ndarray]:
+        """Return each condition's average (..., lags)."""
+        return np.split(self._sums / np.maximum(self._design.sum(axis=0), 1), self._edges, axis=-1)
+
+
+class ResponseRemover:
+    """Take from signals (..., times) their least-squares response to the trials."""
+
+    def __init__(self, conditions: Sequence[Condition], n_times: int) -> None:
+        self._design = sparse.hstack([each.design(n_times) for each in conditions]).tocsr()
+        gram = (self._design.T @ self._design).tocsc()
+        self._factors = splu(gram + sparse.diags_array(c.RIDGE * gram.diagonal() + 1e-9).tocsc())
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        rows = x.reshape(-1, x.shape[-1])
+        response = self._design @ self._factors.solve(self._design.T @ rows.T)
+        return (rows - response.T).reshape(x.shape)

@@ -1,0 +1,54 @@
+"""What the two methods that learn the eyes' patterns from blinks and saccades have in common."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._door.events import count_events, to_annotations
+from .._door.eyes import LEAST_SECONDS, Found, find_eyes
+from .._door.recording import Recording
+from .._door.task import check_task_events
+from .._text.messages import check_number, warn
+from .base import Cleaner
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class EyeFinder(Cleaner):
+    """The settings, the search and the account of both. It is not meant to be made."""
+
+    _withstands_upsets = True
+    max_patterns: int = 3
+    strict: bool = True
+    task_events: Any = None
+    eog: Any = None
+    picks: Any = None
+
+    def _find(self, recording: Recording, purpose: str) -> Found:
+        check_number("max_patterns", self.max_patterns, at_most=8, whole=True)
+        check_task_events(self.task_events)
+        recording.require_length(purpose, LEAST_SECONDS)
+        found = find_eyes(recording, self.max_patterns, self.strict, self.task_events)
+        for doubt in found.doubts:
+            warn(doubt)
+        self.events_: mne.Annotations = to_annotations(found.events, recording)
+        return found
+
+    def _show_patterns(self, patterns: np.ndarray) -> None:
+        """Set ``patterns_``, with the largest value of each at 1."""
+        peaks = patterns[np.abs(patterns).argmax(axis=0), range(patterns.shape[1])]
+        self.patterns_ = patterns / np.where(peaks, peaks, 1)
+
+    def _outcome(self) -> str:
+        if not self.patterns_.size and not len(self.events_):
+            return "no eye activity found, so the data are left unchanged"
+        found = count_events(self.events_) | {"eye pattern": self.patterns_.shape[1]}
+        return ", ".join(f"{count} {name}{'s' * (count != 1)}" for name, count in found.items())
+
+    def _idle_stream(self) -> tuple[None, int]:
+        warn(
+            "The calibration had no eye activity, so the stream removes nothing. Calibrate on a "
+            "recording with some blinks and gaze shifts."
+        )
+        return None, 0

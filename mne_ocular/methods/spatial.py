@@ -1,0 +1,161 @@
+"""One fixed matrix, made of the default method's patterns and a head model."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._door.eye_signals import corrections_for, covariance_of, without_bias
+from .._door.eyes import Found
+from .._door.layout import Layout
+from .._door.opening import open_like
+from .._door.operators import transform_operator
+from .._door.places import locate
+from .._door.recording import Recording
+from .._door.saving import Keys
+from .._math.eyes.constants import ENOUGH_FOR_A_FIELD, MODEL_SHARE
+from .._math.eyes.fixed import eye_power, fixed_filter, with_head_model, with_sensor_noise
+from .._math.stages import Stage, chain, each, mixing
+from .._text.docs import fill
+from .._text.messages import warn
+from .eye_finder import EyeFinder
+
+# One dimension goes to the reference and one to the eyes, and one must be left.
+_LEAST_CHANNELS = 3
+
+
+@fill
+@dataclass(eq=False, repr=False, kw_only=True)
+class OcularSpatial(EyeFinder):
+    """Remove the eyes with one fixed matrix, for analyses that need a linear step.
+
+    The patterns are those of :class:`OcularWiener`. The matrix removes them wholly, at all times
+    and frequencies, and takes as little as it can of a brain in a spherical head. So cleaning and
+    averaging commute, a forward model can be transformed as the data are, and a stream has no
+    delay. It takes more of the ongoing EEG than the default does, and lowers the rank by one for
+    each pattern. An EOG only helps the fit. Without eye activity the matrix is the identity. See
+    :ref:`spatial-filter`.
+
+    .. versionadded:: 0.3
+
+    Parameters
+    ----------
+    %(max_patterns)s
+    %(strict)s
+    task_events : numpy.ndarray, shape (n_events, 3) | False | None
+        Events in MNE's form, which only help the fit. The brain's response to them is kept out of
+        the eye patterns, and a glance that shows only in their averages is removed too. None takes
+        them from the annotations and the stim channels, or from the epochs. False uses none.
+    %(eog_picks)s
+
+    Attributes
+    ----------
+    matrix_ : numpy.ndarray, shape (n_channels, n_channels)
+        The projection over ``ch_names_``. Outside BAD spans the output is ``matrix_ @ data``, and
+        data with an average reference get that reference again.
+    %(found)s
+    %(fitted)s
+
+    See Also
+    --------
+    OcularWiener : The default, which is more accurate in single trials.
+    """
+
+    _saved = Keys("events:events_ patterns:patterns_ filters:_filters modelled:_has_head_model")
+    _is_spatial = _is_linear = True
+    _wants_centred = False
+
+    @property
+    def matrix_(self) -> np.ndarray:
+        """The projection over ``ch_names_``."""
+        self._check_fitted()
+        return np.eye(len(self.patterns_)) - self.patterns_ @ self._filters
+
+    def _fit(self, recording: Recording) -> None:
+        if (count := recording.layout.n_targets) < _LEAST_CHANNELS:
+            raise ValueError(
+                f"A spatial filter needs at least {_LEAST_CHANNELS} channels to clean, and there "
+                f"are {count}. The default method, 'wiener', works with fewer."
+            )
+        found = self._find(recording, "the spatial filter")
+        self.patterns_, self._filters = np.zeros((count, 0)), np.zeros((0, count))
+        self._has_head_model = False
+        if found.eyes is not None:
+            self._fit_matrix(recording, found)
+
+    def _fit_matrix(self, recording: Recording, found: Found) -> None:
+        layout, eyes, count = recording.layout, found.eyes, recording.layout.n_targets
+        assert eyes is not None
+        head = locate(recording.inst.info, layout.targets, layout.types[:count])
+        self._has_head_model = bool(head.located.sum() >= ENOUGH_FOR_A_FIELD)
+        if not self._has_head_model:
+            warn(
+                "These channels have no known EEG positions, so the filter uses the data's "
+                "covariance and no head model. It may take more of an evoked response. If they "
+                "are EEG, set a montage or give them their 10-05 names."
+            )
+        corrections = corrections_for(recording, found)
+        signals = without_bias(recording, eyes, corrections, found.signals, self.task_events)
+        power = eye_power(eyes, covariance_of(signals))
+        measured = with_sensor_noise(found.brain[:count, :count])
+        brain = with_head_model(measured, head, MODEL_SHARE)
+        # A forward model has another reference than the data, so the filter must ignore it.
+        common = np.where(head.located, head.common, np.equal(layout.types[:count], "eeg"))
+        fixed = fixed_filter(eyes.patterns[:count], power, brain, measured, common[:, None])
+        patterns = eyes.patterns[:count] @ fixed.sources
+        if not patterns.size:
+            warn(
+                "Eye activity was found, but in these channels a fixed filter would take more EEG "
+                "than eyes, so nothing is removed. Use the default method."
+            )
+            return
+        self._show_patterns(patterns - layout.average_reference * patterns.mean(axis=0))
+        self._filters = np.linalg.solve(fixed.filters @ self.patterns_, fixed.filters)
+
+    def _open_like(self, inst: Any) -> Recording:
+        usable = set(inst.ch_names) - set(inst.info["bads"])
+        layout = self._layout
+        return open_like(
+            inst, layout if usable >= set(layout.rows) else layout.without_helpers(), True
+        )
+
+    def _stage(self, layout: Layout, n_times: int) -> Stage | None:
+        if not self.patterns_.size:
+            return None
+        targets = each(lambda rows: rows[: layout.n_targets])
+        return chain(targets, mixing(self._filters), mixing(self.patterns_))
+
+    def _live_stage(self, lookahead: float | None) -> tuple[Stage | None, int]:
+        return (self._stage(self._layout, 0), 0) if self.patterns_.size else self._idle_stream()
+
+    @fill
+    def transform(self, inst: Any, *, copy: bool = True, verbose: Any = None) -> Any:
+        """Apply the matrix to data, or to the forward model or the covariance that goes with them.
+
+        Parameters
+        ----------
+        inst : mne.io.Raw | mne.Epochs | mne.Evoked | mne.Forward | mne.Covariance
+            Anything that has the channels of ``ch_names_``, in any order. It needs no EOG.
+        copy : bool
+            If False, change ``inst`` itself. Data must then be loaded.
+        %(verbose)s
+
+        Returns
+        -------
+        mne.io.Raw | mne.Epochs | mne.Evoked | mne.Forward | mne.Covariance
+            The result, in which other channels and BAD spans are as they were. To transform it
+            again changes nothing. A diagonal covariance becomes a full one.
+        """
+        if isinstance(inst, mne.Forward | mne.Covariance):
+            return transform_operator(inst, self.matrix_, self.ch_names_, copy)
+        return super().transform(inst, copy=copy, verbose=verbose)
+
+    def _description(self) -> str:
+        brain = "the covariance of the ongoing EEG"
+        if self._has_head_model:
+            brain = "a model of the brain in a spherical head (after Berg and Scherg, 1994)"
+        return (
+            f"one fixed spatial filter, made of {brain} and of eye patterns that were learnt from "
+            "automatically detected blinks and saccades"
+        )
