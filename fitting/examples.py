@@ -26,7 +26,7 @@ def fitted(rng, drawn):
     data, conditions = drawn.brain + drawn.eyes, []
     if len(drawn.stimuli) >= constants.LEAST_TRIALS:
         trials = np.transpose(np.broadcast_arrays(drawn.stimuli, 0, data.shape[1]))
-        lags = np.arange(*np.round(np.multiply(constants.RESPONSE_SECONDS, constants.RATE)))
+        lags = np.arange(*np.round(np.multiply(constants.AVERAGE_SECONDS[:2], constants.RATE)))
         conditions = [Condition(trials, lags.astype(int))]
     references = references.reshape(-1, len(data))
     return fit_eyes(mix([data]), head, references, 3, conditions)[0], head

@@ -98,9 +98,8 @@ def centred(parts):
     )
     if not whole.drifts(whole.trend(), whole.level):
         return [x - x.mean(axis=1, keepdims=True) for x in parts]
-    knots = whole.places[:, 1:3].mean(axis=1) - 0.5
     return [
-        x - [np.interp(np.arange(n), knots, row) for row in found.trend()]
+        x - [np.interp(np.arange(n), whole.knots, row) for row in found.trend()]
         for x, found in zip(parts, each)
     ]
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import mne
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from .._math.dsp import interpolate
 from .._math.eyes import constants as c
@@ -19,14 +20,18 @@ from .._math.eyes.bias import (
     held_gaze,
     within_trials,
 )
+from .._math.eyes.fixed import FixedFilter
 from .._math.eyes.model import EyeModel
 from .._math.eyes.trials import Averager, Condition
 from .._math.stages import Stage, decimating
+from .._math.survey import CHUNK_SECONDS, LEAST_TREND_CHUNKS, Survey, trend_of
 from .._text.messages import listed, logger
 from .eyes import Found, run_model, working_factor
 from .recording import Recording
 from .segments import Segment
 from .task import are_windows, conditions_of, may_be_windows
+
+Trend = tuple[np.ndarray, np.ndarray]  # the samples of the knots, and the rows there
 
 
 def covariance_of(signals: list[np.ndarray]) -> np.ndarray:
@@ -53,10 +58,24 @@ def corrections_for(recording: Recording, found: Found) -> Corrections:
     )
 
 
-def _at_samples(x: np.ndarray, segment: Segment, factor: int, first: int, count: int) -> np.ndarray:
-    """Bring rows from the knots of a segment's baseline to some samples at the working rate."""
-    times = segment.start + factor * np.arange(first, first + count)
-    return np.reshape([np.interp(times, segment.knots, row) for row in x], (-1, len(times)))
+def _resampled(x: np.ndarray, times: np.ndarray, new_times: np.ndarray) -> np.ndarray:
+    return np.array([np.interp(new_times, times, row) for row in x])
+
+
+def _add_held_gaze(
+    x: np.ndarray, eyes: EyeModel, fixed: FixedFilter, segment: Segment, part: Survey, factor: int
+) -> Trend | None:
+    """Add the slowest band to a segment's estimate.
+
+    Return what the rows' baseline then still holds that could follow a task, if anything.
+    """
+    if len(part.knots) < LEAST_TREND_CHUNKS:
+        return None
+    times = np.arange(segment.start, segment.stop, factor)
+    slow = _resampled(uniform_filter1d(x, round(CHUNK_SECONDS * c.RATE)), times, part.knots)
+    gaze = held_gaze(fixed, eyes.patterns, trend_of(part.means - eyes.patterns @ slow), x)
+    x += _resampled(gaze, part.knots, times)
+    return part.knots, within_trials(segment.baseline - eyes.patterns @ gaze)
 
 
 def _conditions(recording: Recording, task_events: Any, n_averaged: float) -> list[Condition]:
@@ -72,15 +91,16 @@ def _conditions(recording: Recording, task_events: Any, n_averaged: float) -> li
 
 
 def _averaged(
-    recording: Recording, trends: list[np.ndarray], filters: np.ndarray, averager: Averager
+    recording: Recording, trends: list[Trend | None], filters: np.ndarray, averager: Averager
 ) -> np.ndarray:
     """Feed the centred rows and their ``trends`` to an averager, and return them filtered."""
     factor, done, components = working_factor(recording.sfreq), 0, []
     for segment, trend in zip(recording.segments, trends):
         first = done
         for block in recording.run(decimating(factor, c.INTERPOLATION_REACH), segment):
-            if trend.any():
-                block += _at_samples(trend, segment, factor, done - first, block.shape[1])
+            if trend is not None:
+                times = segment.start + factor * (done - first + np.arange(block.shape[1]))
+                block += _resampled(trend[1], trend[0], times)
             averager.add(done, block)
             components.append(filters @ block)
             done += block.shape[1]
@@ -97,12 +117,11 @@ def without_bias(
 ) -> list[np.ndarray]:
     """Add the gaze that is held to an estimate, and correct its averages over the task's trials."""
     factor, estimate = working_factor(recording.sfreq), np.hstack(signals)
-    corrected = np.split(estimate.copy(), edges := np.cumsum([x.shape[1] for x in signals])[:-1], 1)
-    trends = []
-    for segment, x in zip(recording.segments, corrected):
-        gaze = held_gaze(corrections.drift, eyes.patterns, segment.baseline, x)
-        x += _at_samples(gaze, segment, factor, 0, x.shape[1])
-        trends.append(within_trials(segment.baseline - eyes.patterns @ gaze))
+    corrected = [x.copy() for x in signals]
+    trends = [
+        _add_held_gaze(x, eyes, corrections.drift, segment, part, factor)
+        for x, segment, part in zip(corrected, recording.segments, recording.survey.unbroken())
+    ]
     fixed = corrections.averages
     if len(fixed.filters) and (conditions := _conditions(recording, task_events, n_averaged)):
         averager = Averager(conditions, estimate.shape[1])
@@ -111,6 +130,7 @@ def without_bias(
         bias = bias_in_averages(
             fixed, eyes, estimate, components, conditions, averager.averages(), may_be_no_task
         )
+        edges = np.cumsum([x.shape[1] for x in signals])[:-1]
         for x, part in zip(corrected, np.split(bias, edges, axis=1)):
             x += eyes.weights.max() * part
         logger.info(f"Averages corrected for: {listed(each.name for each in conditions)}")

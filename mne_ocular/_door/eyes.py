@@ -98,7 +98,7 @@ def _sample(
         blocks = recording.run(stage, recording.segments[k], start, stop, rows=rows)
         pieces.append(np.hstack(list(blocks)))
     placed = [(recording.segments[k].epoch, start, stop) for k, start, stop in spans]
-    return pieces, conditions_of(recording, task_events, placed, factor, whole=False)
+    return pieces, conditions_of(recording, task_events, placed, factor)
 
 
 def _estimating(eyes: EyeModel, least: int = 1) -> Stage:

@@ -77,13 +77,15 @@ class Layout:
                 "model may not fit. Use one reference for both (Epochs apply projectors)."
             )
 
-    def compare_sizes(self, other: "Layout", is_flat: np.ndarray, checks_unit: bool) -> None:
+    def compare_sizes(self, other: "Layout", is_flat: np.ndarray, for_matrix: bool) -> None:
         """Warn of channels that have gone flat in other data, and refuse another unit."""
+        if for_matrix and is_flat.all():  # as one sample is
+            return
         live = ~is_flat & (self.typical > 0)
         if flat := [name for name, dead in zip(self.rows, is_flat & (self.typical > 0)) if dead]:
             warn(f"Flat in these data but not in the fitted ones: {listed(flat)}. Fit again.")
         ratio = np.median(other.typical[live] / self.typical[live]) if live.any() else 1
-        if checks_unit and not 1e-4 < ratio < 300:
+        if not for_matrix and not 1e-4 < ratio < 300:
             raise ValueError(
                 f"These data are {ratio:.0e} times the size of the fitted ones, so their unit "
                 "differs. Convert both to volts."

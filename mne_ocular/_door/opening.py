@@ -83,7 +83,7 @@ def open_like(inst: Any, fitted: Layout, for_matrix: bool = False) -> Recording:
     recording = _assemble(stored, found, *known, screens=not for_matrix)
     if not (for_matrix and recording.layout.average_reference):
         fitted.compare_references(recording.layout)
-    fitted.compare_sizes(recording.layout, found.flat, checks_unit=not for_matrix)
+    fitted.compare_sizes(recording.layout, found.flat, for_matrix)
     return recording
 
 

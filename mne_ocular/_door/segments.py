@@ -89,8 +89,7 @@ def cut_segments(found: Survey) -> list[Segment]:
     segments = []
     for part in found.unbroken():
         epochs, starts, stops, _ = part.places.T
-        knots = (starts + stops - 1) / 2
         segments.append(
-            Segment(int(epochs[0]), int(starts[0]), int(stops[-1]), knots, part.trend())
+            Segment(int(epochs[0]), int(starts[0]), int(stops[-1]), part.knots, part.trend())
         )
     return segments

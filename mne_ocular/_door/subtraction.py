@@ -9,6 +9,7 @@ import mne
 import numpy as np
 
 from .._math.stages import Stage
+from .._math.survey import CHUNK_SECONDS
 from .._text.messages import progress, warn
 from .layout import Layout
 from .mne_private import ComputedRaw, samples
@@ -76,6 +77,9 @@ def _powers(recording: Recording, segment: Segment, estimate: Estimate) -> np.nd
     rows = slice(recording.layout.n_targets)
     before = recording.read(segment, estimate.stop - count, estimate.stop, rows=rows)
     after = before - estimate.artifact[:, -count:]
+    # An estimate may hold a slow gaze, which the centred data do not. Differences leave that out.
+    lag = max(1, round(CHUNK_SECONDS * recording.sfreq))
+    before, after = (x[:, lag:] - x[:, :-lag] for x in (before, after))
     return np.array([np.vdot(before, before), np.vdot(after, after)])
 
 

@@ -98,12 +98,12 @@ def _onsets(recording: Recording, events: Any, spans: list[Span]) -> list[tuple[
 
 
 def conditions_of(
-    recording: Recording, events: Any, spans: list[Span], factor: int, whole: bool = True
+    recording: Recording, events: Any, spans: list[Span], factor: int
 ) -> list[Condition]:
     """Return the conditions in some spans, which are decimated by ``factor`` and laid end to end.
 
-    The trials of epochs are the epochs. Others last until about the next event if ``whole``, and
-    else as long as a brain response. Conditions with too few trials are pooled.
+    The trials of epochs are the epochs. Others last until about the next event. Conditions
+    with too few trials are pooled.
     """
     inst, rate = recording.inst, recording.sfreq / factor
     if events is False or isinstance(inst, mne.Evoked):
@@ -124,11 +124,9 @@ def conditions_of(
         kept["other events"] = rare
     every, conditions = onsets([t for trials in kept.values() for t in trials]), []
     for name, trials in kept.items():
-        first, last = c.RESPONSE_SECONDS
-        if whole:
-            own = onsets(trials)[:-1]
-            gap = np.median(every[np.searchsorted(every, own, "right")] - own) / rate
-            first, last = c.AVERAGE_SECONDS[0], np.clip(gap, *c.AVERAGE_SECONDS[1:])
+        own = onsets(trials)[:-1]
+        gap = np.median(every[np.searchsorted(every, own, "right")] - own) / rate
+        first, last = c.AVERAGE_SECONDS[0], np.clip(gap, *c.AVERAGE_SECONDS[1:])
         lags = np.arange(round(first * rate), round(last * rate))
         if are_epochs:
             lags = np.arange(-(-len(inst.times) // factor))

@@ -7,11 +7,24 @@ import numpy as np
 from scipy import signal
 
 CHUNK_SECONDS = 0.25
+LEAST_TREND_CHUNKS = 16  # fewer have a constant for a trend
 _DRIFT_HZ = 0.15
 _DRIFT_RATIO = 1.5  # slow wander over everything faster, above which a recording drifts
 
 # read(epoch, start, stop) gives the samples of the surveyed channels.
 Reader = Callable[[int, int, int], np.ndarray]
+
+
+def trend_of(means: np.ndarray) -> np.ndarray:
+    """Return the slow wander of signals that have one value for each chunk."""
+    count = means.shape[1]
+    if count < LEAST_TREND_CHUNKS:
+        return np.repeat(np.median(means, axis=1, keepdims=True), count, axis=1)
+    # The polynomial follows the slope at the ends, where a mirrored filter cannot.
+    rough = signal.savgol_filter(means, min(61, count - 1) | 1, 2 if count > 60 else 1)
+    sos = signal.butter(3, _DRIFT_HZ, fs=1 / CHUNK_SECONDS, output="sos")
+    rest = means - rough
+    return rough + signal.sosfiltfilt(sos, rest, padtype="even", padlen=min(60, count - 1))
 
 
 @dataclass(frozen=True)
@@ -58,16 +71,14 @@ class Survey:
         edges = [0, *cuts, len(span)]
         return [self.chunks(slice(a, b)) for a, b in zip(edges, edges[1:])]
 
+    @property
+    def knots(self) -> np.ndarray:
+        """The sample in the middle of each chunk."""
+        return (self.places[:, 1] + self.places[:, 2] - 1) / 2
+
     def trend(self) -> np.ndarray:
         """Return the slow wander of an unbroken run, one value for each chunk."""
-        count = self.means.shape[1]
-        if count < 4 / CHUNK_SECONDS:
-            return np.repeat(np.median(self.means, axis=1, keepdims=True), count, axis=1)
-        # The polynomial follows the slope at the ends, where a mirrored filter cannot.
-        rough = signal.savgol_filter(self.means, min(61, count - 1) | 1, 2 if count > 60 else 1)
-        sos = signal.butter(3, _DRIFT_HZ, fs=1 / CHUNK_SECONDS, output="sos")
-        rest = self.means - rough
-        return rough + signal.sosfiltfilt(sos, rest, padtype="even", padlen=min(60, count - 1))
+        return trend_of(self.means)
 
     def drifts(self, trend: np.ndarray, level: np.ndarray) -> bool:
         """Say whether any channel wanders so far from ``level`` that a constant will not do."""

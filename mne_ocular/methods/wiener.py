@@ -24,7 +24,7 @@ from .._text.messages import check_number, logger
 from .eye_finder import EyeFinder
 
 _LOOKAHEAD, _HOP, _FADE = 0.05, 0.15, 0.15  # seconds, when live
-_FIXED_KEYS = Keys("filters sources residual leak", FixedFilter)
+_FIXED_KEYS = Keys("filters sources residual sizes leak", FixedFilter)
 
 
 @fill

@@ -38,7 +38,7 @@ def fit_corrections(
     """Make the filters. ``is_centred`` marks the rows that have an average reference."""
     measured = with_sensor_noise(brain)
     # A glance can be too small to show anywhere but in an average.
-    power = eye_power(eyes, power, least=1.0)
+    power = eye_power(eyes, power, least=c.SMALLEST_GLANCE**2)
     modelled = with_head_model(measured, head, c.MODEL_SHARE)
     # Electrodes drift each by itself, and the reference's drift is in all.
     sizes = np.diag(measured).copy()
@@ -53,26 +53,22 @@ def fit_corrections(
 def held_gaze(
     fixed: FixedFilter, patterns: np.ndarray, trend: np.ndarray, estimate: np.ndarray
 ) -> np.ndarray:
-    """Return the sources (k, knots) in the slow ``trend`` (rows, knots) of one unbroken stretch.
+    """Return the sources (k, knots) in the ``trend`` (rows, knots) that an estimate has left.
 
     Drift can have any size, but a gaze must move to be held. So the faster ``estimate`` (k, times)
     says how large the eyes can be here, and they are removed only if the drift is smaller.
     """
-    if not np.ptp(trend, axis=1).any():
-        return np.zeros((len(estimate), trend.shape[1]))
     trend = trend - trend.mean(axis=1, keepdims=True)
     components = fixed.filters @ trend
     moves = gaussian_filter1d(fixed.filters @ patterns @ estimate, c.GAZE_SECONDS * c.RATE)
     eyes = c.HELD_GAZE * np.mean(moves**2, axis=1)
     leak = fixed.leak * np.mean(np.sum((fixed.residual @ trend) ** 2, axis=0))
-    noise = np.maximum(leak, np.mean(components**2, axis=1) - 2 * eyes)
+    noise = np.maximum(leak, np.mean(components**2, axis=1) - c.LONGEST_GAZE * eyes)
     return fixed.sources * (eyes**2 / (eyes**2 + noise**2 + 1e-300)) @ components
 
 
 def within_trials(trend: np.ndarray) -> np.ndarray:
     """Return the part of a trend (rows, knots) that is fast enough to follow a task."""
-    if not np.ptp(trend, axis=1).any():
-        return np.zeros_like(trend)
     sd = c.SLOWEST_TASK_SECONDS / CHUNK_SECONDS
     # An odd mirror keeps a steady drift out at the ends too.
     padded = np.pad(trend, [(0, 0), (reach := round(4 * sd), reach)], "reflect", reflect_type="odd")
@@ -92,11 +88,16 @@ def _trust(
         for x in (fixed.filters @ left, fixed.residual @ left, removed)
     )
     leak = fixed.leak[:, None] * residual.sum(axis=0)
-    # What is large in every trial and was not removed has been seen, and judged to be the brain.
-    largest = c.OVERLOOKED**2 + c.GAIN_BIAS**2 * removed
-    beyond_leak = np.clip(power - c.LEAK_DISCOUNT * leak, 0, largest) / (power + 1e-300)
     # Where the gain is often open, it has taken more of the brain than the fixed filter would.
-    return np.maximum(beyond_leak, 1 - 1 / (1 + (gain / c.HALF_TRUST_GAIN) ** 4))
+    by_gain = power * (1 - 1 / (1 + (gain / c.HALF_TRUST_GAIN) ** 4))
+    bias = np.maximum(power - c.LEAK_DISCOUNT * leak, by_gain)
+    # What is large in every trial and was not removed has been judged to be the brain, and only a
+    # clear topography overrules that.
+    largest = c.OVERLOOKED**2 + c.GAIN_BIAS**2 * removed
+    eyes = fixed.sizes @ power
+    clear = ramp(eyes / (eyes + residual.sum(axis=0) + 1e-300), c.CLEAR_TOPOGRAPHY)
+    clear *= fixed.n_spare >= c.ENOUGH_SPARE_CHANNELS
+    return (clear * bias + (1 - clear) * np.minimum(bias, largest)) / (power + 1e-300)
 
 
 def _taper(count: int) -> np.ndarray:

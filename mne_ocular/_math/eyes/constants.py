@@ -38,11 +38,12 @@ USUAL_QUANTILE = 0.35  # of a source's local power; the eyes are taken to rest f
 # Local power, over its usual value.
 EVENT = 3.0  # that counts as half an event
 LARGE_EVENT = 50.0  # from which an event counts for less in the pattern
+REAL_EVENTS = (3.5, 6.0)  # the ramp of its mean in events, from the mean head's pattern to theirs
 RESTLESS = 4.0  # of a source, from which a moment counts for less in the brain's covariance
 OUTLIER = 2.0  # the same, of what no source explains
 # What is added to the brain's covariance, as a share of its trace.
 SHRINKAGE = 0.01  # white noise
-MEAN_HEAD_MISMATCH = (0.1, 1.0)  # white noise, for the mean head's vertical and sideways pattern
+MEAN_HEAD_MISMATCH = (0.1, 0.5)  # white noise, for the mean head's vertical and sideways pattern
 BAND_MODEL_SHARES = (0, 0, 0, 0, 0.05, 0.3)  # the head model, in the bands of slow responses
 POOLING = 3.0  # independent samples per channel at which a band trusts its covariance by half
 OTHER_SOURCES = 3.0  # the weight of their power in a source's filter
@@ -67,24 +68,27 @@ TWITCH = 0.45  # of the median blink; a smaller one is not listed
 # Task events.
 LEAST_TRIALS = 5  # of a condition
 MOST_CONDITIONS = 12
-RESPONSE_SECONDS = (-0.3, 0.8)  # the response that is kept out of the patterns
-RIDGE = 0.03  # of a condition's count of trials
+RIDGE = 0.1  # of the trials' count; it leaves the search a tenth of the response to the task
 AVERAGE_SECONDS = (-1.0, 1.5, 5.0)  # start, earliest and latest end of a trial that is corrected
 SLOWEST_TASK_SECONDS = 5.0  # the SD of the Gaussian that keeps drift out of the averages
 TAPER = 12  # over which that correction fades at both ends of a trial
 LEAK_REACH = 8.0  # the SD of the Gaussian under which an average's power is taken
 LEAK_DISCOUNT = 1.5  # how many times the brain's modelled leak counts against the correction
+SMALLEST_GLANCE = 4.0  # in SDs of its EEG: the size that an idle source is given for this filter
 HALF_TRUST_GAIN = 0.25  # the mean gain at which it leaks as much brain as the fixed filter does
 # The largest bias that the gain can have left: in SDs of one trial's EEG, which is what it can
 # overlook, and as a share of what it did remove.
-OVERLOOKED, GAIN_BIAS = 2.5, 0.5
+OVERLOOKED, GAIN_BIAS = 2.5, 0.7
+CLEAR_TOPOGRAPHY = (0.75, 0.88)  # the ramp of the eyes' share of an average, to overrule that
+ENOUGH_SPARE_CHANNELS = 5  # beside the eyes' patterns, for that share to mean anything
 LOCKED = (2.2, 3.2)  # the ramp of an average's power over chance, for epochs that may be no task
 
 # The fixed filters.
 MODEL_SHARE = 0.85  # of the head model in the brain's covariance; the data's own has the rest
 SENSOR_NOISE = 0.01  # as a share of that covariance's trace
-LEAST_BENEFIT = 0.3  # the power of the eyes over that of the EEG, in a direction that is removed
-UNLIKELY_SIZE = 0.3  # how much a source counts in that if it lacks the eyes' topography
+LEAST_BENEFIT = 0.1  # the power of the eyes over that of the EEG, in a direction that is removed
+UNLIKELY_SIZE = 0.17  # how much a source counts in that if it lacks the eyes' topography
 DRIFT_MODEL_SHARE = 0.3  # of the head model in the slowest band, where electrodes drift
 GAZE_SECONDS = 0.35  # the SD of the Gaussian that leaves the slowest part of the estimate
 HELD_GAZE = 3.0  # the eyes' power below the drift's limit, over their power in that part
+LONGEST_GAZE = 10.0  # how many times that they can be at most

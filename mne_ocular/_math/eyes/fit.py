@@ -14,7 +14,7 @@ from .mixing import Mixed
 from .model import EyeModel
 from .prior import Head
 from .search import Anchor, Search, lcmv, rest_weights, whitener
-from .trials import Condition, ResponseRemover
+from .trials import Condition, without_response
 
 _UNTRUSTED = 100.0  # the loading that keeps a filter away from a direction
 
@@ -65,16 +65,17 @@ def _guesses(
 def _search(
     mixed: Mixed, head: Head, references: np.ndarray, count: int, conditions: Sequence[Condition]
 ) -> Search:
-    options: dict = {}
+    most_weights: np.ndarray | float = 1.0
     if head.located.sum() >= c.ENOUGH_PLACES:
-        located = mixed.to_rows[head.located] @ mixed.x[SLOW].sum(axis=0)
-        options["most_weights"] = rest_weights(*head.split(located))
-    if conditions:
-        strided = [condition.strided(c.STRIDE) for condition in conditions]
-        options["without_response"] = ResponseRemover(strided, mixed.x.shape[-1])
-    search = Search(mixed.x, **options)
+        most_weights = rest_weights(
+            *head.split(mixed.to_rows[head.located] @ mixed.x[SLOW].sum(axis=0))
+        )
+    search = Search(mixed.x, most_weights)
     for guess in islice(_guesses(search, mixed, head, references), min(count, len(mixed.basis))):
         search.add(*guess)
+    if conditions:
+        strided = [condition.strided(c.STRIDE) for condition in conditions]
+        search.relearn(without_response(mixed.x, strided))
     return search
 
 

@@ -22,7 +22,13 @@ class FixedFilter:
     filters: np.ndarray  # (j, rows)
     sources: np.ndarray  # (k, j): the sources that each component stands for
     residual: np.ndarray  # (rows, rows): to what is left beside the components, in even units
+    sizes: np.ndarray  # (j,): the power of each component on the rows, in those units
     leak: np.ndarray  # (j,): the power that a filter passes of a brain whose residual has power 1
+
+    @property
+    def n_spare(self) -> int:
+        """The number of dimensions in the residual."""
+        return int(self.residual.any(axis=1).sum()) - len(self.filters)
 
 
 def _inverse(covariance: np.ndarray) -> np.ndarray:
@@ -91,4 +97,5 @@ def fixed_filter(
     filters, sources = filters / noise[:, None], sources * noise
     residual = np.zeros_like(brain)
     residual[: len(seen)] = seen - seen @ patterns @ sources @ filters
-    return FixedFilter(filters, sources, residual, leak_of(filters, residual, brain))
+    sizes = np.sum((seen @ patterns @ sources) ** 2, axis=0)
+    return FixedFilter(filters, sources, residual, sizes, leak_of(filters, residual, brain))

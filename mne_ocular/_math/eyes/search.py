@@ -5,7 +5,6 @@ added one at a time. After each, all are refined by turns: filter, find the even
 data on them. Every choice within a turn is a weight, so like data give like patterns.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -66,18 +65,12 @@ class Search:
 
     ``patterns`` is (components, k) and ``power`` is the mean power (bands, k) of the events.
     ``events`` (k, times) runs from 0 to 1. ``brain`` has each band's covariance, and ``scales``
-    its size. No moment counts for more in it than in ``most_weights``. ``without_response`` takes
-    out of a signal what is locked to a task, so that no brain response gets into a pattern.
+    its size. No moment counts for more in it than in ``most_weights``.
     """
 
-    def __init__(
-        self,
-        x: np.ndarray,
-        most_weights: np.ndarray | float = 1.0,
-        without_response: Callable[[np.ndarray], np.ndarray] = np.asarray,
-    ) -> None:
+    def __init__(self, x: np.ndarray, most_weights: np.ndarray | float = 1.0) -> None:
         self.x, self._slow = x, x[SLOW].sum(axis=0)
-        self._most_weights, self._without_response = most_weights, without_response
+        self._most_weights = most_weights
         self.patterns, self.power = np.zeros((x.shape[1], 0)), np.zeros((N_BANDS, 0))
         self._anchors: dict[int, Anchor] = {}
         self.events = np.zeros((0, x.shape[2]))
@@ -141,25 +134,40 @@ class Search:
             filters[:, k] = aimed / (aimed @ self.patterns[:, k] + _TINY)[:, None]
         return filters
 
-    def _turn(self, filters: np.ndarray, learns_brain: bool) -> None:
-        """Find the events of what comes through the filters, and the patterns in those events."""
-        y = filters @ self.x
+    def _find_events(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Set the events and the power of the sources' bands.
+
+        Return the local power of the sources and of the residual, each over its usual value.
+        """
         power = _local(y[SLOW] ** 2)
         usual = 1.6 * np.quantile(power[..., ::4], c.USUAL_QUANTILE, axis=-1, keepdims=True)
         activity = np.mean(power / (usual + 1e-6 * power.mean(-1, keepdims=True) + _TINY), axis=0)
         # A movement or a discharge raises the residual as well, and so is no event.
         unexplained = self._unexplained()
         self.events = 1 - 1 / (1 + (activity * _capped(unexplained) / c.EVENT) ** 3)
+        self.power = np.mean(y**2 * self.events, axis=-1)
+        return activity, unexplained
+
+    def _turn(self, filters: np.ndarray, learns_brain: bool, known: Any = None) -> None:
+        """Find the events of what comes through the filters, and the patterns in those events.
+
+        A source without real events gets its ``known`` pattern, which by default is its anchor.
+        """
+        activity, unexplained = self._find_events(y := filters @ self.x)
         eyes = y * self.events
-        self.power = np.mean(y * eyes, axis=-1)
         weights = _capped(unexplained) * np.sqrt(_capped(activity / c.LARGE_EVENT)) / self.scales
         for k in self._anchors:
             # It is learnt where the first source, the blinks, does not outweigh it.
             weights[:, k] *= _capped(activity[0] / np.maximum(activity[k], c.EVENT))
-        instrument = self._without_response(eyes * weights)
+        instrument = eyes * weights
         gram = np.sum(instrument @ eyes.mT, axis=0)
         np.fill_diagonal(gram, np.einsum("bkt,bkt->k", instrument, y) + _TINY)
         self.patterns = np.linalg.solve(gram, np.sum(instrument @ self.x.mT, axis=0)).T
+        for k, pattern in known or [(k, anchor[0]) for k, anchor in self._anchors.items()]:
+            # Events that are mere peaks of the EEG would give it the EEG's pattern.
+            height = activity[k] @ self.events[k] / (self.events[k].sum() + _TINY)
+            change = pattern / (np.mean(filters[:, k] @ pattern) + _TINY) - self.patterns[:, k]
+            self.patterns[:, k] += np.interp(height, c.REAL_EVENTS, (1, 0)) * change
         if learns_brain:
             resting = _capped(maximum_filter1d(activity, c.WINDOW) / c.RESTLESS).prod(axis=0)
             self._learn_brain(resting * _capped(unexplained / c.OUTLIER))
@@ -178,9 +186,30 @@ class Search:
             self._turn(self._anchored_filters(), learns_brain=False)
         self._turn(self.filters(), learns_brain=True)
 
+    def _read(self, x: np.ndarray) -> None:
+        self.x, self._slow = x, x[SLOW].sum(axis=0)
+        self._white = self._whitener @ self._slow
+
+    def relearn(self, unlocked: np.ndarray) -> None:
+        """Learn the patterns again from the bands without their response to a task.
+
+        A brain response that comes with the eyes' movement on every trial has become part of its
+        pattern. Only the movements that differ from trial to trial can tell the two apart.
+        """
+        x, known = self.x, list(enumerate(self.patterns.T.copy()))
+        self._read(unlocked)
+        for _ in range(c.N_TURNS - 1):
+            # What is left of the blinks may be too little to hold their source in place.
+            filters = np.concatenate(
+                [self._anchored_filters()[:, :1], self.filters()[:, 1:]], axis=1
+            )
+            self._turn(filters, True, known)
+        self._read(x)
+        self._find_events(self.filters() @ x)
+
     def missed_pattern(self) -> np.ndarray:
         """Return the pattern that the sources miss most during their events."""
-        residual = self._without_response(self._residual())
+        residual = self._residual()
         size = _local(_power(residual))
         weights = self.events.max(axis=0, initial=1e-9)
         weights *= _capped(size / (10 * np.median(size) + _TINY))

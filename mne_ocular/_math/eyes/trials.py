@@ -55,15 +55,9 @@ class Averager:
         return np.split(self._sums / np.maximum(self._design.sum(axis=0), 1), self._edges, axis=-1)
 
 
-class ResponseRemover:
-    """Take from signals (..., times) their least-squares response to the trials."""
-
-    def __init__(self, conditions: Sequence[Condition], n_times: int) -> None:
-        self._design = sparse.hstack([each.design(n_times) for each in conditions]).tocsr()
-        gram = (self._design.T @ self._design).tocsc()
-        self._factors = splu(gram + sparse.diags_array(c.RIDGE * gram.diagonal() + 1e-9).tocsc())
-
-    def __call__(self, x: np.ndarray) -> np.ndarray:
-        rows = x.reshape(-1, x.shape[-1])
-        response = self._design @ self._factors.solve(self._design.T @ rows.T)
-        return (rows - response.T).reshape(x.shape)
+def without_response(x: np.ndarray, conditions: Sequence[Condition]) -> np.ndarray:
+    """Take from signals (..., times) most of their least-squares response to the trials."""
+    design = sparse.hstack([each.design(x.shape[-1]) for each in conditions]).tocsr()
+    gram, rows = (design.T @ design).tocsc(), x.reshape(-1, x.shape[-1])
+    factors = splu(gram + sparse.diags_array(c.RIDGE * gram.diagonal() + 1e-9).tocsc())
+    return (rows - (design @ factors.solve(design.T @ rows.T)).T).reshape(x.shape)
