@@ -35,6 +35,7 @@ numpydoc_xref_ignore = "all"
 numpydoc_xref_aliases = {
     name: f":class:`{name}`"
     for name in "mne.io.Raw mne.Epochs mne.Evoked mne.Info mne.Annotations mne.Report "
+    "mne.Forward mne.Covariance "
     "mne.preprocessing.ICA mne.channels.DigMontage numpy.ndarray numpy.random.Generator "
     "pandas.DataFrame matplotlib.figure.Figure".split()
 }

@@ -49,6 +49,15 @@ def match(found, expected):
     return gaps[rows, columns].max(), columns
 
 
+def passed_on(model, added, names):
+    """Return what should come out for offsets, drift or steps: all, or the matrix times them."""
+    if not isinstance(model, mo.OcularSpatial):
+        return added
+    rows, out = [names.index(name) for name in model.ch_names_], np.array(added)
+    out[rows] = model.matrix_ @ added[rows]
+    return out
+
+
 @cache
 def fitted(method, small_raw):
     """A model and its output on the shared small recording. Neither may be changed."""

@@ -32,6 +32,25 @@ def test_files_of_every_format_version_open(version, name):
         assert_allclose(clean.get_data("eeg"), signals[name], rtol=0, atol=1e-8)
 
 
+@pytest.mark.parametrize("folder", ["format-1", "format-2"])
+def test_old_default_models_stream_as_they_did_even_when_saved_again(folder, tmp_path):
+    mo.read_cleaner(DATA / folder / "wiener.h5").save(tmp_path / "again.h5")
+    with np.load(DATA / folder / "signals.npz") as signals, np.load(DATA / "live.npz") as live:
+        out = mo.read_cleaner(tmp_path / "again.h5").stream().process(signals["input"])
+        assert_allclose(out[:4], live[folder], rtol=0, atol=1e-10)
+
+
+def test_a_saved_spatial_filter_and_corrected_averages_stay_the_same():
+    with np.load(DATA / "format-3" / "task.npz") as signals:
+        raw = mne.io.RawArray(
+            signals["input"], mne.create_info(list(signals["ch_names"]), 64, "eeg")
+        )
+        raw.set_annotations(mne.Annotations(signals["onsets"], 0, signals["conditions"]))
+        for name in ("spatial", "wiener-task"):
+            clean = mo.read_cleaner(DATA / "format-3" / f"{name}.h5").transform(raw)
+            assert_allclose(clean.get_data(), signals[name], rtol=0, atol=1e-8)
+
+
 @pytest.fixture
 def path(small, tmp_path):
     fitted("wiener", small.raw)[0].save(tmp_path / "model.h5")

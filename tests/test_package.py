@@ -14,7 +14,7 @@ import mne_ocular as mo
 
 PACKAGE = Path(mo.__file__).parent
 # From the bottom up; the modules at the top of the package come last.
-LAYERS = ["_text", "_math", "_door", "methods", "viz", "_study", ""]
+LAYERS = ["_text", "_math", "_legacy", "_door", "methods", "viz", "_study", ""]
 
 
 def layer(parts):
@@ -26,7 +26,7 @@ def test_imports_point_one_way():
     for path in PACKAGE.rglob("*.py"):
         parts = path.relative_to(PACKAGE).with_suffix("").parts
         source = path.read_text(encoding="utf-8")
-        assert layer(parts) > 1 or not re.search(r"(import|from) mne\b", source), path
+        assert layer(parts) > 2 or not re.search(r"(import|from) mne\b", source), path
         for node in ast.walk(ast.parse(source)):
             if isinstance(node, ast.ImportFrom) and node.level == len(parts) and node.module:
                 upward += [(path.name, node.module)] * (

@@ -25,9 +25,9 @@ for recording in (raw, truth):
     recording.set_annotations(mne.Annotations(cues, 0, "cue"))
 
 # %%
-# The default method takes the events from the annotations, the stim channel or the epochs. If the
-# blinks are locked to them, it keeps the response out of the eyes' pattern. ``task_events=events``
-# names them, and ``False`` turns this off.
+# The default method takes the events from the annotations, the stim channel or the epochs. It
+# keeps the response to them out of the eyes' pattern, and corrects their average.
+# ``task_events=events`` names them, and ``False`` turns this off.
 versions = {
     "truth": (truth, "k"),
     "not cleaned": (raw, "#D55E00"),

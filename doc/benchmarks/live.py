@@ -7,7 +7,7 @@ from common import mixture_error, mixtures, mo, seconds, write_table
 fast = mo.simulate_eeg(60, sfreq=1000, channels=64).raw
 chunks = np.split(fast.get_data(stop=30_000), 3000, axis=1)
 rows = []
-for name in ("wiener", "ica-rls", "reg-ica", "rls", "lms", "hinf-tv", "waf-ad", "swt-rls"):
+for name in "wiener spatial ica-rls reg-ica rls lms hinf-tv waf-ad swt-rls".split():
     errors = []
     for raw, truth in mixtures():
         model = mo.METHODS[name]().fit(raw)

@@ -88,7 +88,8 @@ rows = [
     if name in stored
 ]
 write_table("choosing", ["method", *cases], rows)
-columns = {"wiener": "default", "everyone": "default, everyone"} | {name: name for name in PEERS}
+columns = {"wiener": "default", "everyone": "default, everyone", "spatial": "spatial"}
+columns |= {name: name for name in PEERS}
 scored = sorted(stored.get("wiener", {}), key=lambda case: "channels" not in case)
 rows = [
     [label(case), *(cell(stored.get(name, {}), case) for name in columns)]

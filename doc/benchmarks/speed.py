@@ -31,10 +31,13 @@ def padasip_one_channel(n_times=20_000):
     padasip.filters.FilterRLS(6, mu=0.9999, w="zeros").run(target, taps.reshape(n_times, 6))
 
 
+cues = np.array([[500 * k, 0, 1 + k % 2] for k in range(1, 600)])
 unit = seconds(high_pass, raw, repeats=5)
 times = {
     "raw.copy().filter(1, None)": unit,
     "default": seconds(ours(), raw, repeats=5),
+    "default, with an event every second": seconds(ours(task_events=cues), raw, repeats=5),
+    "spatial": seconds(ours("spatial"), raw, repeats=5),
     "assess": seconds(mo.assess, raw, clean, repeats=5),
     "rls": seconds(ours("rls"), raw, repeats=5),
     "EOGRegression": seconds(mne_regression, raw, repeats=5),

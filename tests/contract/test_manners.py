@@ -108,6 +108,10 @@ def test_another_rate_only_for_spatial_models(method, small, raw):
 
 
 def test_another_unit_at_transform_is_refused(method, small):
+    if method == "spatial":  # a matrix suits any unit
+        model, expected = fitted(method, small.raw)
+        scaled = model.transform(with_data(small.raw, 1e6 * small.raw.get_data()))
+        return assert_allclose(scaled.get_data(), 1e6 * expected, atol=1e-9)
     with pytest.raises(ValueError, match="unit"):
         fitted(method, small.raw)[0].transform(with_data(small.raw, 1e6 * small.raw.get_data()))
 

@@ -3,7 +3,7 @@
 import mne
 import numpy as np
 import pytest
-from helpers import STAND_INS, STREAMING, error, fitted, relative, with_data
+from helpers import STAND_INS, STREAMING, error, fitted, passed_on, relative, with_data
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
@@ -52,8 +52,8 @@ def test_an_adaptive_filter_names_the_upsets_that_it_leaves(minute):
 def test_unmarked_steps_are_joins(method, small, raw):
     steps = 3e-4 * wobble((10, 1), 0.01) * (np.arange(raw.n_times) >= 1777)
     raw = with_data(raw, raw.get_data() + steps)
-    clean = mo.remove_ocular(raw, method).get_data()
-    assert_as_good(method, small, clean - steps, slack=1.5)
+    clean = (model := mo.METHODS[method]()).fit_transform(raw).get_data()
+    assert_as_good(method, small, clean - passed_on(model, steps, raw.ch_names), slack=1.5)
 
 
 @pytest.mark.parametrize(
@@ -118,10 +118,8 @@ def test_a_bad_span_inside_epochs(method, raw):
 def test_times_shifted_after_the_baseline(method, raw):
     events = mne.make_fixed_length_events(raw, start=1, stop=22, duration=2)
     epochs = mne.Epochs(raw, events, tmin=-0.5, tmax=1.4, preload=True)
-    # The shift moves the task's events too.
-    options = dict(task_events=False) if method in ("auto", "wiener") else {}
-    plain = mo.remove_ocular(epochs, method, **options).get_data()
-    shifted = mo.remove_ocular(epochs.shift_time(0.75), method, **options)
+    plain = mo.remove_ocular(epochs, method).get_data()
+    shifted = mo.remove_ocular(epochs.shift_time(0.75), method)
     assert_allclose(shifted.get_data(), plain, atol=1e-13)
 
 
@@ -161,6 +159,7 @@ def test_current_source_density(name, minute, eog):
     assert after < dict(wiener=0.4, rls=0.7 if eog else 1.2).get(name, 1) * before
 
 
+@pytest.mark.filterwarnings("ignore:These channels have no known EEG positions")
 def test_meg_is_cleaned_when_it_is_alone(method, small, raw):
     info = mne.create_info(
         [f"MEG{k}" for k in range(8)] + ["VEOG", "HEOG"], 128, ["mag"] * 8 + ["eog"] * 2
