@@ -10,7 +10,7 @@ import numpy as np
 from .._math.eyes import bands, model
 from .._math.eyes.constants import INTERPOLATION_REACH, LEAST_CONFIDENCE
 from .._math.eyes.events import Event, blink_weights, find_events, without_twitches
-from .._math.eyes.evidence import count_blinks, weigh
+from .._math.eyes.evidence import count_blinks, evidence_needed, weigh
 from .._math.eyes.fit import fit_eyes
 from .._math.eyes.mixing import Mixed, mix
 from .._math.eyes.model import EyeModel
@@ -151,7 +151,7 @@ def find_eyes(
     mixed = mix(pieces)
     eyes, brain = fit_eyes(mixed, head, references, most, conditions)
     signals, outputs = map(list, zip(*run_model(recording, eyes, rows)))
-    evidence = weigh(outputs, eyes, strict)
+    evidence = weigh(outputs, eyes, evidence_needed(head) if strict else None)
     eyes, doubts = replace(eyes, weights=evidence.weights), []
     if evidence.is_doubtful:
         doubts.append(_FAINT)

@@ -48,11 +48,13 @@ BAND_MODEL_SHARES = (0, 0, 0, 0, 0.05, 0.3)  # the head model, in the bands of s
 POOLING = 3.0  # independent samples per channel at which a band trusts its covariance by half
 OTHER_SOURCES = 3.0  # the weight of their power in a source's filter
 PATTERN_SPREAD = 0.01  # the share of their power that strays from their patterns
+RESTLESS_LOADING = 0.04  # white noise, as a share of what a pattern has over the rest of the brain
 ALREADY_FOUND = 0.7  # the share of the mean head's pattern that an EOG's source explains
 
 # Whether to remove a source. Each pair is a ramp from "not at all" to "wholly".
 EVIDENCE = (6.5, 8.0)  # the odds of an eye event in a minute
-SUGGESTIVE = 4.5  # the same odds, from which a warning is due if nothing is removed
+EVIDENCE_IF_FEW = (4.5, 6.0)  # the same, on fewer than ENOUGH_PLACES channels without EOG
+SUGGESTIVE = 2.0  # how far below that ramp a warning is still due
 SACCADE_DISCOUNT = 3.0  # pathological slow waves pass for steps more easily than for blinks
 TOPOGRAPHY_ODDS = (-4.0, -2.0)  # of a pattern that can be the eyes by itself
 COINCIDENCE = (0.55, 0.8)  # the share of any other source's energy that comes with those
@@ -87,7 +89,7 @@ LOCKED = (2.2, 3.2)  # the ramp of an average's power over chance, for epochs th
 MODEL_SHARE = 0.85  # of the head model in the brain's covariance; the data's own has the rest
 SENSOR_NOISE = 0.01  # as a share of that covariance's trace
 LEAST_BENEFIT = 0.1  # the power of the eyes over that of the EEG, in a direction that is removed
-UNLIKELY_SIZE = 0.17  # how much a source counts in that if it lacks the eyes' topography
+FURTHER_SOURCE = 0.2  # how much a source counts in that, beside the vertical and horizontal one
 DRIFT_MODEL_SHARE = 0.3  # of the head model in the slowest band, where electrodes drift
 GAZE_SECONDS = 0.35  # the SD of the Gaussian that leaves the slowest part of the estimate
 HELD_GAZE = 3.0  # the eyes' power below the drift's limit, over their power in that part

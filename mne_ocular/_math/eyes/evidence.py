@@ -13,6 +13,7 @@ from scipy.special import expit, logsumexp
 from . import constants as c
 from .events import find_events
 from .model import EyeModel
+from .prior import Head
 
 
 @dataclass(frozen=True)
@@ -47,26 +48,40 @@ def _strength(outputs: list[np.ndarray], topography_odds: np.ndarray) -> float:
     return float(logsumexp(moments) - np.log(max(1, minutes)) / 2) if moments else -np.inf
 
 
-def weigh(outputs: list[np.ndarray], eyes: EyeModel, strict: bool) -> Evidence:
-    """Judge the sources. Clear events in one with the eyes' topography vouch for the others."""
+def evidence_needed(head: Head) -> tuple[float, float]:
+    """Return the ramp of the evidence for a montage.
+
+    The network is less sure with few channels, both of the eyes and of what passes for them.
+    """
+    is_sparse = len(head.is_eog) < c.ENOUGH_PLACES and not head.is_eog.any()
+    return c.EVIDENCE_IF_FEW if is_sparse else c.EVIDENCE
+
+
+def weigh(
+    outputs: list[np.ndarray], eyes: EyeModel, needed: tuple[float, float] | None
+) -> Evidence:
+    """Judge the sources. Clear events in one with the eyes' topography vouch for the others.
+
+    ``needed`` is the ramp of the evidence, or None to take any.
+    """
     likely = ramp(eyes.odds, c.TOPOGRAPHY_ODDS)
     active = np.max([uniform_filter1d(out[1], c.MOMENT).max(axis=1) for out in outputs], axis=0)
     shared = sum(out[0] ** 2 @ np.max(likely[:, None] * (out[1] > 0), axis=0) for out in outputs)
     energy = sum(np.sum(out[0] ** 2, axis=1) for out in outputs)
     follows = ramp(shared / (energy + 1e-30), c.COINCIDENCE)
     strength = _strength(outputs, eyes.odds)
-    proof = ramp(strength, c.EVIDENCE) if strict else 1.0
+    proof = 1.0 if needed is None else ramp(strength, needed)
     weights = proof * np.maximum(likely, follows) * (active > 0)
     energies = [(out[0] * (weights * eyes.sizes)[:, None]) ** 2 for out in outputs]
     sure = sum(np.vdot(energy, expit(out[1])) for energy, out in zip(energies, outputs))
     total = sum(energy.sum() for energy in energies)
-    is_doubtful = strength > c.SUGGESTIVE and (proof < 0.9 or not weights.any())
+    is_doubtful = needed and proof < 0.9 and strength > needed[0] - c.SUGGESTIVE
     return Evidence(weights, bool(is_doubtful), sure / total if total else 1)
 
 
 def count_blinks(outputs: list[np.ndarray], eyes: EyeModel) -> int:
     """Count the blinks, if there is convincing evidence of the eyes."""
-    if weigh(outputs, eyes, True).weights.max() < 0.5:
+    if weigh(outputs, eyes, c.EVIDENCE).weights.max() < 0.5:
         return 0
     events = [event for out in outputs for event in find_events(0, out, np.ones(out.shape[1]))]
     return sum(event.kind == "blink" for event in events)

@@ -65,12 +65,11 @@ def _guesses(
 def _search(
     mixed: Mixed, head: Head, references: np.ndarray, count: int, conditions: Sequence[Condition]
 ) -> Search:
-    most_weights: np.ndarray | float = 1.0
     if head.located.sum() >= c.ENOUGH_PLACES:
-        most_weights = rest_weights(
-            *head.split(mixed.to_rows[head.located] @ mixed.x[SLOW].sum(axis=0))
-        )
-    search = Search(mixed.x, most_weights)
+        located = mixed.to_rows[head.located] @ mixed.x[SLOW].sum(axis=0)
+        search = Search(mixed.x, rest_weights(*head.split(located)), _common(mixed, head))
+    else:
+        search = Search(mixed.x)
     for guess in islice(_guesses(search, mixed, head, references), min(count, len(mixed.basis))):
         search.add(*guess)
     if conditions:

@@ -59,10 +59,14 @@ def with_head_model(measured: np.ndarray, head: Head, share: float) -> np.ndarra
 
 
 def eye_power(eyes: EyeModel, power: np.ndarray, least: float = 0.0) -> np.ndarray:
-    """Weigh the sources' covariance by their topography, and give the likely ones some power."""
-    likely = ramp(eyes.odds, c.TOPOGRAPHY_ODDS)
-    sizes = np.maximum(likely, c.UNLIKELY_SIZE)
-    return power * np.outer(sizes, sizes) + least * np.diag(likely)
+    """Weigh the sources' covariance by their topography and their rank.
+
+    The vertical and the horizontal source come first. They count in full if they are likely, and
+    get the ``least`` power on top.
+    """
+    main = ramp(eyes.odds, c.TOPOGRAPHY_ODDS) * (np.arange(len(power)) < 2)
+    sizes = np.maximum(main, c.FURTHER_SOURCE)
+    return power * np.outer(sizes, sizes) + least * np.diag(main)
 
 
 def leak_of(filters: np.ndarray, residual: np.ndarray, brain: np.ndarray) -> np.ndarray:

@@ -65,12 +65,18 @@ class Search:
 
     ``patterns`` is (components, k) and ``power`` is the mean power (bands, k) of the events.
     ``events`` (k, times) runs from 0 to 1. ``brain`` has each band's covariance, and ``scales``
-    its size. No moment counts for more in it than in ``most_weights``.
+    its size. No moment counts for more in it than in ``most_weights``. ``common`` is the unit
+    pattern that the reference adds. Both need enough electrodes to know the eyes by topography.
     """
 
-    def __init__(self, x: np.ndarray, most_weights: np.ndarray | float = 1.0) -> None:
+    def __init__(
+        self,
+        x: np.ndarray,
+        most_weights: np.ndarray | float = 1.0,
+        common: np.ndarray | None = None,
+    ) -> None:
         self.x, self._slow = x, x[SLOW].sum(axis=0)
-        self._most_weights = most_weights
+        self._most_weights, self._common = most_weights, common
         self.patterns, self.power = np.zeros((x.shape[1], 0)), np.zeros((N_BANDS, 0))
         self._anchors: dict[int, Anchor] = {}
         self.events = np.zeros((0, x.shape[2]))
@@ -109,13 +115,25 @@ class Search:
         # What a pattern misses of a large event is no sign of anything else.
         return power / (usual + 0.01 * _local(_power(self._white)) + _TINY)
 
+    def _restless(self) -> np.ndarray | float:
+        """Return white noise for the bands in which a pattern outweighs the rest of the brain.
+
+        Eyes that never rest get into the brain's covariance, and a filter would use the least error
+        in their pattern to cancel them.
+        """
+        if self._common is None:
+            return 0.0
+        own = self.patterns - np.outer(self._common, self._common @ self.patterns)
+        along = np.sum(self.brain @ own * own, axis=1) / (np.sum(own**2, axis=0) + _TINY)
+        return c.RESTLESS_LOADING * np.max(along - self.scales[:, 0], axis=1, initial=0)
+
     def _noise(self, loading: np.ndarray | float, sources: Any = slice(None)) -> np.ndarray:
         """Return what a filter should not pass. ``loading`` is in units of each band's size."""
         patterns = self.patterns[:, sources]
         eyes = (patterns * self.power[:, None, sources]) @ patterns.T
         # No two blinks have quite the same pattern, and a filter must not use that to cancel them.
         spread = c.PATTERN_SPREAD * np.trace(eyes, axis1=1, axis2=2) / len(patterns)
-        white = np.multiply.outer(spread, np.eye(len(patterns)))
+        white = np.multiply.outer(spread + self._restless(), np.eye(len(patterns)))
         return self.brain + self.scales * loading + c.OTHER_SOURCES * eyes + white
 
     def filters(self, loading: np.ndarray | float = 0.0) -> np.ndarray:

@@ -84,7 +84,8 @@ def weighed(odds, topographies, strict=True):
     out = np.full((4, 3, 400), -8.0)
     out[0] = 0
     out[:3, 0, 50:90], out[:2, 1, 250:290] = odds, 1
-    return weigh([out], SimpleNamespace(odds=np.array(topographies), sizes=np.ones(3)), strict)
+    eyes = SimpleNamespace(odds=np.array(topographies), sizes=np.ones(3))
+    return weigh([out], eyes, (6.5, 8) if strict else None)
 
 
 @pytest.mark.parametrize(
