@@ -69,7 +69,7 @@ TWITCH = 0.45  # of the median blink; a smaller one is not listed
 
 # Task events.
 LEAST_TRIALS = 5  # of a condition
-MOST_CONDITIONS = 12
+MOST_CONDITIONS = 24
 RIDGE = 0.1  # of the trials' count; it leaves the search a tenth of the response to the task
 AVERAGE_SECONDS = (-1.0, 1.5, 5.0)  # start, earliest and latest end of a trial that is corrected
 SLOWEST_TASK_SECONDS = 5.0  # the SD of the Gaussian that keeps drift out of the averages
