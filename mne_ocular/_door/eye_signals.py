@@ -26,7 +26,7 @@ from .._math.eyes.trials import Averager, Condition
 from .._math.stages import Stage, decimating
 from .._math.survey import CHUNK_SECONDS, LEAST_TREND_CHUNKS, Survey, trend_of
 from .._text.messages import listed, logger
-from .eyes import Found, run_model, working_factor
+from .eyes import Found, run_model, weighted, working_factor
 from .recording import Recording
 from .segments import Segment
 from .task import are_windows, conditions_of, may_be_windows
@@ -39,13 +39,13 @@ def covariance_of(signals: list[np.ndarray]) -> np.ndarray:
     return np.sum([x @ x.T for x in signals], axis=0) / sum(x.shape[1] for x in signals)
 
 
-def estimated(recording: Recording, eyes: EyeModel, n_averaged: float) -> list[np.ndarray]:
+def estimated(
+    recording: Recording, eyes: EyeModel, strict: bool, n_averaged: float
+) -> list[np.ndarray]:
     """Estimate the sources in data with 1 / ``n_averaged`` of the fitted data's brain noise."""
-    gain, signals = np.sqrt(n_averaged), []
-    for kept, _ in run_model(recording, replace(eyes, basis=eyes.basis * gain)):
-        signals.append(x := np.zeros((len(eyes.weights), kept.shape[1])))
-        x[eyes.kept] = kept * eyes.weights[eyes.kept, None] / gain
-    return signals
+    gain = np.sqrt(n_averaged)
+    segments = run_model(recording, replace(eyes, basis=eyes.basis * gain))
+    return [weighted(kept / gain, out, eyes, strict) for kept, out in segments]
 
 
 def corrections_for(recording: Recording, found: Found) -> Corrections:

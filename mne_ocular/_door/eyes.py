@@ -10,7 +10,7 @@ import numpy as np
 from .._math.eyes import bands, model
 from .._math.eyes.constants import INTERPOLATION_REACH, LEAST_CONFIDENCE
 from .._math.eyes.events import Event, blink_weights, find_events, without_twitches
-from .._math.eyes.evidence import count_blinks, evidence_needed, weigh
+from .._math.eyes.evidence import count_blinks, evidence_needed, presence, weigh
 from .._math.eyes.fit import fit_eyes
 from .._math.eyes.mixing import Mixed, mix
 from .._math.eyes.model import EyeModel
@@ -123,6 +123,13 @@ def run_model(
         yield signals, out
 
 
+def weighted(kept: np.ndarray, out: np.ndarray, eyes: EyeModel, strict: bool) -> np.ndarray:
+    """Return all the sources as they are removed, from what :func:`run_model` gave of the kept."""
+    signals = np.zeros((len(eyes.weights), kept.shape[1]))
+    signals[eyes.kept] = kept * eyes.weights[eyes.kept, None]
+    return signals * presence(out, eyes.odds[eyes.kept]) if strict else signals
+
+
 def _has_misplaced_blinks(
     pieces: list[np.ndarray], mixed: Mixed, head: Head, references: np.ndarray
 ) -> bool:
@@ -168,6 +175,6 @@ def find_eyes(
         for k, out in enumerate(outputs)
         for event in find_events(k, out[:, kept], weights)
     ]
-    for x in signals:
-        x *= eyes.weights[:, None]
+    for x, out in zip(signals, outputs):
+        x[:] = weighted(x[kept], out[:, kept], eyes, strict)
     return Found(head, doubts, eyes, without_twitches(events), signals, brain.sum(axis=0))

@@ -114,7 +114,8 @@ class OcularWiener(EyeFinder):
             return (legacy.offline(old, *settings) for _ in recording.segments)
         if (eyes := self._eyes) is None:
             return [None] * len(recording.segments)
-        signals, events = estimated(recording, eyes, n_averaged), self._events_in(recording.inst)
+        signals = estimated(recording, eyes, self.strict, n_averaged)
+        events = self._events_in(recording.inst)
         signals = without_bias(recording, eyes, self._corrections, signals, events, n_averaged)
         return subtracting(eyes.patterns[: layout.n_targets], signals, working_factor(layout.sfreq))
 

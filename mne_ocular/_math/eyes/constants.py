@@ -44,7 +44,7 @@ OUTLIER = 2.0  # the same, of what no source explains
 # What is added to the brain's covariance, as a share of its trace.
 SHRINKAGE = 0.01  # white noise
 MEAN_HEAD_MISMATCH = (0.1, 0.5)  # white noise, for the mean head's vertical and sideways pattern
-BAND_MODEL_SHARES = (0, 0, 0, 0, 0.05, 0.3)  # the head model, in the bands of slow responses
+BAND_MODEL_SHARES = (0, 0, 0, 0, 0, 0.12)  # the head model, in the band of slow responses
 POOLING = 3.0  # independent samples per channel at which a band trusts its covariance by half
 OTHER_SOURCES = 3.0  # the weight of their power in a source's filter
 PATTERN_SPREAD = 0.01  # the share of their power that strays from their patterns
@@ -52,9 +52,12 @@ RESTLESS_LOADING = 0.04  # white noise, as a share of what a pattern has over th
 ALREADY_FOUND = 0.7  # the share of the mean head's pattern that an EOG's source explains
 
 # Whether to remove a source. Each pair is a ramp from "not at all" to "wholly".
-EVIDENCE = (6.5, 8.0)  # the odds of an eye event in a minute
-EVIDENCE_IF_FEW = (4.5, 6.0)  # the same, on fewer than ENOUGH_PLACES channels without EOG
+EVIDENCE = (8.3, 9.8)  # the odds of an eye event in a minute
+EVIDENCE_IF_FEW = (5.5, 7.2)  # the same, on fewer than ENOUGH_PLACES channels without EOG
 SUGGESTIVE = 2.0  # how far below that ramp a warning is still due
+LOCAL_EVIDENCE = (1.5, 5.5)  # the odds of the clearest event nearby
+FADING = 0.15  # what those odds lose for each second of distance
+PAUSE_SECONDS = (6.0, 14.0)  # the length of an unbroken stretch, for that to apply
 SACCADE_DISCOUNT = 3.0  # pathological slow waves pass for steps more easily than for blinks
 TOPOGRAPHY_ODDS = (-4.0, -2.0)  # of a pattern that can be the eyes by itself
 COINCIDENCE = (0.55, 0.8)  # the share of any other source's energy that comes with those
@@ -77,7 +80,7 @@ TAPER = 12  # over which that correction fades at both ends of a trial
 LEAK_REACH = 8.0  # the SD of the Gaussian under which an average's power is taken
 LEAK_DISCOUNT = 1.5  # how many times the brain's modelled leak counts against the correction
 SMALLEST_GLANCE = 4.0  # in SDs of its EEG: the size that an idle source is given for this filter
-HALF_TRUST_GAIN = 0.25  # the mean gain at which it leaks as much brain as the fixed filter does
+HALF_TRUST_GAIN = 0.3  # the mean gain at which it leaks as much brain as the fixed filter does
 # The largest bias that the gain can have left: in SDs of one trial's EEG, which is what it can
 # overlook, and as a share of what it did remove.
 OVERLOOKED, GAIN_BIAS = 2.5, 0.7

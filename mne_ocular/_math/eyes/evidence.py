@@ -34,14 +34,32 @@ def ramp(x: np.ndarray | float, limits: tuple[float, float]) -> np.ndarray:
     return np.asarray(np.interp(x, limits, (0, 1)))
 
 
-def _strength(outputs: list[np.ndarray], topography_odds: np.ndarray) -> float:
-    """Add up the odds that a source is the eyes', is active, and is in a blink or a saccade."""
+def _event_odds(out: np.ndarray, topography_odds: np.ndarray) -> np.ndarray:
+    """Return the odds at each moment that a source is the eyes', is active, and is in an event."""
+    _, active, blink, saccade = out
     with np.errstate(divide="ignore"):
         prior = np.minimum(topography_odds, 0) + np.log(ramp(topography_odds, c.TOPOGRAPHY_ODDS))
+    odds = uniform_filter1d(active, c.MOMENT) + np.maximum(blink, saccade - c.SACCADE_DISCOUNT)
+    return np.asarray(np.max(odds + prior[:, None], axis=0))
+
+
+def presence(out: np.ndarray, topography_odds: np.ndarray) -> np.ndarray:
+    """Return weights for one piece that fall to 0 far from any clear event of the eyes.
+
+    A person who blinked a minute ago may now be asleep. A short piece cannot show such a pause.
+    """
+    odds, fading = _event_odds(out, topography_odds), np.arange(out.shape[-1]) / c.RATE * c.FADING
+    earlier = np.maximum.accumulate(odds + fading) - fading
+    later = np.maximum.accumulate((odds - fading)[::-1])[::-1] + fading
+    absent = 1 - ramp(np.maximum(earlier, later), c.LOCAL_EVIDENCE)
+    return 1 - absent * ramp(len(odds) / c.RATE, c.PAUSE_SECONDS)
+
+
+def _strength(outputs: list[np.ndarray], topography_odds: np.ndarray) -> float:
+    """Add up the odds of all the events."""
     moments = []
-    for _, active, blink, saccade in outputs:
-        odds = uniform_filter1d(active, c.MOMENT) + np.maximum(blink, saccade - c.SACCADE_DISCOUNT)
-        odds = np.r_[-np.inf, np.max(odds + prior[:, None], axis=0), -np.inf]
+    for out in outputs:
+        odds = np.r_[-np.inf, _event_odds(out, topography_odds), -np.inf]
         moments += odds[find_peaks(odds, distance=c.RATE)[0]].tolist()
     minutes = sum(out.shape[-1] for out in outputs) / c.RATE / 60
     # Chance has more tries in a long recording, but one clear blink in it must still count.
