@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import convolve1d
 
 from ..dsp import reflect, smooth, trim
 from . import constants as c
@@ -10,6 +11,7 @@ from .constants import N_BANDS, RATE
 
 SLOW, MIDDLE, FAST = slice(2, 6), slice(1, 3), slice(0, 2)
 MARGIN = 3 * (2 ** (N_BANDS - 1) - 1)
+_BELOW_NYQUIST = np.array([1, -6, 15, 44, 15, -6, 1]) / 64
 _CACHED = 2**15  # values
 
 
@@ -20,16 +22,17 @@ def working_factor(sfreq: float) -> int:
 
 
 def split(x: np.ndarray, kept: Any = slice(None)) -> np.ndarray:
-    """Return bands (bands, rows, times) that sum to the signal, using up ``MARGIN`` at each end.
+    """Return bands (bands, rows, times) of the ``kept`` samples, using up ``MARGIN`` at each end.
 
-    They are those of a stationary db2 transform, which is short enough for a blink's edges. Only
-    the ``kept`` samples are returned.
+    They are those of a stationary db2 transform, which is short enough for a blink's edges. They
+    sum to the signal, less the top of the highest band. That holds aliases, which change with the
+    first sample of the recording, and would sway the network.
     """
     out = np.empty((N_BANDS, len(x), trim(x[0], MARGIN)[kept].size))
     group = max(1, _CACHED // x.shape[1])
     for first in range(0, len(x), group):
         low, left, bands = x[first : first + group], MARGIN, out[:, first : first + group]
-        bands[0] = trim(low, left)[:, kept]
+        bands[0] = trim(convolve1d(low, _BELOW_NYQUIST), left)[:, kept]
         for b in range(N_BANDS - 1):
             gap, n = 2**b, low.shape[1] - 6 * 2**b
             at = [low[:, k * gap : k * gap + n] for k in range(7)]

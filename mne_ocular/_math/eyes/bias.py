@@ -105,6 +105,12 @@ def _taper(count: int) -> np.ndarray:
     return np.sin(np.pi / 2 * np.minimum(edge / c.TAPER, 1)) ** 2
 
 
+def _slow_part(waveform: np.ndarray) -> np.ndarray:
+    """Keep what is below about 10 Hz. The rest of an average of few trials is mostly muscle."""
+    smooth = gaussian_filter1d(waveform, c.WAVEFORM_REACH)
+    return np.asarray(2 * smooth - gaussian_filter1d(smooth, c.WAVEFORM_REACH))
+
+
 def _response(
     x: np.ndarray, designs: list[sparse.csc_array], trusts: list[np.ndarray]
 ) -> np.ndarray:
@@ -114,10 +120,11 @@ def _response(
     """
     design, trust = sparse.hstack(designs).tocsr(), np.hstack(trusts)
     spreads = np.sqrt(trust / (1.01 - trust) / np.maximum(design.sum(axis=0), 1))
-    response = np.zeros_like(x)
+    response, edges = np.zeros_like(x), np.cumsum([each.shape[1] for each in designs])[:-1]
     for row in np.flatnonzero(spreads.any(axis=1)):
         scaled = design @ sparse.diags_array(spreads[row])
-        response[row] = scaled @ lsqr(scaled, x[row], damp=1, atol=1e-10, btol=1e-10)[0]
+        waveforms = spreads[row] * lsqr(scaled, x[row], damp=1, atol=1e-10, btol=1e-10)[0]
+        response[row] = design @ np.hstack([_slow_part(w) for w in np.split(waveforms, edges)])
     return response
 
 

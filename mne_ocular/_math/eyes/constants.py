@@ -51,6 +51,7 @@ PATTERN_SPREAD = 0.01  # the share of their power that strays from their pattern
 RESTLESS_LOADING = 0.04  # white noise, as a share of what a pattern has over the rest of the brain
 ALREADY_FOUND = 0.7  # the share of the mean head's pattern that an EOG's source explains
 
+
 # Whether to remove a source. Each pair is a ramp from "not at all" to "wholly".
 EVIDENCE = (8.3, 9.8)  # the odds of an eye event in a minute
 EVIDENCE_IF_FEW = (5.5, 7.2)  # the same, on fewer than ENOUGH_PLACES channels without EOG
@@ -61,6 +62,7 @@ PAUSE_SECONDS = (6.0, 14.0)  # the length of an unbroken stretch, for that to ap
 SACCADE_DISCOUNT = 3.0  # pathological slow waves pass for steps more easily than for blinks
 TOPOGRAPHY_ODDS = (-4.0, -2.0)  # of a pattern that can be the eyes by itself
 COINCIDENCE = (0.55, 0.8)  # the share of any other source's energy that comes with those
+ACTIVE = (-1.0, 1.0)  # the odds of a source's clearest activity
 MOMENT = 16  # over which the odds of activity are averaged
 LEAST_CONFIDENCE = 0.8  # the mean probability of the eyes in what is removed, or it warns
 
@@ -77,6 +79,7 @@ RIDGE = 0.1  # of the trials' count; it leaves the search a tenth of the respons
 AVERAGE_SECONDS = (-1.0, 1.5, 5.0)  # start, earliest and latest end of a trial that is corrected
 SLOWEST_TASK_SECONDS = 5.0  # the SD of the Gaussian that keeps drift out of the averages
 TAPER = 12  # over which that correction fades at both ends of a trial
+WAVEFORM_REACH = 1.7  # the SD of the Gaussian that smooths it
 LEAK_REACH = 8.0  # the SD of the Gaussian under which an average's power is taken
 LEAK_DISCOUNT = 1.5  # how many times the brain's modelled leak counts against the correction
 SMALLEST_GLANCE = 4.0  # in SDs of its EEG: the size that an idle source is given for this filter

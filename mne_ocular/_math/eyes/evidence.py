@@ -89,7 +89,7 @@ def weigh(
     follows = ramp(shared / (energy + 1e-30), c.COINCIDENCE)
     strength = _strength(outputs, eyes.odds)
     proof = 1.0 if needed is None else ramp(strength, needed)
-    weights = proof * np.maximum(likely, follows) * (active > 0)
+    weights = proof * np.maximum(likely, follows) * ramp(active, c.ACTIVE)
     energies = [(out[0] * (weights * eyes.sizes)[:, None]) ** 2 for out in outputs]
     sure = sum(np.vdot(energy, expit(out[1])) for energy, out in zip(energies, outputs))
     total = sum(energy.sum() for energy in energies)

@@ -20,6 +20,8 @@ def test_the_bands_are_those_of_db2():
         plainly.iswt_band(plainly.swt_band(x, *band), *band)
         for band in plainly.every_band("db2", 5)
     ]
+    freqs = np.fft.rfftfreq(500)
+    wanted[0] = wanted[0] - np.fft.irfft(np.fft.rfft(x) * np.sin(np.pi * freqs) ** 6)
     assert_allclose(bands.split(x), np.array(wanted)[..., 93:-93], atol=1e-12)
 
 
