@@ -1,7 +1,5 @@
 """The network in PyTorch, its loss and its training. The package runs its twin in NumPy."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import torch
 from examples import EDGE
@@ -16,28 +14,9 @@ CROP, BATCH = 768, 24
 RARE = 2  # crops of a batch that hold a rare deflection of the eyes, as random ones seldom do
 # The relative error that is left anyway, which a source's own adds to: with eyes, and without.
 FLOORS = 0.07, 0.025
+HARM = 2.0  # how much more a change counts in pathological or sleeping EEG without eye activity
+BIAS = 1.0  # how much more an error counts if it follows the eyes, and so does not average out
 LABEL_WEIGHTS = 0.1, 0.25, 0.6  # of activity, blinks and saccades
-
-
-@dataclass(frozen=True)
-class Round:
-    """One round of the training, which goes on from the round before.
-
-    ``harm`` is how much more a change counts in pathological or sleeping EEG without eye activity.
-    ``bias`` is added to the weight of an error that follows the eyes, and so does not average out.
-    ``few`` is how many times as often the examples with no spare channel are drawn.
-    """
-
-    share: float  # of all the steps
-    rate: float
-    harm: float
-    bias: float
-    few: int
-
-
-# The second round gives back some of the first one's caution on few channels, and of its zeal
-# between the eye events.
-ROUNDS = Round(6 / 7, 1.0, 2.0, 1.0, 1), Round(1 / 7, 0.3, 1.5, 0.25, 2)
 
 
 def layer(before, after, size, stride=1):
@@ -111,7 +90,7 @@ def batch_of(examples, moments, rng):
     return torch.from_numpy(np.array(crops)).float(), torch.tensor(np.array(constants)).float()
 
 
-def losses(net, settings, rows, constants):
+def losses(net, rows, constants):
     """Return the relative error of the cleaning, and the cross-entropy of the three labels."""
     inputs, known = rows.split([len(model.FEATURES), N_BANDS + 4], dim=1)
     y, wanted, labels = known[..., EDGE:-EDGE].split([N_BANDS, 1, 3], dim=1)
@@ -124,10 +103,10 @@ def losses(net, settings, rows, constants):
     bias = (miss * wanted).mean(1).square() / (power + 1e-3)
     is_still = weight * power < 1e-3
     floor = torch.where(is_still, FLOORS[1], FLOORS[0])
-    error = torch.sqrt(weight * (miss.square().mean(1) + settings.bias * bias) + floor**2)
+    error = torch.sqrt(weight * (miss.square().mean(1) + BIAS * bias) + floor**2)
     # The worst cases count for more than their share of the mean.
     error = error + 0.5 * nn.functional.softplus(error - 0.6, 5)
-    error = error * torch.where(is_still & (is_healthy == 0), settings.harm, 1.0)
+    error = error * torch.where(is_still & (is_healthy == 0), HARM, 1.0)
     entropy = nn.functional.binary_cross_entropy_with_logits(
         odds, labels.clamp(0), reduction="none"
     )
@@ -143,21 +122,21 @@ def orthogonalised(matrix):
     return x
 
 
-def train_round(net, examples, steps, settings, output):
-    """Train a network further, and write it to ``output`` as it goes."""
-    no_spare = model.CONTEXT.index("has no spare channel")
-    examples = examples + [x for x in examples if x[1][no_spare]] * (settings.few - 1)
-    rng, moments = np.random.default_rng(0), rare_moments(examples)
+def train(examples, steps, output):
+    """Train a new network. It is written to ``output`` as it goes, and returned."""
+    torch.manual_seed(0)
+    torch.set_num_threads(1)
+    rng, net, moments = np.random.default_rng(0), Network(), rare_moments(examples)
     kernels = [p for p in net.parameters() if p.ndim > 1 and p.shape[-1] > 1]
     others = [p for p in net.parameters() if not any(p is kernel for kernel in kernels)]
     adam = torch.optim.AdamW(others, weight_decay=0.02, fused=True)
     momenta, history = [torch.zeros(len(kernel), kernel[0].numel()) for kernel in kernels], []
     for step in range(1, steps + 1):
-        error, entropy = losses(net, settings, *batch_of(examples, moments, rng))
+        error, entropy = losses(net, *batch_of(examples, moments, rng))
         net.zero_grad()
         (error + entropy @ torch.tensor(LABEL_WEIGHTS)).backward()
         nn.utils.clip_grad_norm_(net.parameters(), 0.5)
-        rate = settings.rate * min(1, step / 200, (steps + 1 - step) / (0.8 * steps))
+        rate = min(1, step / 200, (steps + 1 - step) / (0.8 * steps))
         adam.param_groups[0]["lr"] = 3e-3 * rate
         adam.step()
         with torch.no_grad():
@@ -169,13 +148,4 @@ def train_round(net, examples, steps, settings, output):
         if step % 1000 == 0 or step == steps:
             print(step, np.mean(history[-1000:], axis=0).round(4), flush=True)
             net.save(output)
-
-
-def train(examples, steps, output):
-    """Train a new network in all the rounds, write it to ``output``, and return it."""
-    torch.manual_seed(0)
-    torch.set_num_threads(1)
-    net = Network()
-    for settings in ROUNDS:
-        train_round(net, examples, max(1, round(settings.share * steps)), settings, output)
     return net

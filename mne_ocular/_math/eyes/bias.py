@@ -44,8 +44,10 @@ def fit_corrections(
     sizes = np.diag(measured).copy()
     sizes[head.located] = sizes[head.located].mean() if head.located.any() else 0
     drift = with_head_model(np.diag(sizes), head, c.DRIFT_MODEL_SHARE)
+    # The head model knows nothing of the reference, but a few channels cannot do without it.
+    ignored = np.c_[is_centred, head.common * (head.located.sum() >= c.ENOUGH_PLACES)]
     return Corrections(
-        fixed_filter(eyes.patterns, power, modelled, measured, 1.0 * is_centred[:, None]),
+        fixed_filter(eyes.patterns, power, modelled, measured, ignored),
         fixed_filter(eyes.patterns, power, drift, drift, np.c_[is_centred, head.common]),
     )
 

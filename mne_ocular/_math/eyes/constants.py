@@ -9,6 +9,7 @@ a new network (see ``fitting/``) and a new format for saved models.
 RATE = 64.0  # Hz; the working rate is the nearest that a whole factor gives
 N_BANDS = 6  # octaves that start at 16, 8, 4, 2, 1 and 0 Hz
 INTERPOLATION_REACH = 6  # long enough to keep mains hum from folding into the eyes' bands
+TOP_BAND_SCALE = 2.0  # in the network's context, this makes up for the aliases that are cut off
 LEVEL_REACH = 84  # over which the level of the fast EEG is averaged
 SILENCE = 1e-5  # of the usual power; less is a dropout
 USUAL_GAIN_CHANGE = 1.7  # the factor by which the level of EEG varies by itself
@@ -49,11 +50,12 @@ POOLING = 3.0  # independent samples per channel at which a band trusts its cova
 OTHER_SOURCES = 3.0  # the weight of their power in a source's filter
 PATTERN_SPREAD = 0.01  # the share of their power that strays from their patterns
 RESTLESS_LOADING = 0.04  # white noise, as a share of what a pattern has over the rest of the brain
+NEVER_AT_REST = (1.0, 2.0)  # the ramp of that ratio, for a source without events to be real
 ALREADY_FOUND = 0.7  # the share of the mean head's pattern that an EOG's source explains
 
 
 # Whether to remove a source. Each pair is a ramp from "not at all" to "wholly".
-EVIDENCE = (8.3, 9.8)  # the odds of an eye event in a minute
+EVIDENCE = (7.9, 8.9)  # the odds of an eye event in a minute
 EVIDENCE_IF_FEW = (5.5, 7.2)  # the same, on fewer than ENOUGH_PLACES channels without EOG
 SUGGESTIVE = 2.0  # how far below that ramp a warning is still due
 LOCAL_EVIDENCE = (1.5, 5.5)  # the odds of the clearest event nearby
@@ -62,15 +64,17 @@ PAUSE_SECONDS = (6.0, 14.0)  # the length of an unbroken stretch, for that to ap
 SACCADE_DISCOUNT = 3.0  # pathological slow waves pass for steps more easily than for blinks
 TOPOGRAPHY_ODDS = (-4.0, -2.0)  # of a pattern that can be the eyes by itself
 COINCIDENCE = (0.55, 0.8)  # the share of any other source's energy that comes with those
-ACTIVE = (-1.0, 1.0)  # the odds of a source's clearest activity
+COMPANION_ODDS = (-14.0, -11.0)  # of that source's topography
+ACTIVE = (0.0, 2.0)  # the odds of a source's clearest activity
 MOMENT = 16  # over which the odds of activity are averaged
 LEAST_CONFIDENCE = 0.8  # the mean probability of the eyes in what is removed, or it warns
 
 # Listing events.
-BLINK_ODDS, SACCADE_ODDS = 0.3, 1.0  # somewhere within an event
-EDGE_ODDS = -0.5  # all through it
+BLINK_ODDS, SACCADE_ODDS = -0.3, 1.0  # somewhere within an event
+CLEAR_BLINK_ODDS = 2.0  # at its peak, for a warning that blinks lie where no eyes can be
+EDGE_ODDS = -0.8  # all through it
 BLINK_GAP = 10  # the least between two peaks, and between a blink and a saccade
-TWITCH = 0.45  # of the median blink; a smaller one is not listed
+TWITCH = 0.5  # of the median blink; a smaller one is not listed
 
 # Task events.
 LEAST_TRIALS = 5  # of a condition

@@ -6,7 +6,7 @@ Outputs are those of :func:`.model.estimate`, one array (4, sources, times) for 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from scipy.signal import find_peaks
 from scipy.special import expit, logsumexp
 
@@ -84,9 +84,15 @@ def weigh(
     """
     likely = ramp(eyes.odds, c.TOPOGRAPHY_ODDS)
     active = np.max([uniform_filter1d(out[1], c.MOMENT).max(axis=1) for out in outputs], axis=0)
-    shared = sum(out[0] ** 2 @ np.max(likely[:, None] * (out[1] > 0), axis=0) for out in outputs)
+    in_events = (maximum_filter1d(out[2:].max(axis=0) > 0, round(c.RATE)) for out in outputs)
+    shared = sum(
+        out[0] ** 2 @ np.max(likely[:, None] * near, axis=0)
+        for out, near in zip(outputs, in_events)
+    )
     energy = sum(np.sum(out[0] ** 2, axis=1) for out in outputs)
     follows = ramp(shared / (energy + 1e-30), c.COINCIDENCE)
+    # Of many K-complexes, one may come with a blink by chance.
+    follows *= ramp(eyes.odds, c.COMPANION_ODDS)
     strength = _strength(outputs, eyes.odds)
     proof = 1.0 if needed is None else ramp(strength, needed)
     weights = proof * np.maximum(likely, follows) * ramp(active, c.ACTIVE)
@@ -98,8 +104,11 @@ def weigh(
 
 
 def count_blinks(outputs: list[np.ndarray], eyes: EyeModel) -> int:
-    """Count the blinks, if there is convincing evidence of the eyes."""
+    """Count the clear blinks, if there is convincing evidence of the eyes."""
     if weigh(outputs, eyes, c.EVIDENCE).weights.max() < 0.5:
         return 0
-    events = [event for out in outputs for event in find_events(0, out, np.ones(out.shape[1]))]
-    return sum(event.kind == "blink" for event in events)
+    return sum(
+        event.kind == "blink" and out[2, :, event.peak].max() > c.CLEAR_BLINK_ODDS
+        for out in outputs
+        for event in find_events(0, out, np.ones(out.shape[1]))
+    )

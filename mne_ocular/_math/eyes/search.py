@@ -115,17 +115,16 @@ class Search:
         # What a pattern misses of a large event is no sign of anything else.
         return power / (usual + 0.01 * _local(_power(self._white)) + _TINY)
 
-    def _restless(self) -> np.ndarray | float:
-        """Return white noise for the bands in which a pattern outweighs the rest of the brain.
+    def _prominence(self) -> np.ndarray:
+        """Return the brain's variance (bands, k) along each pattern, over that of the rest.
 
-        Eyes that never rest get into the brain's covariance, and a filter would use the least error
-        in their pattern to cancel them.
+        It is high for eyes that never rest, since those get into the brain's covariance.
         """
         if self._common is None:
-            return 0.0
+            return np.zeros((N_BANDS, self.patterns.shape[1]))
         own = self.patterns - np.outer(self._common, self._common @ self.patterns)
         along = np.sum(self.brain @ own * own, axis=1) / (np.sum(own**2, axis=0) + _TINY)
-        return c.RESTLESS_LOADING * np.max(along - self.scales[:, 0], axis=1, initial=0)
+        return along / self.scales[:, 0]
 
     def _noise(self, loading: np.ndarray | float, sources: Any = slice(None)) -> np.ndarray:
         """Return what a filter should not pass. ``loading`` is in units of each band's size."""
@@ -133,7 +132,9 @@ class Search:
         eyes = (patterns * self.power[:, None, sources]) @ patterns.T
         # No two blinks have quite the same pattern, and a filter must not use that to cancel them.
         spread = c.PATTERN_SPREAD * np.trace(eyes, axis1=1, axis2=2) / len(patterns)
-        white = np.multiply.outer(spread + self._restless(), np.eye(len(patterns)))
+        # Nor may it cancel eyes that never rest, by the least error in their pattern.
+        restless = c.RESTLESS_LOADING * np.max(self._prominence() - 1, axis=1, initial=0)
+        white = np.multiply.outer(spread + restless * self.scales[:, 0, 0], np.eye(len(patterns)))
         return self.brain + self.scales * loading + c.OTHER_SOURCES * eyes + white
 
     def filters(self, loading: np.ndarray | float = 0.0) -> np.ndarray:
@@ -181,11 +182,15 @@ class Search:
         gram = np.sum(instrument @ eyes.mT, axis=0)
         np.fill_diagonal(gram, np.einsum("bkt,bkt->k", instrument, y) + _TINY)
         self.patterns = np.linalg.solve(gram, np.sum(instrument @ self.x.mT, axis=0)).T
+        prominence = self._prominence()[SLOW].max(axis=0)
         for k, pattern in known or [(k, anchor[0]) for k, anchor in self._anchors.items()]:
             # Events that are mere peaks of the EEG would give it the EEG's pattern.
             height = activity[k] @ self.events[k] / (self.events[k].sum() + _TINY)
             change = pattern / (np.mean(filters[:, k] @ pattern) + _TINY) - self.patterns[:, k]
-            self.patterns[:, k] += np.interp(height, c.REAL_EVENTS, (1, 0)) * change
+            is_idle = np.interp(height, c.REAL_EVENTS, (1, 0))
+            self.patterns[:, k] += (
+                is_idle * np.interp(prominence[k], c.NEVER_AT_REST, (1, 0)) * change
+            )
         if learns_brain:
             resting = _capped(maximum_filter1d(activity, c.WINDOW) / c.RESTLESS).prod(axis=0)
             self._learn_brain(resting * _capped(unexplained / c.OUTLIER))

@@ -85,7 +85,7 @@ def weighed(odds, topographies, strict=True):
     """Judge a blink in the first source, and some activity at another time in the second."""
     out = np.full((4, 3, 400), -8.0)
     out[0] = 0
-    out[:3, 0, 50:90], out[:2, 1, 250:290] = odds, 1
+    out[:3, 0, 50:90], out[:2, 1, 250:290] = odds, 3
     eyes = SimpleNamespace(odds=np.array(topographies), sizes=np.ones(3))
     return weigh([out], eyes, (6.5, 8) if strict else None)
 
