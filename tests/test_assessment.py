@@ -114,7 +114,8 @@ def test_the_change_between_events_is_a_ratio_of_sizes(plain):
 
 
 def test_it_faults_a_detector_that_finds_nothing(plain, monkeypatch):
-    monkeypatch.setattr("mne_ocular._math.eyes.constants.EVIDENCE", (1e3, 2e3))
+    for name in ("EVIDENCE", "EVIDENCE_IF_FEW"):
+        monkeypatch.setattr(f"mne_ocular._math.eyes.constants.{name}", (1e3, 2e3))
     clean = mo.remove_ocular(plain.raw)
     assert np.array_equal(clean.get_data(), plain.raw.get_data())
     assert "eye activity is left" in mo.assess(plain.raw, clean).reasons[0]

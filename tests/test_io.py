@@ -43,7 +43,7 @@ def test_old_default_models_stream_as_they_did_even_when_saved_again(folder, tmp
 def test_a_saved_spatial_filter_and_corrected_averages_stay_the_same():
     with np.load(DATA / "format-3" / "task.npz") as signals:
         raw = mne.io.RawArray(
-            signals["input"], mne.create_info(list(signals["ch_names"]), 64, "eeg")
+            signals["input"], mne.create_info(signals["ch_names"].tolist(), 64, "eeg")
         )
         raw.set_annotations(mne.Annotations(signals["onsets"], 0, signals["conditions"]))
         for name in ("spatial", "wiener-task"):

@@ -54,7 +54,7 @@ def may_be_windows(inst: Any) -> bool:
         return False
     # Some may have been dropped, and their spacing need not be a whole number of samples.
     gaps = np.abs(np.diff(inst.events[:, 0]))
-    steps = np.round(gaps / max(1, gaps.min(initial=2**31)))
+    steps = np.round(gaps / max(1, min(gaps, default=1)))
     return bool(np.all(np.abs(gaps - steps * gaps.sum() / max(1, steps.sum())) <= 1))
 
 

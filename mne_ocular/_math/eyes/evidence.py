@@ -105,7 +105,7 @@ def weigh(
 
 def count_blinks(outputs: list[np.ndarray], eyes: EyeModel) -> int:
     """Count the clear blinks, if there is convincing evidence of the eyes."""
-    if weigh(outputs, eyes, c.EVIDENCE).weights.max() < 0.5:
+    if weigh(outputs, eyes, c.EVIDENCE_IF_FEW).weights.max() < 0.5:
         return 0
     return sum(
         event.kind == "blink" and out[2, :, event.peak].max() > c.CLEAR_BLINK_ODDS
