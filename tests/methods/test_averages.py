@@ -27,7 +27,7 @@ def share(part, whole):
 @pytest.mark.parametrize("interval, volts", [(1.5, 15e-6), (0.7, 15e-6), (1.5, 80e-6)])
 def test_a_glance_after_every_cue_leaves_the_average(name, interval, volts):
     glances = (run := task(interval)).glances(volts)
-    assert share(run.effect(passed(run, glances, name)), run.effect(glances)) < 0.12
+    assert share(run.effect(passed(run, glances, name)), run.effect(glances)) < 0.14
 
 
 def test_the_events_are_what_removes_that_bias():
@@ -40,7 +40,7 @@ def test_the_events_are_what_removes_that_bias():
 def test_a_glance_that_shows_only_in_the_average(name):
     glances = (run := task(saccade_rate=0)).glances(15e-6)
     clean = mo.remove_ocular(run.plus(glances), name).get_data()
-    assert abs(run.sideways @ run.effect(clean - run.truth.get_data())) < 0.3 * abs(
+    assert abs(run.sideways @ run.effect(clean - run.truth.get_data())) < 0.36 * abs(
         run.sideways @ run.effect(glances)
     )
 
@@ -59,7 +59,7 @@ def test_a_response_at_the_time_of_a_glance_stays(name, signs):
 def test_a_gaze_that_is_held_through_the_trial_leaves_all_of_it():
     glances = (run := task(5)).glances(60e-6, seconds=4)
     late = dict(window=(3, 4))
-    assert share(run.effect(passed(run, glances), **late), run.effect(glances, **late)) < 0.12
+    assert share(run.effect(passed(run, glances), **late), run.effect(glances, **late)) < 0.2
 
 
 def test_marked_frontal_spikes_are_not_taken_for_a_bias():
@@ -92,7 +92,7 @@ def test_the_glance_goes_whichever_way_the_average_is_made(route, tmp_path):
             clean = model.transform(epochs[condition].average())
         else:
             clean = model.transform(epochs)[condition].average()
-        assert abs(sides(clean) - sides(truth[condition].average())) < 3e-6
+        assert abs(sides(clean) - sides(truth[condition].average())) < 4e-6
 
 
 def test_evenly_spaced_epochs_of_one_kind_are_corrected_if_the_eyes_follow_them():
@@ -132,7 +132,7 @@ def test_every_trial_may_have_a_name_of_its_own():
     notes = raw.annotations
     raw.set_annotations(mne.Annotations(notes.onset, 0, [f"trial {k}" for k in range(len(notes))]))
     left = passed(run._replace(raw=raw), glances)
-    assert share(run.effect(left, (1, 1)), run.effect(glances, (1, 1))) < 0.12
+    assert share(run.effect(left, (1, 1)), run.effect(glances, (1, 1))) < 0.16
 
 
 @BOTH

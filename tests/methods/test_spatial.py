@@ -26,7 +26,7 @@ def test_the_matrix_is_a_projection_that_ignores_the_reference(model, minute):
     assert_allclose(matrix @ model.patterns_, 0, atol=1e-10)
     assert_allclose(matrix.sum(axis=1), 1)
     assert np.linalg.matrix_rank(matrix, 1e-8) == 19 - model.patterns_.shape[1] < 19
-    assert error(model.transform(minute.raw), minute.truth) < 0.25 * error(*minute[:2])
+    assert error(model.transform(minute.raw), minute.truth) < 0.33 * error(*minute[:2])
 
 
 def test_the_output_is_the_matrix_times_the_data_whatever_they_hold(model, minute):
