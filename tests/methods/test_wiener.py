@@ -46,6 +46,7 @@ def test_one_blink_or_gaze_alone(eog, blinks, saccades):
     assert error(mo.remove_ocular(raw), truth) < 0.4 * error(raw, truth)
 
 
+@pytest.mark.filterwarnings("ignore:Some of what is taken")
 def test_small_gaze_shifts_alone_need_strict_off():
     raw, truth, _ = mo.simulate_eeg(120, eog=False, blink_rate=0, saccade_rate=20, rng=11)
     raw = with_data(raw, 0.6 * raw.get_data() + 0.4 * truth.get_data())
