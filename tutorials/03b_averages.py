@@ -81,8 +81,8 @@ averaged_first = spatial.transform(left_minus_right(raw)).data
 print(f"The two orders differ by {mo.metrics.rrmse(cleaned_first, averaged_first):.6f}")
 
 # %%
-# Its price is that it acts at all times, and so changes more of the EEG between the eye events. Part
-# of that change is a gaze that was held and rightly removed.
+# Its price is that it acts at all times, and so changes more of the EEG between the eye events.
+# Part of that change is a gaze that was held and rightly removed.
 for label in ("default", "spatial"):
     print(f"{label:10} changes {checks[label].change_between_events:.0%} between the events")
 

@@ -1,4 +1,4 @@
-"""Averages, slow waves, spectra and eye-free stretches, by the scorer that comes with the corpus."""
+"""Averages, slow waves, spectra and eye-free stretches, by the corpus's own scorer."""
 
 import importlib
 

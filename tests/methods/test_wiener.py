@@ -130,6 +130,15 @@ def test_a_sick_brain_stays_and_its_blinks_go(blinking, kind):
     assert error(mo.remove_ocular(both), brain) < 0.25 * error(both, brain)
 
 
+def test_a_stretch_without_eye_events_stays_as_it_is(blinking):
+    raw, truth, _ = blinking
+    asleep = with_data(truth, truth.get_data() + sick(truth, "rhythmic delta"))
+    both = mne.concatenate_raws([raw.copy(), asleep.copy()])
+    changed = mo.remove_ocular(both).get_data() - both.get_data()
+    assert changed[:, : raw.n_times].any()
+    assert not changed[:, raw.n_times :].any()
+
+
 @pytest.mark.filterwarnings("ignore:Something here")
 def test_sleep_that_is_as_large_on_the_eog_stays(blinking):
     truth = blinking.truth
