@@ -59,9 +59,10 @@ axes.set(xlabel="Time from the target (s)", ylabel="F7 - F8 (µV)", title="Left 
 legend = axes.legend()
 
 # %%
-# Without the events, a part of every glance stays, and it would still pass for an effect.
+# Without the events, a large part of every glance stays, and it would still pass for an effect.
+# With them, and with the spatial filter, about a tenth is left.
 # :func:`~mne_ocular.assess` measures how much of the eyes' topography is in the averages, beyond
-# their noise.
+# their noise. A value of 0 means that nothing stands out from that noise, not that nothing is left.
 checks = {label: mo.assess(raw, data) for label, data in versions.items()}
 for label, check in checks.items():
     print(f"{label:20} {1e6 * check.eyes_in_averages:5.1f} µV")

@@ -43,6 +43,8 @@ for label, (data, colour) in versions.items():
 legend = figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
 
 # %%
-# Look at the peak at Cz: the blue line follows the black one, and the grey one falls short. This
-# works because the blinks' timing varies. A blink at the very same moment of each trial cannot be
-# told from the response.
+# Look at the peak at Cz. Without the events, the grey line falls short: a part of the response has
+# gone with the blink. With them, the response is whole, and the blue line lies a few µV above the
+# truth. That is about 3 % of the blink at the forehead. The blink's pattern must now be learnt from
+# how its timing varies, which is less exact. A blink at the very same moment of each trial cannot
+# be told from the response at all.
