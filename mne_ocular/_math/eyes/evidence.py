@@ -6,7 +6,7 @@ Outputs are those of :func:`.model.estimate`, one array (4, sources, times) for 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from scipy.ndimage import uniform_filter1d
 from scipy.signal import find_peaks
 from scipy.special import expit, logsumexp
 
@@ -84,11 +84,7 @@ def weigh(
     """
     likely = ramp(eyes.odds, c.TOPOGRAPHY_ODDS)
     active = np.max([uniform_filter1d(out[1], c.MOMENT).max(axis=1) for out in outputs], axis=0)
-    in_events = (maximum_filter1d(out[2:].max(axis=0) > 0, round(c.RATE)) for out in outputs)
-    shared = sum(
-        out[0] ** 2 @ np.max(likely[:, None] * near, axis=0)
-        for out, near in zip(outputs, in_events)
-    )
+    shared = sum(out[0] ** 2 @ np.max(likely[:, None] * (out[1] > 0), axis=0) for out in outputs)
     energy = sum(np.sum(out[0] ** 2, axis=1) for out in outputs)
     follows = ramp(shared / (energy + 1e-30), c.COINCIDENCE)
     # Of many K-complexes, one may come with a blink by chance.
