@@ -156,7 +156,7 @@ def find_eyes(
     head = locate(recording.inst.info, names, types)
     pieces, conditions = _sample(recording.calm(), rows, factor, task_events)
     mixed = mix(pieces)
-    eyes, brain = fit_eyes(mixed, head, references, most, conditions)
+    eyes, brain = fit_eyes(mixed, head, references, most, conditions, strict)
     signals, outputs = map(list, zip(*run_model(recording, eyes, rows)))
     evidence = weigh(outputs, eyes, evidence_needed(head) if strict else None)
     eyes, doubts = replace(eyes, weights=evidence.weights), []

@@ -40,6 +40,7 @@ USUAL_QUANTILE = 0.35  # of a source's local power; the eyes are taken to rest f
 EVENT = 3.0  # that counts as half an event
 LARGE_EVENT = 50.0  # from which an event counts for less in the pattern
 REAL_EVENTS = (3.5, 6.0)  # the ramp of its mean in events, from the mean head's pattern to theirs
+SMALL_REAL_EVENTS = (2.5, 4.0)  # the same with strict=False
 RESTLESS = 4.0  # of a source, from which a moment counts for less in the brain's covariance
 OUTLIER = 2.0  # the same, of what no source explains
 # What is added to the brain's covariance, as a share of its trace.

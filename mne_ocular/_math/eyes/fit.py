@@ -63,13 +63,18 @@ def _guesses(
 
 
 def _search(
-    mixed: Mixed, head: Head, references: np.ndarray, count: int, conditions: Sequence[Condition]
+    mixed: Mixed,
+    head: Head,
+    references: np.ndarray,
+    count: int,
+    conditions: Sequence[Condition],
+    strict: bool,
 ) -> Search:
     if head.located.sum() >= c.ENOUGH_PLACES:
         located = mixed.to_rows[head.located] @ mixed.x[SLOW].sum(axis=0)
-        search = Search(mixed.x, rest_weights(*head.split(located)), _common(mixed, head))
+        search = Search(mixed.x, rest_weights(*head.split(located)), _common(mixed, head), strict)
     else:
-        search = Search(mixed.x)
+        search = Search(mixed.x, strict=strict)
     for guess in islice(_guesses(search, mixed, head, references), min(count, len(mixed.basis))):
         search.add(*guess)
     if conditions:
@@ -175,11 +180,12 @@ def fit_eyes(
     references: np.ndarray,
     count: int,
     conditions: Sequence[Condition] = (),
+    strict: bool = True,
 ) -> tuple[EyeModel, np.ndarray]:
     """Return a model of ``count`` sources, and the brain's covariance (bands, rows, rows).
 
     ``references`` are weights on the rows, for traces that show the eyes. Whether a source is the
     eyes is not yet decided: see :mod:`.evidence`.
     """
-    search = _search(mixed, head, references, count, conditions)
+    search = _search(mixed, head, references, count, conditions, strict)
     return _make_model(search, mixed, head), mixed.to_rows @ search.brain @ mixed.to_rows.T

@@ -67,6 +67,7 @@ class Search:
     ``events`` (k, times) runs from 0 to 1. ``brain`` has each band's covariance, and ``scales``
     its size. No moment counts for more in it than in ``most_weights``. ``common`` is the unit
     pattern that the reference adds. Both need enough electrodes to know the eyes by topography.
+    Unless it is ``strict``, smaller events count as real.
     """
 
     def __init__(
@@ -74,10 +75,12 @@ class Search:
         x: np.ndarray,
         most_weights: np.ndarray | float = 1.0,
         common: np.ndarray | None = None,
+        strict: bool = True,
     ) -> None:
         self.x, self._slow = x, x[SLOW].sum(axis=0)
         self._most_weights, self._common = most_weights, common
         self.patterns, self.power = np.zeros((x.shape[1], 0)), np.zeros((N_BANDS, 0))
+        self._real_events = c.REAL_EVENTS if strict else c.SMALL_REAL_EVENTS
         self._anchors: dict[int, Anchor] = {}
         self.events = np.zeros((0, x.shape[2]))
         # Movements must not count from the start.
@@ -187,7 +190,7 @@ class Search:
             # Events that are mere peaks of the EEG would give it the EEG's pattern.
             height = activity[k] @ self.events[k] / (self.events[k].sum() + _TINY)
             change = pattern / (np.mean(filters[:, k] @ pattern) + _TINY) - self.patterns[:, k]
-            is_idle = np.interp(height, c.REAL_EVENTS, (1, 0))
+            is_idle = np.interp(height, self._real_events, (1, 0))
             self.patterns[:, k] += (
                 is_idle * np.interp(prominence[k], c.NEVER_AT_REST, (1, 0)) * change
             )
