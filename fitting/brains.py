@@ -18,7 +18,7 @@ from signals import (
     shaped,
 )
 
-from mne_ocular._math.eyes.prior import EARS, brain_fields
+from mne_ocular._math.head.fields import EARS, brain_fields
 
 # How often each is drawn. "sick", "wards" and "infants" are real, and the last three simulated.
 STATES = dict(healthy=56, sick=8, wards=7, infants=6, slowing=5, discharges=8, sleep=10)

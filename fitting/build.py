@@ -13,7 +13,7 @@ from examples import make_examples
 from field import fit_field
 from train import train
 
-from mne_ocular._math.eyes import fitted
+from mne_ocular._math import fitted
 
 N_MIXTURES, N_STEPS = 16000, 42000
 

@@ -8,11 +8,11 @@ from mixtures import mixture
 from montages import geometry
 from scipy import ndimage
 
+from mne_ocular._math.averages.trials import Condition
 from mne_ocular._math.dsp import reflect
 from mne_ocular._math.eyes import bands, constants, model
 from mne_ocular._math.eyes.fit import fit_eyes
-from mne_ocular._math.eyes.mixing import mix
-from mne_ocular._math.eyes.trials import Condition
+from mne_ocular._math.eyes.principal import principal_components
 
 EDGE = 48  # samples at both ends of an example that are read but not scored
 SHARD = 250  # mixtures in a file
@@ -29,7 +29,7 @@ def fitted(rng, drawn):
         lags = np.arange(*np.round(np.multiply(constants.AVERAGE_SECONDS[:2], constants.RATE)))
         conditions = [Condition(trials, lags.astype(int))]
     references = references.reshape(-1, len(data))
-    return fit_eyes(mix([data]), head, references, 3, conditions)[0], head
+    return fit_eyes(principal_components([data]), head, references, 3, conditions)[0], head
 
 
 def examples_of(seed):
@@ -41,11 +41,11 @@ def examples_of(seed):
     """
     drawn = mixture(rng := np.random.default_rng(seed))
     eyes, head = fitted(rng, drawn)
-    margin = bands.MARGIN + EDGE
-    mixed, artifact = (
+    margin = bands.BAND_MARGIN + EDGE
+    pca, artifact = (
         reflect(eyes.basis @ x, margin, margin) for x in (drawn.brain + drawn.eyes, drawn.eyes)
     )
-    y, inputs, gain = model.features(eyes, mixed)
+    y, inputs, gain = model.features(eyes, pca)
     wanted = (eyes.filters @ bands.split(artifact)).sum(axis=0) / gain
     labels, scalp = reflect(drawn.labels, EDGE, EDGE), ~head.is_eog | head.is_eog.all()
     shown, truth = eyes.patterns[scalp], drawn.brain[scalp]

@@ -5,8 +5,8 @@ import numpy as np
 from corpus import CHANNELS, donor_patterns
 from scipy.optimize import least_squares
 
-from mne_ocular._door.places import locate
-from mne_ocular._math.eyes import prior
+from mne_ocular._channels.positions import locate
+from mne_ocular._math.head.fields import EARS, dipole_fields
 
 PLACES = locate(mne.create_info(CHANNELS, 1, "eeg"), CHANNELS, ["eeg"] * 19).places
 # Near the orbit, and fading about as a dipole does.
@@ -14,7 +14,7 @@ BOUNDS = [0.3, 0.7, -0.5, 2.4, -1, -0.15, -1], [0.5, 0.85, -0.15, 3.2, 1, 0.15, 
 
 
 def misfit(dipole, pattern, sideways):
-    field = prior.dipole_fields(np.vstack([PLACES, prior.EARS]), dipole[None], sideways).sum(0)[0]
+    field = dipole_fields(np.vstack([PLACES, EARS]), dipole[None], sideways).sum(0)[0]
     return field[:-2] - field[-2:].mean() - pattern
 
 

@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 
 from . import metrics
-from ._door.excerpt import Excerpt, excerpt_of
-from ._door.eyes import LEAST_SECONDS
-from ._door.judging import Judge
-from ._door.opening import open_recording
-from ._door.stored import check_instance
-from ._door.verdict import judged
-from ._door.versions import version_of
+from ._assessment.excerpt import Excerpt, excerpt_of
+from ._assessment.measures import Original
+from ._assessment.verdict import verdict_on
+from ._assessment.versions import version_of
+from ._ocular.activity import LEAST_SECONDS
+from ._recording.opening import open_recording
+from ._recording.stored import check_instance
 from ._text.docs import fill
 from ._text.messages import level_of, logger, one_line, progress, record_warnings
 from .methods.table import METHODS, make_cleaner
-from .viz.accounts import account_of, html_table, shares_of
+from .viz.accounts import html_table, measures_of, summary_of
 from .viz.overview import plot_versions
 
 if TYPE_CHECKING:
@@ -50,21 +50,24 @@ class Assessment:
         .. versionadded:: 0.3
     """
 
-    def __init__(self, judge: Judge, after: Any) -> None:
-        self._recording, self._read = judge.recording, version_of(judge.recording, after)
-        self._found = found = judged(judge, self._read)
-        self.verdict, self.reasons = found.verdict, found.reasons
-        self.blink_left, self.change_between_events = found.blink_left, found.change_between_events
-        self.eyes_in_averages = found.eyes_in_averages
+    def __init__(self, original: Original, after: Any) -> None:
+        self._recording, self._read = original.recording, version_of(original.recording, after)
+        self._verdict = verdict = verdict_on(original, self._read)
+        self.verdict, self.reasons = verdict.verdict, verdict.reasons
+        self.blink_left, self.change_between_events = (
+            verdict.blink_left,
+            verdict.change_between_events,
+        )
+        self.eyes_in_averages = verdict.eyes_in_averages
 
     def __repr__(self) -> str:
         shares = ", ".join(
-            f"{name.lower()}: {text}" for name, text in shares_of(self._found).items()
+            f"{name.lower()}: {text}" for name, text in measures_of(self._verdict).items()
         )
         return "\n  ".join([f"<Assessment | {self.verdict} | {shares}>", *self.reasons])
 
     def _repr_html_(self) -> str:
-        return html_table(account_of(self._found))
+        return html_table(summary_of(self._verdict))
 
     def plot(self, show: bool = True) -> "Figure":
         """Show the data before and after, at the place of the first reason if there is one.
@@ -81,7 +84,7 @@ class Assessment:
             events, also the averages that hold most of the eyes, before and after.
         """
         title = f"{self.verdict.capitalize()}. {' '.join(self.reasons[:1])}".strip(" .") + "."
-        return plot_versions(self._recording, self._read, title, self._found, show)
+        return plot_versions(self._recording, self._read, title, self._verdict, show)
 
 
 def _comparable(before: Any, after: Any) -> Any:
@@ -121,7 +124,7 @@ def assess(
     with mne.use_log_level(level_of(verbose)):
         recording = open_recording(_comparable(before, after), eog, picks)
         recording.require_length("an assessment", LEAST_SECONDS)
-        assessment = Assessment(Judge(recording), after)
+        assessment = Assessment(Original(recording), after)
         logger.info(repr(assessment))
     return assessment
 
@@ -205,15 +208,15 @@ def compare_methods(
     labelled, rows = _labelled(methods), []
     with mne.use_log_level(level_of(verbose)):
         inst = inst if inst.preload else inst.copy().load_data()
-        judge = Judge(open_recording(inst, eog, picks))
-        seen = excerpt_of(judge.recording, judge.found.events if judge.found else [])
+        original = Original(open_recording(inst, eog, picks))
+        seen = excerpt_of(original.recording, original.activity.events if original.activity else [])
         known = None if truth is None else seen.samples_of(truth)
         logger.info(f"Comparing {len(labelled)} methods on {len(seen.events)} eye events")
         with progress(len(labelled), "Comparing", unit="method") as bar:
             for label, method in labelled.items():
                 bar.set_postfix_str(label)
                 row: dict[str, Any] = dict(method=label, verdict="", reasons="", error="")
-                with mne.use_log_level("error"), record_warnings() as said:
+                with mne.use_log_level("error"), record_warnings() as warned:
                     try:
                         run = method
                         if not callable(method):
@@ -223,10 +226,12 @@ def compare_methods(
                         cleaned = run(given)
                         row |= dict(seconds=time.perf_counter() - start)
                         row |= _scores(seen, cleaned, known)
-                        row |= judged(judge, version_of(judge.recording, cleaned)).as_row()
+                        row |= verdict_on(
+                            original, version_of(original.recording, cleaned)
+                        ).as_row()
                     except Exception as error:
                         row["error"] = one_line(error)
-                rows.append(row | dict(warnings=" ".join(said)))
+                rows.append(row | dict(warnings=" ".join(warned)))
                 bar.update()
     errors = [] if truth is None else ["rrmse", "rmse_uv"]
     columns = ["method", "artifact_left", "quiet_change", *errors, "seconds", "warnings", "error"]

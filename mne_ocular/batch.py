@@ -8,7 +8,7 @@ from typing import Any
 import mne
 import pandas as pd
 
-from ._door.files import check_output
+from ._files import check_output
 from ._study.finding import gather
 from ._study.formats import derivative
 from ._study.jobs import Job, output_names, run_jobs

@@ -4,7 +4,7 @@ from typing import Any
 
 import mne
 
-from ._door.channels import References, choose_references, no_references
+from ._channels.references import References, choose_references, no_references
 from ._text.messages import level_of, logger
 
 

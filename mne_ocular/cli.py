@@ -155,8 +155,8 @@ def _clean(args: argparse.Namespace) -> int:
 
 
 def _clean_one(args: argparse.Namespace, fmt: str) -> int:
-    from ._door.files import check_output, scratch_beside
-    from ._study.one_file import Guard, clean_file
+    from ._files import check_output, scratch_beside
+    from ._study.one_file import OverwriteGuard, clean_file
     from ._study.parts import everything_of
     from ._study.reading import read_source
     from ._study.settings import Settings
@@ -167,13 +167,15 @@ def _clean_one(args: argparse.Namespace, fmt: str) -> int:
     path, output = args.inputs[0].expanduser().absolute(), check_output(args.output, True)
     stem = Path(output.name.removesuffix(".gz")).stem
     report = output.with_name(f"{stem}_report.html") if args.report else None
-    guard = Guard(everything_of(path), args.overwrite, "--overwrite")
+    guard = OverwriteGuard(everything_of(path), args.overwrite, "--overwrite")
     guard.check(filter(None, [output, report]))
     with (
         scratch_beside(output.with_name(f"{output.name}.input")) as scratch,
-        record_warnings() as said,
+        record_warnings() as warned,
     ):
-        row = clean_file(read_source(path, scratch), output, settings, scratch, guard, said, report)
+        row = clean_file(
+            read_source(path, scratch), output, settings, scratch, guard, warned, report
+        )
     print(f"{args.inputs[0]} -> {output}\n{_describe(row)}")
     if report is not None:
         print(f"  report:     {report}")
@@ -183,23 +185,23 @@ def _clean_one(args: argparse.Namespace, fmt: str) -> int:
 
 
 def _assess(args: argparse.Namespace) -> int:
-    from ._door.files import check_output
+    from ._files import check_output
     from ._study.reading import read_source
     from ._study.settings import Settings
     from .assessment import assess
     from .methods.table import make_cleaner
-    from .viz.accounts import account_of
+    from .viz.accounts import summary_of
 
     image = args.plot and check_output(args.plot, False, "no --plot")
-    with tempfile.TemporaryDirectory() as scratch, record_warnings() as said:
+    with tempfile.TemporaryDirectory() as scratch, record_warnings() as warned:
         before, after = (read_source(p, Path(scratch)).inst for p in (args.before, args.after))
         Settings.checked(make_cleaner("auto"), "fif", args.bads, None).prepare(before)
         assessment = assess(before, after, eog=args.eog)
         if image:
             assessment.plot(show=False).savefig(image)
-    for label, texts in account_of(assessment._found).items():
+    for label, texts in summary_of(assessment._verdict).items():
         print(f"{label + ':':23}{' '.join(texts)}")
-    for message in said:
+    for message in warned:
         _complain("warning", message)
     return 0
 
@@ -212,7 +214,7 @@ def _compare(args: argparse.Namespace) -> int:
     methods = None if args.methods == ["all"] else args.methods
     for name in methods or []:
         make_cleaner(name)
-    with tempfile.TemporaryDirectory() as scratch, record_warnings() as said:
+    with tempfile.TemporaryDirectory() as scratch, record_warnings() as warned:
         inst, truth = (p and read_source(p, Path(scratch)).inst for p in (args.file, args.truth))
         table = compare_methods(inst, methods, truth=truth, eog=args.eog)
     shown = table.drop(
@@ -224,7 +226,7 @@ def _compare(args: argparse.Namespace) -> int:
     print("Lower is better in every column; read artifact_left and quiet_change together.")
     for name, reasons in table["reasons"][table["reasons"] != ""].items():
         print(f"Check {name}: {reasons}")
-    for message in said:
+    for message in warned:
         whose = [name for name, text in table["warnings"].items() if message in text]
         _complain("warning", f"{', '.join(whose) or args.file}: {message}")
     for name, error in table["error"][table["error"] != ""].items():

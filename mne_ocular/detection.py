@@ -5,11 +5,11 @@ from typing import Any
 import mne
 import pandas as pd
 
-from ._door.events import count_events, events_of, to_annotations
-from ._door.eyes import LEAST_SECONDS
-from ._door.opening import open_recording
-from ._door.recording import Recording
-from ._door.sizes import measure_events
+from ._ocular.activity import LEAST_SECONDS
+from ._ocular.event_sizes import measure_events
+from ._ocular.events import count_events, events_of, to_annotations
+from ._recording.opening import open_recording
+from ._recording.recording import Recording
 from ._text.docs import fill
 from ._text.messages import check_choice, level_of, logger
 
@@ -112,12 +112,14 @@ def ocular_events(
     with mne.use_log_level(level_of(verbose)):
         recording = _opened(raw, eog)
         events = events_of(recording, "shape", eog is not None, strict)
-        notes = to_annotations(events, recording)
+        annotations = to_annotations(events, recording)
     kinds = dict(amplitude=float, channel=str, sample=int, half_width=float, speed=float)
     table = pd.DataFrame(measure_events(recording, events), columns=list(kinds)).astype(kinds)
     table.insert(
-        2, "peak", table["sample"] / recording.sfreq + raw.first_time * bool(notes.orig_time)
+        2, "peak", table["sample"] / recording.sfreq + raw.first_time * bool(annotations.orig_time)
     )
     table["sample"] += raw.first_samp
-    first = dict(onset=notes.onset, duration=notes.duration, kind=[e.kind for e in events])
+    first = dict(
+        onset=annotations.onset, duration=annotations.duration, kind=[e.kind for e in events]
+    )
     return pd.concat([pd.DataFrame(first).astype(dict(kind=str)), table], axis=1)

@@ -5,10 +5,10 @@ from typing import Any
 import mne
 import numpy as np
 
-from ._door.components import analysis_factor, components_of, fit_sample, on_rows, open_with_ica
-from ._door.decomposition import Recipe, draw_seed
-from ._door.opening import open_recording
+from ._ica.components import analysis_factor, components_of, fit_sample, on_channels, open_with_ica
+from ._ica.decomposition import IcaSettings, draw_seed
 from ._math import criteria
+from ._recording.opening import open_recording
 from ._text.messages import level_of, listed, logger
 
 
@@ -57,10 +57,10 @@ def fit_ica(
         Fitted, with components of unit variance in order of falling power (for CCA, of falling
         autocorrelation).
     """
-    recipe = Recipe(method, n_components, l_freq, fit_params)
+    ica_settings = IcaSettings(method, n_components, l_freq, fit_params)
     with mne.use_log_level(level_of(verbose)):
-        recording = open_recording(inst, picks=picks).calm()
-        ica, _ = fit_sample(recording, recipe, recording.layout.n_targets, draw_seed(rng))
+        recording = open_recording(inst, picks=picks).without_non_ocular()
+        ica, _ = fit_sample(recording, ica_settings, recording.layout.n_targets, draw_seed(rng))
         logger.info(f"Found {ica.n_components_} components by {ica.method}")
     return ica
 
@@ -120,8 +120,8 @@ def find_bads(
         recording.require_length("scoring components")
         layout, factor = recording.layout, analysis_factor(recording.sfreq)
         sfreq = recording.sfreq / factor
-        pieces = Recipe("pca", l_freq=l_freq).filtered(list(recording.sample(factor)), sfreq)
-        components = components_of(pieces, on_rows(ica, layout), layout, sfreq, criterion)
-        selected, verdict = criteria.judge(components, criterion, n_range, settings)
+        pieces = IcaSettings("pca", l_freq=l_freq).filtered(list(recording.sample(factor)), sfreq)
+        components = components_of(pieces, on_channels(ica, layout), layout, sfreq, criterion)
+        selected, ranking = criteria.select_components(components, criterion, n_range, settings)
         logger.info(f"Selected components: {listed(selected) or 'none'}")
-    return selected, verdict.scores
+    return selected, ranking.scores

@@ -3,8 +3,8 @@
 import os
 from pathlib import Path
 
-from ._door.saving import read_model
-from .methods.base import SHARED_KEYS, Cleaner
+from ._saving.model_file import read_model
+from .methods.base.cleaner import SHARED_KEYS, Cleaner
 from .methods.table import METHODS
 
 

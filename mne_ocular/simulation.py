@@ -7,7 +7,7 @@ import mne
 import numpy as np
 from scipy import fft
 
-from ._door.channels import standard_montage
+from ._channels.names import standard_montage
 from ._math.dsp import remove_below
 from ._text.messages import check_number, listed
 

@@ -1,5 +1,5 @@
 """Clean data as they arrive."""
 
-from ._door.live import Stream
+from ._stream.stream import Stream
 
 __all__ = ["Stream"]

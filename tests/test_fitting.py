@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import mne_ocular as mo
 from mne_ocular._math.eyes import model, network
-from mne_ocular._math.eyes.fitted import fitted
+from mne_ocular._math.fitted import fitted
 
 torch = pytest.importorskip("torch", reason="the training needs the extra 'train'")
 

@@ -13,7 +13,7 @@ from helpers import fitted
 from numpy.testing import assert_allclose
 
 import mne_ocular as mo
-from mne_ocular._door.container import FORMAT_VERSION
+from mne_ocular._saving.container import FORMAT_VERSION
 
 DATA = Path(__file__).parent / "data"
 

@@ -32,7 +32,7 @@ figure = ica.plot_components(mo.find_bads(ica, raw, "eog_rls")[0])
 # %%
 # JADE with ``eog_rls`` is the published ICA-RLS. Its scores say how clear the choice was: the eyes'
 # residual should lie well below the line. A grey bar below it is a component that the frontal
-# channels predict, but that lacks the eyes' field or their events.
+# channels predict, but that lacks the eyes' topography or their events.
 model = mo.ICARLS(ica=ica).fit(raw)
 figure = mo.viz.plot_scores(model)
 

@@ -1,4 +1,4 @@
-"""The default method of earlier formats, as stages from the rows to the artifact."""
+"""The default method of earlier formats, as stages from the channels to the artifact."""
 
 from dataclasses import replace
 from functools import partial
@@ -20,7 +20,7 @@ def offline(model: Model, n_targets: int, sfreq: float, gain: float) -> Stage:
         estimator = format1.SourceEstimator(model, sfreq)
         middle = local(estimator, estimator.margin, estimator.factor)
         return chain(mixing(model.stacked_filters), middle, mixing(model.patterns[:n_targets]))
-    factor, margin = format2.working_factor(sfreq), format2.RESAMPLING_MARGIN
+    factor, margin = format2.decimation(sfreq), format2.INTERPOLATION_REACH
     return chain(
         decimating(factor, margin),
         mixing(model.basis * gain),
@@ -36,7 +36,7 @@ def live(model: Model, sfreq: float) -> tuple[np.ndarray, Function, int, int, np
     if isinstance(model, format1.WienerModel):
         old = format1.SourceEstimator(model, sfreq)
         return model.stacked_filters, old, old.margin, old.factor, model.patterns
-    factor, margin = format2.working_factor(sfreq), format2.RESAMPLING_MARGIN
+    factor, margin = format2.decimation(sfreq), format2.INTERPOLATION_REACH
 
     def estimator(mixed: np.ndarray) -> np.ndarray:
         x = decimate(mixed, factor, margin)

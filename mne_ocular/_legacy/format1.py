@@ -38,7 +38,7 @@ class WienerModel:
         return self.filters.reshape(-1, self.filters.shape[-1])
 
 
-def working_factor(sfreq: float) -> int:
+def _decimation(sfreq: float) -> int:
     """Return the decimation that brings the rate to between 100 and 200 Hz."""
     return max(1, int(sfreq / 100 + 1e-3))
 
@@ -105,7 +105,7 @@ class SourceEstimator:
     """Turn the output of the stacked filters into eye sources, using up ``margin`` at each end."""
 
     def __init__(self, model: WienerModel, sfreq: float) -> None:
-        self.factor = factor = working_factor(sfreq)
+        self.factor = factor = _decimation(sfreq)
         self._model, rate = model, sfreq / factor
         self._bands, self._halves = bands_for(rate), _half_windows(rate).tolist()
         self._telling = _within(_centres(rate), _EVIDENCE_BAND).tolist()

@@ -14,7 +14,7 @@ N_BANDS = 6
 SLOW, FAST = slice(2, 6), slice(0, 2)
 DEPTH = 4
 STEP = 2**DEPTH
-RESAMPLING_MARGIN = 6
+INTERPOLATION_REACH = 6
 _BAND_MARGIN, _NETWORK_MARGIN = 3 * (2 ** (N_BANDS - 1) - 1), 10 * STEP
 MARGIN = _BAND_MARGIN + _NETWORK_MARGIN
 _LEVEL_REACH = 84
@@ -29,14 +29,14 @@ def _weights() -> dict[str, np.ndarray]:
         return {key: value.astype(float) for key, value in file.items()}
 
 
-def working_factor(sfreq: float) -> int:
+def decimation(sfreq: float) -> int:
     """Return the decimation that brings the rate nearest to ``RATE``."""
     lower = max(1, int(sfreq / RATE))
     return lower + int(sfreq / RATE > np.sqrt(lower * (lower + 1)))
 
 
 def _split(x: np.ndarray) -> np.ndarray:
-    """Return bands (bands, rows, times) that sum to the signal, less a margin at each end.
+    """Return bands (bands, channels, times) that sum to the signal, less a margin at each end.
 
     They are those of a stationary db2 transform, which is short enough for a blink's edges.
     """
@@ -56,7 +56,7 @@ def _split(x: np.ndarray) -> np.ndarray:
 
 
 def _log_level(x: np.ndarray) -> np.ndarray:
-    """Return the log of the rows' size above the eyes' bands, less a margin at each end."""
+    """Return the log of the channels' size above the eyes' bands, less a margin at each end."""
     bends = np.diff(x, 2)
     power = smooth(np.einsum("ct,ct->t", bends, bends), 8)
     # A dropout says nothing of the amplifier's gain.
@@ -105,13 +105,13 @@ def _run_network(inputs: np.ndarray, context: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class EyeModel:
-    """Matrices for k sources, on d mixtures of the rows.
+    """Matrices for k sources, on d principal components of the channels.
 
     Sources are in units of their brain background from 4 to 16 Hz.
     """
 
-    basis: np.ndarray  # (d, rows): makes the mixtures, whose usual log level is 0
-    patterns: np.ndarray  # (rows, k)
+    basis: np.ndarray  # (d, channels): makes the principal components, whose usual log level is 0
+    patterns: np.ndarray  # (channels, k)
     filters: np.ndarray  # (bands, k, d)
     plain: np.ndarray  # (k, d): least squares, which takes no account of the brain
     unexplained: np.ndarray  # (3, d, d): to the whitened slow and fast rest, and the plain rest

@@ -25,7 +25,7 @@ class Views:
     own: np.ndarray
     allowed: np.ndarray
     common: np.ndarray
-    judged: np.ndarray  # marks the channels whose place is known, or all if too few are
+    included: np.ndarray  # marks the channels whose place is known, or all if too few are
 
 
 def _framed(power: np.ndarray) -> np.ndarray:
@@ -53,20 +53,20 @@ def frame_powers(pair: np.ndarray, views: Views, own: slice) -> dict[str, np.nda
         after=_power(pair[1]),
         change=_power(change),
         stray=np.maximum(_power(change) - _power(views.allowed.T @ change), 0),
-        slow_before=_power(slow[0, views.judged]),
-        slow_after=_power(slow[1, views.judged]),
+        slow_before=_power(slow[0, views.included]),
+        slow_after=_power(slow[1, views.included]),
         field_before=field[0],
         field_after=field[1],
         own_before=seen[0],
         own_after=seen[1],
-        slow_change=_power(slow_change[views.judged]),
+        slow_change=_power(slow_change[views.included]),
         field_change=_power(views.field.T @ slow_change),
     )
     return dict(zip(powers, _framed(np.array(list(powers.values()))).astype(np.float32)))
 
 
 def in_the_field(inside: np.ndarray, every: np.ndarray) -> np.ndarray:
-    """Mark the frames with a large deflection that has the eyes' field, if there are several."""
+    """Mark the frames with a large deflection that has the eyes' topography, if there are several."""
     large = inside > _STRIKING * np.quantile(inside, 0.35)
     marked = large & (inside > _IN_THE_FIELD * (every - inside))
     return marked & (marked.sum() > 1)

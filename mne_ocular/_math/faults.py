@@ -1,4 +1,4 @@
-"""What a survey shows that is no EEG: lost signal, steps, glitches, upsets, loose electrodes.
+"""What a survey shows that is no EEG: lost signal, steps, glitches, non-ocular artifacts, loose electrodes.
 
 Sizes are in a channel's typical range within a chunk.
 """
@@ -11,101 +11,103 @@ from .survey import CHUNK_SECONDS, Reader, Survey
 _ABRUPT, _ENORMOUS, _RINGING = 30.0, 1000.0, 6.0  # a clean EOG reaches 30, but not in one sample
 _SILENT, _LOST_SECONDS = 0.003, 0.5
 _STEP, _STEP_CONTRAST = 1.2, 4.0  # the second is over the changes next to it
-_UPSET, _UNREST, _MOST_UPSET = 2.5, 1.8, 0.25  # the last is a share of the time
+_MOVEMENT, _MOVEMENT_EDGE, _MOST_MOVEMENT = 2.5, 1.8, 0.25  # the last is a share of the time
 _LOOSE_SIZE, _LOOSE_RANGE, _LOOSE_CORRELATION, _LOOSE_CHUNKS = 3.0, 1.5, 0.45, 80
 
 
-def _sizes(found: Survey, typical: np.ndarray) -> np.ndarray:
-    return found.ranges / np.where(typical > 0, typical, np.inf)[:, None]
+def _sizes(survey: Survey, typical: np.ndarray) -> np.ndarray:
+    return survey.ranges / np.where(typical > 0, typical, np.inf)[:, None]
 
 
-def find_lost(found: Survey) -> np.ndarray:
+def find_lost(survey: Survey) -> np.ndarray:
     """Mark the chunks of the stretches in which every channel is silent."""
-    upper = np.quantile(found.ranges, 0.9, axis=1, keepdims=True)
-    lost = np.all(found.ranges <= _SILENT * upper, axis=0)
+    upper = np.quantile(survey.ranges, 0.9, axis=1, keepdims=True)
+    lost = np.all(survey.ranges <= _SILENT * upper, axis=0)
     for start, stop in runs(lost):
         lost[start:stop] = (stop - start) * CHUNK_SECONDS >= _LOST_SECONDS and not lost.all()
     return lost
 
 
-def find_steps(found: Survey, read: Reader, typical: np.ndarray) -> list[tuple[int, int]]:
+def find_steps(survey: Survey, read: Reader, typical: np.ndarray) -> list[tuple[int, int]]:
     """Return (epoch, sample) where most channels take another level within one sample."""
     if not (live := typical > 0).any():
         return []
-    found, scale, steps = found.rows(live), typical[live, None], set()
-    means = np.pad(found.means, ((0, 0), (1, 1)), "edge")
-    moved = np.minimum(found.ranges, 1.5 * np.abs(means[:, 2:] - means[:, :-2])) > _STEP * scale
+    survey, scale, steps = survey.pick(live), typical[live, None], set()
+    means = np.pad(survey.means, ((0, 0), (1, 1)), "edge")
+    moved = np.minimum(survey.ranges, 1.5 * np.abs(means[:, 2:] - means[:, :-2])) > _STEP * scale
     for k in np.flatnonzero(moved.mean(axis=0) >= 0.5):
-        first, x = found.around(int(k), read)
+        first, x = survey.around(int(k), read)
         if x.shape[1] < 8:
             continue
         jumps = np.median(np.abs(np.diff(x[live])) / scale, axis=0)
         at, reach = int(jumps.argmax()), max(3, len(jumps) // 20)
         beside = np.r_[jumps[max(0, at - reach) : at], jumps[at + 1 : at + 1 + reach]]
         if 0 < at < len(jumps) - 1 and jumps[at] > max(_STEP, _STEP_CONTRAST * beside.max()):
-            steps.add((int(found.places[k, 0]), first + at + 1))
+            steps.add((int(survey.bounds[k, 0]), first + at + 1))
     return sorted(steps)
 
 
-def find_glitches(found: Survey, read: Reader, types: list[str]) -> np.ndarray:
+def find_glitches(survey: Survey, read: Reader, types: list[str]) -> np.ndarray:
     """Mark the chunks with a rare jump that neither brain nor eyes can make, and its ringing."""
-    typical = found.typical()
+    typical = survey.typical()
     # An unusually quiet channel is judged by the others. EOG is at least as large as EEG.
     families = np.array(["eeg" if kind == "eog" else kind for kind in types])
     for family in set(families):
         members = families == family
         typical[members] = np.maximum(typical[members], np.median(typical[members]))
-    size = _sizes(found, typical)
+    size = _sizes(survey, typical)
     seeds = size > _ENORMOUS
     for k in np.flatnonzero(np.any((size > _ABRUPT) & ~seeds, axis=0)):
-        epoch, start, stop, span = found.places[k]
-        joined = k + 1 < len(found.places) and found.places[k + 1, 3] == span
+        epoch, start, stop, span = survey.bounds[k]
+        joined = k + 1 < len(survey.bounds) and survey.bounds[k + 1, 3] == span
         jump = np.abs(np.diff(read(epoch, start, stop + joined))).max(axis=1)
-        seeds[:, k] |= (size[:, k] > _ABRUPT) & (jump > 0.7 * found.ranges[:, k])
-    glitches = np.zeros(len(found.places), bool)
+        seeds[:, k] |= (size[:, k] > _ABRUPT) & (jump > 0.7 * survey.ranges[:, k])
+    glitches = np.zeros(len(survey.bounds), bool)
     # A channel that jumps all the time is faulty, and must not stop the others being cleaned.
     rare = seeds.sum(axis=1) <= max(4, 0.05 * len(glitches))
     for row in np.flatnonzero(seeds.any(axis=1) & rare):
         for start, stop in runs(size[row] > _RINGING):
-            spans = found.places[start:stop, 3]
+            spans = survey.bounds[start:stop, 3]
             glitches[start:stop] |= np.isin(spans, spans[seeds[row, start:stop]])
     return glitches
 
 
-def find_upsets(found: Survey, read: Reader, fields: np.ndarray) -> np.ndarray:
+def find_non_ocular(survey: Survey, read: Reader, fields: np.ndarray) -> np.ndarray:
     """Mark the chunks with a rare, slow deflection of most channels that the eyes cannot make.
 
     ``fields`` (channels, n) are orthonormal, and span what the eyes and the reference can.
     """
-    typical = found.typical()
-    size = np.median(_sizes(found, typical), axis=0)
-    upsets = np.zeros(len(size), bool)
-    for k in np.flatnonzero(size > _UPSET) if np.mean(size > _UPSET) <= _MOST_UPSET else ():
-        x = read(*found.places[k, :3])
+    typical = survey.typical()
+    size = np.median(_sizes(survey, typical), axis=0)
+    non_ocular = np.zeros(len(size), bool)
+    for k in (
+        np.flatnonzero(size > _MOVEMENT) if np.mean(size > _MOVEMENT) <= _MOST_MOVEMENT else ()
+    ):
+        x = read(*survey.bounds[k, :3])
         # Eight means in a chunk leave out the muscles.
         x = np.transpose([part.mean(axis=1) for part in np.array_split(x, min(8, x.shape[1]), 1)])
         x -= x.mean(axis=1, keepdims=True)
         rest = x - fields @ (fields.T @ x)
-        large = np.sqrt(np.mean(np.ptp(rest, axis=1) ** 2)) > _UNREST * np.median(typical)
-        upsets[k] = large and np.sum(rest**2) > 0.4 * np.sum((x - x.mean(axis=0)) ** 2)
-    seeds = upsets.copy()
-    for start, stop in runs(size > _UNREST):
+        large = np.sqrt(np.mean(np.ptp(rest, axis=1) ** 2)) > _MOVEMENT_EDGE * np.median(typical)
+        non_ocular[k] = large and np.sum(rest**2) > 0.4 * np.sum((x - x.mean(axis=0)) ** 2)
+    seeds = non_ocular.copy()
+    for start, stop in runs(size > _MOVEMENT_EDGE):
         # A movement fades in and out, and what is left of it would get components of its own.
         fading = min(2, (stop - start) // 4)
-        upsets[max(0, start - fading) : stop + fading] |= seeds[start:stop].any()
-    return upsets
+        non_ocular[max(0, start - fading) : stop + fading] |= seeds[start:stop].any()
+    return non_ocular
 
 
-def find_loose(found: Survey) -> np.ndarray:
+def find_loose(survey: Survey) -> np.ndarray:
     """Mark the large channels that share next to nothing with any other, unlike real EEG."""
-    x = np.diff(found.means[:, np.isfinite(found.means).all(axis=0)])
+    x = np.diff(survey.means[:, np.isfinite(survey.means).all(axis=0)])
     if x.shape[1] < _LOOSE_CHUNKS:
         return np.zeros(len(x), bool)
     x = x[:, :: 1 + x.shape[1] // 4000]
     x = x - np.median(x, axis=0)
     size = robust_sd(x)
     # An electrode that only drifts, as with sweat, still records the EEG.
-    is_noisy = found.typical() > _LOOSE_RANGE * np.median(found.typical())
+    is_noisy = survey.typical() > _LOOSE_RANGE * np.median(survey.typical())
     if not (large := is_noisy & (size > _LOOSE_SIZE * np.median(size))).any():
         return large
     # A few blinks may be all that is shared, and a few pops may hide the rest.

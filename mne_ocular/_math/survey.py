@@ -29,24 +29,24 @@ def trend_of(means: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Survey:
-    """Mean and range (channels, chunks) of each chunk; ``places`` has epoch, start, stop, span."""
+    """Mean and range (channels, chunks) of each chunk; ``bounds`` has epoch, start, stop, span."""
 
-    places: np.ndarray
+    bounds: np.ndarray
     means: np.ndarray
     ranges: np.ndarray
 
-    def rows(self, rows: list[int] | np.ndarray) -> "Survey":
+    def pick(self, picks: list[int] | np.ndarray) -> "Survey":
         """Keep some channels."""
-        return replace(self, means=self.means[rows], ranges=self.ranges[rows])
+        return replace(self, means=self.means[picks], ranges=self.ranges[picks])
 
     def chunks(self, which: np.ndarray | slice) -> "Survey":
         """Keep some chunks."""
-        return Survey(self.places[which], self.means[:, which], self.ranges[:, which])
+        return Survey(self.bounds[which], self.means[:, which], self.ranges[:, which])
 
     @property
     def level(self) -> np.ndarray:
         """Each channel's mean."""
-        return np.average(self.means, axis=1, weights=self.places[:, 2] - self.places[:, 1])
+        return np.average(self.means, axis=1, weights=self.bounds[:, 2] - self.bounds[:, 1])
 
     @property
     def flat(self) -> np.ndarray:
@@ -60,13 +60,13 @@ class Survey:
 
     def around(self, k: int, read: Reader) -> tuple[int, np.ndarray]:
         """Return a chunk's samples with those of its neighbours, and the number of the first."""
-        near = self.places[max(0, k - 1) : k + 2]
-        near = near[near[:, 3] == self.places[k, 3]]
+        near = self.bounds[max(0, k - 1) : k + 2]
+        near = near[near[:, 3] == self.bounds[k, 3]]
         return int(near[0, 1]), read(near[0, 0], near[0, 1], near[-1, 2])
 
     def unbroken(self) -> list["Survey"]:
         """Split into runs of adjacent chunks of one span."""
-        _, start, stop, span = self.places.T
+        _, start, stop, span = self.bounds.T
         cuts = np.flatnonzero((start[1:] != stop[:-1]) | (span[1:] != span[:-1])) + 1
         edges = [0, *cuts, len(span)]
         return [self.chunks(slice(a, b)) for a, b in zip(edges, edges[1:])]
@@ -74,7 +74,7 @@ class Survey:
     @property
     def knots(self) -> np.ndarray:
         """The sample in the middle of each chunk."""
-        return (self.places[:, 1] + self.places[:, 2] - 1) / 2
+        return (self.bounds[:, 1] + self.bounds[:, 2] - 1) / 2
 
     def trend(self) -> np.ndarray:
         """Return the slow wander of an unbroken run, one value for each chunk."""
@@ -87,11 +87,13 @@ class Survey:
         return bool(np.any(slow > _DRIFT_RATIO * fast))
 
 
-def survey(read: Reader, spans: list[tuple[int, int, int]], sfreq: float, block: int) -> Survey:
+def take_survey(
+    read: Reader, spans: list[tuple[int, int, int]], sfreq: float, block: int
+) -> Survey:
     """Summarise the spans (epoch, start, stop), reading about ``block`` samples at a time."""
     chunk = max(2, round(CHUNK_SECONDS * sfreq))
     block = max(1, block // chunk) * chunk
-    places, means, ranges = [], [], []
+    bounds, means, ranges = [], [], []
     for index, (epoch, first, last) in enumerate(spans):
         for start in range(first, last, block):
             stop = min(start + block, last)
@@ -104,5 +106,5 @@ def survey(read: Reader, spans: list[tuple[int, int, int]], sfreq: float, block:
                 high = np.maximum(np.maximum.reduceat(x, starts, axis=1), following)
                 ranges.append(high - np.minimum(np.minimum.reduceat(x, starts, axis=1), following))
                 means.append(np.add.reduceat(x, starts, axis=1) / (stops - starts))
-            places.append(np.broadcast_arrays(epoch, start + starts, start + stops, index))
-    return Survey(np.hstack(places).T, np.hstack(means), np.hstack(ranges))
+            bounds.append(np.broadcast_arrays(epoch, start + starts, start + stops, index))
+    return Survey(np.hstack(bounds).T, np.hstack(means), np.hstack(ranges))

@@ -13,12 +13,12 @@ from threading import Lock
 import joblib
 import mne
 
-from .._door.files import scratch_beside
+from .._files import scratch_beside
 from .._text.messages import one_line, record_warnings, showing_progress
 from .finding import Input
 from .formats import derivative
-from .formats.common import Source
-from .one_file import Guard, Row, clean_file
+from .formats.common import SourceFile
+from .one_file import OverwriteGuard, Row, clean_file
 from .parts import everything_of
 from .reading import read_source
 from .records import RECORDS, Record, origin_of, read_record, records_in
@@ -46,7 +46,7 @@ class Job:
         ending = ".bids" if self.settings.fmt == "bids" else FORMATS[self.settings.fmt][0]
         return f"{self.name}_clean_raw{ending}.json"
 
-    def output(self, source: Source) -> Path:
+    def output(self, source: SourceFile) -> Path:
         """Return the path of the output's main file."""
         if self.settings.fmt == "bids":
             return derivative.output_for(self.folder, self.name, source)
@@ -85,7 +85,7 @@ def output_names(inputs: list[Input], out_dir: Path, fmt: str) -> list[str]:
     return [name(each, stem) for each, stem in zip(inputs, stems)]
 
 
-def _clean(job: Job, said: list[str]) -> Row:
+def _clean(job: Job, warned: list[str]) -> Row:
     """Clean one file unless that is done. The record is written before the output arrives."""
     path, record_path = job.input.path, job.folder / RECORDS / job.key
     report = job.folder / f"{job.name}_report.html" if job.report else None
@@ -100,7 +100,7 @@ def _clean(job: Job, said: list[str]) -> Row:
         remedy += ": it, its input or the settings have changed since it was written"
     # A report arrives before its record, so one with no output is what a killed run left.
     ours = (intact if same else []) + ([report] if report else [])
-    guard = Guard([*everything_of(path), *job.inputs], job.overwrite, remedy, ours)
+    guard = OverwriteGuard([*everything_of(path), *job.inputs], job.overwrite, remedy, ours)
     with scratch_beside(record_path) as scratch:
         try:
             source = read_source(path, scratch)
@@ -117,17 +117,17 @@ def _clean(job: Job, said: list[str]) -> Row:
             own = [part for part in parts if not derivative.is_shared(part)]
             record.write(origin | dict(name=job.name, row=row), output, own)
 
-        row = clean_file(source, output, job.settings, scratch, guard, said, report, commit)
+        row = clean_file(source, output, job.settings, scratch, guard, warned, report, commit)
     return row | place | dict(output=str(output), status="cleaned")
 
 
 def _run(job: Job) -> Row:
-    with _ONE_AT_A_TIME, record_warnings() as said:
+    with _ONE_AT_A_TIME, record_warnings() as warned:
         try:
             with mne.use_log_level("error"), showing_progress(False):
-                return _clean(job, said)
+                return _clean(job, warned)
         except Exception as error:
-            return job.failure(one_line(error)) | dict(warnings=" ".join(said))
+            return job.failure(one_line(error)) | dict(warnings=" ".join(warned))
 
 
 @contextmanager

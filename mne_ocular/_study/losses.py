@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from .._math.dsp import robust_sd
 from .._text.messages import listed
-from .formats.common import Source, blocks, onsets, read_block, start_time
+from .formats.common import SourceFile, blocks, onsets, read_block, start_time
 
 _INFO = dict(
     line_freq="the mains frequency",
@@ -29,11 +29,11 @@ def _of_channels(what: str, names: list[str], total: int) -> list[str]:
     return [f"{what} of {whose}"] * bool(names)
 
 
-def _channels(before: Source, after: Source) -> Iterator[str]:
+def _channels(before: SourceFile, after: SourceFile) -> Iterator[str]:
     old, new = before.inst.info, after.inst.info
     pairs = list(zip(old["ch_names"], new["ch_names"]))
     types = zip(before.inst.get_channel_types(), after.inst.get_channel_types())
-    places = [[np.nan_to_num(ch["loc"][:3]) for ch in info["chs"]] for info in (old, new)]
+    positions = [[np.nan_to_num(ch["loc"][:3]) for ch in info["chs"]] for info in (old, new)]
     for what, names in {
         "the name": [f"{a} (now {b})" for a, b in pairs if a != b],
         "the type": [f"{name} ({a})" for (name, _), (a, b) in zip(pairs, types) if a != b],
@@ -50,7 +50,7 @@ def _channels(before: Source, after: Source) -> Iterator[str]:
         "the bad mark": [a for a, b in pairs if a in old["bads"] and b not in new["bads"]],
     }.items():
         yield from _of_channels(what, names, len(pairs))
-    if any(a.any() and np.abs(a - b).max() > 1e-4 for a, b in zip(*places)):
+    if any(a.any() and np.abs(a - b).max() > 1e-4 for a, b in zip(*positions)):
         yield "the sensors' positions"
 
 
@@ -158,7 +158,7 @@ def changed_samples(wanted: Any, after: Any) -> list[str]:
     return _of_channels("the exact values", names, len(limits))
 
 
-def losses(before: Source, after: Source) -> list[str]:
+def losses(before: SourceFile, after: SourceFile) -> list[str]:
     """Name what was lost, the samples aside."""
     old, new = before.inst, after.inst
     counts = [

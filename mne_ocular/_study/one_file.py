@@ -8,15 +8,15 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._door.events import count_events, to_annotations
-from .._door.files import check_output, staged
-from .._door.judging import Judge
-from .._door.verdict import judged
-from .._door.versions import version_of
+from .._assessment.measures import Original
+from .._assessment.verdict import verdict_on
+from .._assessment.versions import version_of
+from .._files import check_output, staged
+from .._ocular.events import count_events, to_annotations
 from .._text.messages import listed
-from ..methods.cleaning import Cleaning
+from ..methods.base.cleaning import Cleaning
 from ..methods.table import make_cleaner
-from .formats.common import Source
+from .formats.common import SourceFile
 from .formats.derivative import is_shared
 from .settings import Settings
 from .writing import write_recording
@@ -25,7 +25,7 @@ Row = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class Guard:
+class OverwriteGuard:
     """Which files may be replaced: never an input, and others only if they are ``ours``."""
 
     inputs: Collection[Path]
@@ -44,14 +44,14 @@ class Guard:
             check_output(path, self.overwrite or path in self.ours or is_shared(path), self.remedy)
 
 
-def _row(cleaning: Cleaning, judge: Judge, taken: np.ndarray) -> Row:
+def _row(cleaning: Cleaning, original: Original, taken: np.ndarray) -> Row:
     layout = cleaning.recording.layout
     in_volts = ~np.isin(layout.types[: layout.n_targets], ("mag", "grad", "csd"))
     removed = np.sqrt(taken / cleaning.recording.n_times)
     most = int(np.argmax(removed))
     events = getattr(cleaning.model, "events_", None)
-    if events is None and judge.found is not None:
-        events = to_annotations(judge.found.events, judge.recording)
+    if events is None and original.activity is not None:
+        events = to_annotations(original.activity.events, original.recording)
     counts = {} if events is None else count_events(events)
     sizes = 1e6 * removed[in_volts] if in_volts.any() else np.full(1, np.nan)
     return dict(
@@ -76,12 +76,12 @@ def _cleaned(cleaning: Cleaning, taken: np.ndarray) -> Any:
 
 
 def clean_file(
-    source: Source,
+    source: SourceFile,
     output: Path,
     settings: Settings,
     scratch: Path,
-    guard: Guard,
-    said: list[str],
+    guard: OverwriteGuard,
+    warned: list[str],
     report: Path | None = None,
     before_arrival: Callable[[Row, list[Path]], None] = lambda row, parts: None,
 ) -> Row:
@@ -105,12 +105,12 @@ def clean_file(
         cleaned = write_recording(source, cleaned, temporary, settings.fmt, scratch, made)
         parts = sorted(temporary.parent.iterdir())
         guard.check(output.with_name(part.name) for part in parts)
-        judge, read = Judge(cleaning.recording), version_of(cleaning.recording, cleaned)
-        found = judged(judge, read)
-        row = _row(cleaning, judge, taken) | found.as_row()
+        original, read = Original(cleaning.recording), version_of(cleaning.recording, cleaned)
+        verdict = verdict_on(original, read)
+        row = _row(cleaning, original, taken) | verdict.as_row()
         if report is not None:
             from ..viz.report import write_file_report
 
-            write_file_report(report, source.path.name, cleaning, read, found, said)
-        before_arrival(row := row | dict(warnings=" ".join(said)), parts)
+            write_file_report(report, source.path.name, cleaning, read, verdict, warned)
+        before_arrival(row := row | dict(warnings=" ".join(warned)), parts)
     return row

@@ -11,11 +11,11 @@ from typing import Any
 
 import mne
 
-from .._door.mne_private import has_several_rates
+from .._fixes import has_several_rates
 from .._text.messages import divert_log, one_line, warn
 from .finding import advice_for
 from .formats import brainvision, edf, eeglab, fif, sidecars
-from .formats.common import Source, link
+from .formats.common import SourceFile, link
 
 INSTALL_BIDS = "the package mne-bids: pip install mne-bids"
 # What says nothing of the data.
@@ -66,13 +66,13 @@ def _read(path: Path) -> tuple[Any, dict[str, Any]]:
         return mne.io.read_raw(path, encoding="latin1"), dict(encoding="latin1")
 
 
-def _open(path: Path, scratch: Path, root: Path | None) -> Source:
+def _open(path: Path, scratch: Path, root: Path | None) -> SourceFile:
     folder = scratch if root is None else sidecars.tidy_copies(path, root, scratch)
     readable = _readable(path, folder, root is not None)
     inst, options = _read(readable)
     if root is not None:
         inst = sidecars.honour(readable, inst, options)
-    source = Source(path, inst)
+    source = SourceFile(path, inst)
     if readable.suffix in (".edf", ".bdf"):
         return edf.mend(source, scratch)
     if readable.suffix in brainvision.ENDINGS:
@@ -82,7 +82,7 @@ def _open(path: Path, scratch: Path, root: Path | None) -> Source:
     return replace(source, has_ica=readable.suffix == ".set" and eeglab.has_ica(readable))
 
 
-def read_source(path: Path, scratch: Path) -> Source:
+def read_source(path: Path, scratch: Path) -> SourceFile:
     """Open a recording, unloaded if it can be. It may read from ``scratch`` while it is in use."""
     if not path.exists():
         raise FileNotFoundError(f"{path} does not exist. Check the path.")

@@ -11,8 +11,8 @@ import joblib
 import mne
 import numpy as np
 
-from .._door.decomposition import ica_matrices
-from .._door.files import write_text
+from .._files import write_text
+from .._ica.decomposition import ica_matrices
 from .parts import everything_of
 from .settings import Settings
 

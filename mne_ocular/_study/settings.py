@@ -9,9 +9,9 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._door.channels import classify, electrodes_of
+from .._channels.names import classify, electrodes_of
 from .._text.messages import check_choice, closest, listed, one_line, warn
-from ..methods.base import Cleaner
+from ..methods.base.cleaner import Cleaner
 
 # Each output format's file ending, and the packages that writing it needs.
 FORMATS = {

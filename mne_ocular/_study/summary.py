@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._door.files import write_text
+from .._files import write_text
 from .records import RECORDS, records_in
 
 _COLUMNS = (

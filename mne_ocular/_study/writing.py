@@ -7,14 +7,14 @@ import mne
 
 from .._text.messages import ignoring_warnings, warn
 from .formats import brainvision, derivative, edf, eeglab, fif
-from .formats.common import Source, end_to_end, spooled
+from .formats.common import SourceFile, end_to_end, spooled
 from .losses import changed_samples, losses
 from .reading import read_source
 
 _WRITERS = dict(fif=fif.write, edf=edf.write, brainvision=brainvision.write, eeglab=eeglab.write)
 
 
-def _write_bids(source: Source, cleaned: Any, path: Path, scratch: Path, made: dict) -> Path:
+def _write_bids(source: SourceFile, cleaned: Any, path: Path, scratch: Path, made: dict) -> Path:
     """Write into a dataset of its own, and return the main file's place there."""
     main = derivative.output_for(scratch / "dataset", path.name.rsplit("_", 1)[0], source)
     derivative.write(source, cleaned, main, scratch, made)
@@ -23,7 +23,7 @@ def _write_bids(source: Source, cleaned: Any, path: Path, scratch: Path, made: d
 
 
 def write_recording(
-    source: Source, cleaned: Any, path: Path, fmt: str, scratch: Path, made: dict[str, Any]
+    source: SourceFile, cleaned: Any, path: Path, fmt: str, scratch: Path, made: dict[str, Any]
 ) -> Any:
     """Write ``path`` and its other parts; ``made`` says how. A Raw is read once, in order.
 

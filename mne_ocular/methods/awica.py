@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from .._door.components import ONE_CHANNEL_ADVICE
-from .._door.decomposition import Recipe, decompose, draw_seed
-from .._door.layout import Layout
-from .._door.recording import Recording
-from .._door.saving import Keys
+from .._channels.layout import Layout
+from .._ica.components import ONE_CHANNEL_ADVICE
+from .._ica.decomposition import IcaSettings, decompose, draw_seed
 from .._math.dsp import kurtosis, standardise
 from .._math.stages import Stage, Windowed
 from .._math.wavelets import large_part, split_rhythms
+from .._recording.recording import Recording
+from .._saving.keys import Keys
 from .._text.docs import fill
 from .._text.messages import check_number, warn
-from .base import Cleaner
+from .base.cleaner import Cleaner
 
 _LEAST_SECONDS = 1.0
 
@@ -106,7 +106,7 @@ class AWICA(Cleaner):
         check_number("trial", self.trial, 16 / recording.sfreq, self.window)
         check_number("threshold", self.threshold)
         check_number("share", self.share or None, at_most=1)
-        Recipe(self.bss, self.n_components)
+        IcaSettings(self.bss, self.n_components)
         if len(self.ch_names_) < 4:
             raise ValueError(
                 "AWICA needs at least 4 channels, to compare their bands with each other. "
@@ -123,17 +123,22 @@ class AWICA(Cleaner):
         channels, artifact = critical % len(x), np.zeros_like(x)
         if len(critical) < 2:
             return artifact
-        recipe, types = Recipe(self.bss, self.n_components), [layout.types[c] for c in channels]
-        if (found := decompose([rhythms[critical]], types, recipe, self._seed)) is None:
+        ica_settings, types = (
+            IcaSettings(self.bss, self.n_components),
+            [layout.types[c] for c in channels],
+        )
+        if (
+            decomposition := decompose([rhythms[critical]], types, ica_settings, self._seed)
+        ) is None:
             return artifact
-        sources = found.unmixing @ rhythms[critical]
+        sources = decomposition.unmixing @ rhythms[critical]
         length = min(x.shape[1], round((self.trial or self.window) * layout.sfreq))
         trials = sources[:, : x.shape[1] // length * length].reshape(len(sources), -1, length)
         dropped = _stands_out(trials, self.threshold, self.two_sided).mean(axis=1) > self.share
         if dropped.any():
             taken = sources[dropped]
             taken = taken if self.whole else large_part(taken, layout.sfreq, self.per_band)
-            np.add.at(artifact, channels, found.mixing[:, dropped] @ taken)
+            np.add.at(artifact, channels, decomposition.mixing[:, dropped] @ taken)
         return artifact
 
     def _stage(self, layout: Layout, n_times: int) -> Stage | None:

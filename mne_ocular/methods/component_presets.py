@@ -3,7 +3,7 @@
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-from .._door.decomposition import Recipe
+from .._ica.decomposition import IcaSettings
 from .._text.docs import fill
 from .._text.messages import check_number
 from .components import ComponentMethod, Plan
@@ -89,7 +89,7 @@ class ComponentCleaner(ComponentMethod):
 
     def _plan(self) -> Plan:
         return Plan(
-            Recipe(self.bss, self.n_components, self.l_freq, self.fit_params),
+            IcaSettings(self.bss, self.n_components, self.l_freq, self.fit_params),
             self.criterion,
             (self.criterion_params or {}) | _set(threshold=self.threshold),
             self.n_range,
@@ -157,7 +157,7 @@ class ICARLS(ComponentMethod):
         check_number("n_remove", self.n_remove, -1, whole=True)
         names = ("algorithm", "threshold", "forgetting", "step_size")
         return Plan(
-            Recipe(self.bss, self.n_components, self.l_freq, self.fit_params),
+            IcaSettings(self.bss, self.n_components, self.l_freq, self.fit_params),
             "eog_rls",
             {name: getattr(self, name) for name in names},
             None if self.n_remove is None else (self.n_remove, self.n_remove),
@@ -224,7 +224,7 @@ class REGICA(ComponentMethod):
             settings = dict(threshold=0.06, evidence=0.25) | settings
         names = ("n_taps", "forgetting", "sigma", "highpass", "warm_start")
         return Plan(
-            Recipe(self.bss, self.n_components, self.l_freq, self.fit_params),
+            IcaSettings(self.bss, self.n_components, self.l_freq, self.fit_params),
             self.criterion,
             settings,
             self.n_range,

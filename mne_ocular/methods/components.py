@@ -5,25 +5,25 @@ from typing import Any
 
 import numpy as np
 
-from .._door.components import (
+from .._channels.layout import Layout
+from .._fixes import drop_projectors
+from .._ica.components import (
     Matrices,
     analysis_factor,
     components_of,
     fit_sample,
-    on_rows,
+    on_channels,
     open_with_ica,
 )
-from .._door.decomposition import Recipe, decompose, draw_seed
-from .._door.layout import Layout
-from .._door.mne_private import drop_projectors
-from .._door.recording import Recording
-from .._door.saving import Keys
+from .._ica.decomposition import IcaSettings, decompose, draw_seed
 from .._math import criteria
 from .._math.adaptive import Constants, design_filter
 from .._math.bss.whitening import Pieces
 from .._math.stages import Stage, Windowed, chain, mixing
+from .._recording.recording import Recording
+from .._saving.keys import Keys
 from .._text.messages import check_choice, check_keywords, check_number, listed, warn
-from .base import Cleaner
+from .base.cleaner import Cleaner
 from .regression import REGRESSION_KEYS, Probe, Regression, RegressionStage, reference_weights
 from .shrinkage import SHRINKAGE_KEYS, Shrinkage, fit_wica
 
@@ -51,7 +51,7 @@ _CORRECTIONS = {
 class Plan:
     """The three steps of a component method, checked."""
 
-    recipe: Recipe
+    ica_settings: IcaSettings
     criterion: Any
     criterion_params: dict[str, Any]
     n_range: tuple[int, int] | None
@@ -98,7 +98,7 @@ class ComponentMethod(Cleaner):
     rng: Any
     _saved = Keys(
         "ica:ica_ selected:selected_ scores:scores_ threshold:threshold_ seed:_seed window:_window "
-        "n_decomposed:_n_rows reference_weights:_references correction:_correction",
+        "n_decomposed:_n_decomposed reference_weights:_references correction:_correction",
         correction=Keys(
             "unmixing mixing regression shrinkage",
             Correction,
@@ -126,18 +126,22 @@ class ComponentMethod(Cleaner):
         if plan.correction == "regress":
             self._references = reference_weights(recording, plan.constants())
         self._seed = draw_seed(self.rng)
-        self._n_rows = len(layout.rows) if plan.with_eog else layout.n_targets
+        self._n_decomposed = len(layout.channels) if plan.with_eog else layout.n_targets
         self._window = self._window_and_shift(plan)
         factor = analysis_factor(layout.sfreq)
         if self.ica is None:
-            self.ica_, pieces = fit_sample(recording, plan.recipe, self._n_rows, self._seed)
+            self.ica_, pieces = fit_sample(
+                recording, plan.ica_settings, self._n_decomposed, self._seed
+            )
         else:
             recording.require_length("scoring components")
             self.ica_ = drop_projectors(self.ica.copy())
-            pieces = plan.recipe.filtered(list(recording.sample(factor)), layout.sfreq / factor)
-        matrices = on_rows(self.ica_, layout)
-        self.selected_, verdict = self._select(pieces, matrices, layout.sfreq / factor)
-        self.scores_, self.threshold_ = verdict.scores, verdict.threshold
+            pieces = plan.ica_settings.filtered(
+                list(recording.sample(factor)), layout.sfreq / factor
+            )
+        matrices = on_channels(self.ica_, layout)
+        self.selected_, ranking = self._select(pieces, matrices, layout.sfreq / factor)
+        self.scores_, self.threshold_ = ranking.scores, ranking.threshold
         self.ica_.exclude = list(self.selected_)
         del pieces
         self._correction = self._learn_correction(recording.sample(), matrices, self.selected_)
@@ -145,7 +149,7 @@ class ComponentMethod(Cleaner):
     def _window_and_shift(self, plan: Plan) -> tuple[int, int] | None:
         if plan.window is None:
             return None
-        sfreq, size = self._layout.sfreq, plan.recipe.most_components(self._n_rows)
+        sfreq, size = self._layout.sfreq, plan.ica_settings.most_components(self._n_decomposed)
         least = max(4 * size, 32)
         if plan.window == "auto":
             for_muscle = isinstance(plan.criterion, str) and plan.criterion == "emg_psd"
@@ -166,10 +170,12 @@ class ComponentMethod(Cleaner):
 
     def _select(
         self, pieces: Pieces, matrices: Matrices, sfreq: float
-    ) -> tuple[list[int], criteria.Verdict]:
+    ) -> tuple[list[int], criteria.Ranking]:
         plan = self._plan()
         components = components_of(pieces, matrices, self._layout, sfreq, plan.criterion)
-        return criteria.judge(components, plan.criterion, plan.n_range, plan.criterion_params)
+        return criteria.select_components(
+            components, plan.criterion, plan.n_range, plan.criterion_params
+        )
 
     def _learn_correction(
         self, pieces: Any, matrices: Matrices, selected: list[int]
@@ -217,14 +223,20 @@ class ComponentMethod(Cleaner):
 
     def _window_artifact(self, x: np.ndarray) -> np.ndarray:
         """Fit all three steps on one window, and return its artifact."""
-        layout, recipe, n_rows = self._layout, self._plan().recipe, self._n_rows
+        layout, ica_settings, n_decomposed = (
+            self._layout,
+            self._plan().ica_settings,
+            self._n_decomposed,
+        )
         x = x - x.mean(axis=1, keepdims=True)
-        pieces = recipe.filtered([x], layout.sfreq)
-        found = decompose([pieces[0][:n_rows]], layout.types[:n_rows], recipe, self._seed)
+        pieces = ica_settings.filtered([x], layout.sfreq)
+        found = decompose(
+            [pieces[0][:n_decomposed]], layout.types[:n_decomposed], ica_settings, self._seed
+        )
         if found is None:
             warn("Some windows hold fewer than two independent signals, and are left uncorrected.")
             return np.zeros((layout.n_targets, x.shape[1]))
-        placement = np.eye(n_rows, len(x))
+        placement = np.eye(n_decomposed, len(x))
         matrices = found.unmixing @ placement, placement.T @ found.mixing
         selected, _ = self._select(pieces, matrices, layout.sfreq)
         stage = self._correcting(self._learn_correction([x], matrices, selected))
@@ -244,7 +256,7 @@ class ComponentMethod(Cleaner):
         stage = RegressionStage(regression, correction.unmixing.__matmul__)
         names = [f"ICA{k:03d}" for k in self.selected_]
         return Probe(
-            stage, stage.filter, regression.references, self._layout.rows, names, "SD per µV", 1
+            stage, stage.filter, regression.references, self._layout.channels, names, "SD per µV", 1
         )
 
     def _live_stage(self, lookahead: float | None) -> tuple[Stage | None, int] | None:
@@ -259,7 +271,7 @@ class ComponentMethod(Cleaner):
     @property
     def _wants_centred(self) -> bool:
         # A window is centred by its own mean, as in AAR.
-        return self._window is None or self._plan().recipe.l_freq is not None
+        return self._window is None or self._plan().ica_settings.l_freq is not None
 
     @property
     def _adapts(self) -> bool:
@@ -268,7 +280,7 @@ class ComponentMethod(Cleaner):
             return plan.constants().warm_start
         # Without the high-pass it is AAR's own method, and muscles are no concern of ours.
         is_for_muscle = isinstance(plan.criterion, str) and plan.criterion == "emg_psd"
-        return not (self._is_spatial or is_for_muscle or plan.recipe.l_freq is None)
+        return not (self._is_spatial or is_for_muscle or plan.ica_settings.l_freq is None)
 
     @property
     def _can_fail(self) -> bool:

@@ -6,34 +6,34 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._door.events import count_events, to_annotations
-from .._door.eyes import LEAST_SECONDS, Found, find_eyes
-from .._door.recording import Recording
-from .._door.task import check_task_events
+from .._ocular.activity import LEAST_SECONDS, EyeActivity, find_eyes
+from .._ocular.events import count_events, to_annotations
+from .._recording.recording import Recording
+from .._recording.task_events import check_task_events
 from .._text.messages import check_number, warn
-from .base import Cleaner
+from .base.cleaner import Cleaner
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class EyeFinder(Cleaner):
     """The settings, the search and the account of both. It is not meant to be made."""
 
-    _withstands_upsets = True
+    _ignores_non_ocular = True
     max_patterns: int = 3
     strict: bool = True
     task_events: Any = None
     eog: Any = None
     picks: Any = None
 
-    def _find(self, recording: Recording, purpose: str) -> Found:
+    def _find(self, recording: Recording, purpose: str) -> EyeActivity:
         check_number("max_patterns", self.max_patterns, at_most=8, whole=True)
         check_task_events(self.task_events)
         recording.require_length(purpose, LEAST_SECONDS)
-        found = find_eyes(recording, self.max_patterns, self.strict, self.task_events)
-        for doubt in found.doubts:
+        activity = find_eyes(recording, self.max_patterns, self.strict, self.task_events)
+        for doubt in activity.doubts:
             warn(doubt)
-        self.events_: mne.Annotations = to_annotations(found.events, recording)
-        return found
+        self.events_: mne.Annotations = to_annotations(activity.events, recording)
+        return activity
 
     def _show_patterns(self, patterns: np.ndarray) -> None:
         """Set ``patterns_``, with the largest value of each at 1."""
@@ -43,8 +43,8 @@ class EyeFinder(Cleaner):
     def _outcome(self) -> str:
         if not self.patterns_.size and not len(self.events_):
             return "no eye activity found, so the data are left unchanged"
-        found = count_events(self.events_) | {"eye pattern": self.patterns_.shape[1]}
-        return ", ".join(f"{count} {name}{'s' * (count != 1)}" for name, count in found.items())
+        activity = count_events(self.events_) | {"eye pattern": self.patterns_.shape[1]}
+        return ", ".join(f"{count} {name}{'s' * (count != 1)}" for name, count in activity.items())
 
     def _idle_stream(self) -> tuple[None, int]:
         warn(

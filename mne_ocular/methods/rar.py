@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from .._door.components import ONE_CHANNEL_ADVICE
-from .._door.decomposition import Recipe, decompose
-from .._door.layout import Layout
-from .._door.recording import Recording
-from .._door.saving import Keys
+from .._channels.layout import Layout
+from .._ica.components import ONE_CHANNEL_ADVICE
+from .._ica.decomposition import IcaSettings, decompose
 from .._math.criteria import sparsity
 from .._math.stages import Stage, Windowed
 from .._math.wavelets import large_part
+from .._recording.recording import Recording
+from .._saving.keys import Keys
 from .._text.docs import fill
 from .._text.messages import check_number, warn
-from .base import Cleaner
+from .base.cleaner import Cleaner
 
 _COMBINING_SECONDS = 2.0
 _FRAMES_AT_ONCE = 3
@@ -64,7 +64,7 @@ class RAR(Cleaner):
     Kirkove et al. give no constants for RAR, so these are ours.
     """
 
-    _saved = Keys("most_components:_most power:_power")
+    _saved = Keys("most_components:_most_components power:_power")
     _can_fail = True
     frame: float = 40.0
     threshold: float = 2.5
@@ -77,7 +77,7 @@ class RAR(Cleaner):
         check_number("frame", self.frame, 12 * _SAMPLES_PER_COMPONENT / recording.sfreq)
         check_number("threshold", self.threshold)
         count = len(self.ch_names_)
-        self._most = Recipe("bgsep", self.n_components).most_components(count)
+        self._most_components = IcaSettings("bgsep", self.n_components).most_components(count)
         if count < 2:
             raise ValueError(f"RAR needs at least 2 channels. {ONE_CHANNEL_ADVICE}")
         recording.require_length("RAR", count=2 * _SAMPLES_PER_COMPONENT)
@@ -86,13 +86,17 @@ class RAR(Cleaner):
 
     def _frame_artifact(self, x: np.ndarray) -> np.ndarray:
         x, layout = x - x.mean(axis=1, keepdims=True), self._layout
-        recipe = Recipe("bgsep", min(self._most, x.shape[1] // _SAMPLES_PER_COMPONENT))
-        if (found := decompose([x], layout.types[: len(x)], recipe, 0)) is None:
+        ica_settings = IcaSettings(
+            "bgsep", min(self._most_components, x.shape[1] // _SAMPLES_PER_COMPONENT)
+        )
+        if (decomposition := decompose([x], layout.types[: len(x)], ica_settings, 0)) is None:
             return np.zeros_like(x)
-        sources = found.unmixing @ x
+        sources = decomposition.unmixing @ x
         if not (sparse := sparsity(sources) > self.threshold).any():
             return np.zeros_like(x)
-        return found.mixing[:, sparse] @ large_part(sources[sparse], layout.sfreq, self.per_band)
+        return decomposition.mixing[:, sparse] @ large_part(
+            sources[sparse], layout.sfreq, self.per_band
+        )
 
     def _artifact(self, window: np.ndarray) -> np.ndarray:
         x, sfreq = window[: len(self.ch_names_)], self._layout.sfreq

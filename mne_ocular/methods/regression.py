@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from .._door.components import ONE_CHANNEL_ADVICE
-from .._door.layout import Layout
-from .._door.recording import Recording
-from .._door.saving import Keys
+from .._channels.layout import Layout
+from .._ica.components import ONE_CHANNEL_ADVICE
 from .._math.adaptive import AdaptiveFilter, Constants, Design, design_filter
 from .._math.stages import Stage
+from .._recording.recording import Recording
+from .._saving.keys import Keys
 from .._text.docs import fill
 from .._text.messages import listed, logger, warn
-from .base import Cleaner
+from .base.cleaner import Cleaner
 
 _MICROVOLTS = 1e6
 # The usual range of a reference within a quarter second, in volts, can only lie within these.
@@ -29,7 +29,7 @@ SOURCES = {
 
 
 def reference_weights(recording: Recording, constants: Constants) -> np.ndarray:
-    """Return the matrix that makes references in µV from the rows."""
+    """Return the matrix that makes references in µV from the channels."""
     references, layout = recording.layout.require_references(), recording.layout
     signals = references.signals
     if references.kind == "eeg":
@@ -68,7 +68,7 @@ def regressable(recording: Recording, references: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Regression:
-    """A filter design, with the matrix that makes its references from the rows."""
+    """A filter design, with the matrix that makes its references from the channels."""
 
     design: Design
     references: np.ndarray
@@ -102,7 +102,7 @@ class Probe:
     stage: Stage
     filter: AdaptiveFilter
     references: np.ndarray
-    rows: list[str]
+    channels: list[str]
     outputs: list[str]
     unit: str = "µV per µV"
     scale: float = _MICROVOLTS
@@ -110,7 +110,7 @@ class Probe:
     @property
     def inputs(self) -> list[str]:
         """The references' names."""
-        terms = [zip(self.rows, row) for row in self.references]
+        terms = [zip(self.channels, row) for row in self.references]
         names = ["".join(f" {'+' if w > 0 else '−'} {n}" for n, w in row if w) for row in terms]
         return [name.lstrip(" +") for name in names]
 
@@ -121,15 +121,15 @@ class RegressionCleaner(Cleaner):
     algorithm: str
     highpass: float | None
     warm_start: bool
-    _free: np.ndarray
+    _is_regressed: np.ndarray
 
     def _constants(self) -> Constants:
         return Constants(**{field.name: getattr(self, field.name) for field in fields(Constants)})
 
     def _targets(self, block: np.ndarray) -> np.ndarray:
         """Return the targets, with those that are references set to zero."""
-        targets = block[: len(self._free)]
-        return targets if self._free.all() else targets * self._free[:, None]
+        targets = block[: len(self._is_regressed)]
+        return targets if self._is_regressed.all() else targets * self._is_regressed[:, None]
 
     @property
     def _wants_centred(self) -> bool:
@@ -179,7 +179,8 @@ class AdaptiveRegression(RegressionCleaner):
     """
 
     _saved = Keys(
-        "regressed:_free weights:weights_ regression:_regression", regression=REGRESSION_KEYS
+        "regressed:_is_regressed weights:weights_ regression:_regression",
+        regression=REGRESSION_KEYS,
     )
     algorithm: str = "rls"
     _: KW_ONLY
@@ -199,7 +200,7 @@ class AdaptiveRegression(RegressionCleaner):
     def _fit(self, recording: Recording) -> None:
         constants = self._constants()
         references = reference_weights(recording, constants)
-        self._free = regressable(recording, references)
+        self._is_regressed = regressable(recording, references)
         pieces = ((self._targets(x), references @ x) for x in recording.sample())
         self._regression = Regression(design_filter(constants, pieces, recording.sfreq), references)
         self.weights_ = self._regression.design.weights * _MICROVOLTS
@@ -213,7 +214,7 @@ class AdaptiveRegression(RegressionCleaner):
     def _probe(self) -> Probe:
         stage = RegressionStage(self._regression, self._targets)
         references = self._regression.references
-        return Probe(stage, stage.filter, references, self._layout.rows, self.ch_names_)
+        return Probe(stage, stage.filter, references, self._layout.channels, self.ch_names_)
 
     def _description(self) -> str:
         return (

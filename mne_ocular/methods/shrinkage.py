@@ -5,9 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._door.layout import Layout
-from .._door.recording import Recording
-from .._door.saving import Keys
+from .._channels.layout import Layout
 from .._math.bss.whitening import Pieces, n_samples
 from .._math.stages import Stage, chain, each, local
 from .._math.wavelets import (
@@ -19,9 +17,11 @@ from .._math.wavelets import (
     sure_threshold,
     universal_threshold,
 )
+from .._recording.recording import Recording
+from .._saving.keys import Keys
 from .._text.docs import fill
 from .._text.messages import check_number
-from .base import Cleaner
+from .base.cleaner import Cleaner
 
 _SAMPLE_SECONDS = 120.0
 

@@ -6,17 +6,18 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._door.eye_signals import corrections_for, covariance_of, without_bias
-from .._door.eyes import Found
-from .._door.layout import Layout
-from .._door.opening import open_like
-from .._door.operators import transform_operator
-from .._door.places import locate
-from .._door.recording import Recording
-from .._door.saving import Keys
-from .._math.eyes.constants import ENOUGH_FOR_A_FIELD, MODEL_SHARE
-from .._math.eyes.fixed import eye_power, fixed_filter, with_head_model, with_sensor_noise
+from .._channels.layout import Layout
+from .._channels.positions import locate
+from .._math.averages.fixed import eye_power, fixed_filter, with_head_model, with_sensor_noise
+from .._math.eyes.constants import MODEL_SHARE
+from .._math.head.constants import LEAST_POSITIONS
 from .._math.stages import Stage, chain, each, mixing
+from .._ocular.activity import EyeActivity
+from .._ocular.operators import transform_operator
+from .._ocular.sources import bias_filters_for, covariance_of, without_bias
+from .._recording.opening import open_like
+from .._recording.recording import Recording
+from .._saving.keys import Keys
 from .._text.docs import fill
 from .._text.messages import warn
 from .eye_finder import EyeFinder
@@ -78,27 +79,27 @@ class OcularSpatial(EyeFinder):
                 f"A spatial filter needs at least {_LEAST_CHANNELS} channels to clean, and there "
                 f"are {count}. The default method, 'wiener', works with fewer."
             )
-        found = self._find(recording, "the spatial filter")
+        activity = self._find(recording, "the spatial filter")
         self.patterns_, self._filters = np.zeros((count, 0)), np.zeros((0, count))
         self._has_head_model = False
-        if found.eyes is not None:
-            self._fit_matrix(recording, found)
+        if activity.eyes is not None:
+            self._fit_matrix(recording, activity)
 
-    def _fit_matrix(self, recording: Recording, found: Found) -> None:
-        layout, eyes, count = recording.layout, found.eyes, recording.layout.n_targets
+    def _fit_matrix(self, recording: Recording, activity: EyeActivity) -> None:
+        layout, eyes, count = recording.layout, activity.eyes, recording.layout.n_targets
         assert eyes is not None
         head = locate(recording.inst.info, layout.targets, layout.types[:count])
-        self._has_head_model = bool(head.located.sum() >= ENOUGH_FOR_A_FIELD)
+        self._has_head_model = bool(head.located.sum() >= LEAST_POSITIONS)
         if not self._has_head_model:
             warn(
                 "These channels have no known EEG positions, so the filter uses the data's "
                 "covariance and no head model. It may take more of an evoked response. If they "
                 "are EEG, set a montage or give them their 10-05 names."
             )
-        corrections = corrections_for(recording, found)
-        signals = without_bias(recording, eyes, corrections, found.signals, self.task_events)
+        corrections = bias_filters_for(recording, activity)
+        signals = without_bias(recording, eyes, corrections, activity.signals, self.task_events)
         power = eye_power(eyes, covariance_of(signals))
-        measured = with_sensor_noise(found.brain[:count, :count])
+        measured = with_sensor_noise(activity.brain[:count, :count])
         brain = with_head_model(measured, head, MODEL_SHARE)
         # A forward model has another reference than the data, so the filter must ignore it.
         common = np.where(head.located, head.common, np.equal(layout.types[:count], "eeg"))
@@ -117,7 +118,7 @@ class OcularSpatial(EyeFinder):
         usable = set(inst.ch_names) - set(inst.info["bads"])
         layout = self._layout
         return open_like(
-            inst, layout if usable >= set(layout.rows) else layout.without_helpers(), True
+            inst, layout if usable >= set(layout.channels) else layout.targets_only(), True
         )
 
     def _stage(self, layout: Layout, n_times: int) -> Stage | None:

@@ -7,7 +7,7 @@ from typing import Any
 from .._text.docs import fill
 from .._text.messages import closest, listed
 from .awica import AWICA
-from .base import Cleaner
+from .base.cleaner import Cleaner
 from .component_presets import ICARLS, REGICA, ComponentCleaner
 from .rar import RAR
 from .regression import AdaptiveRegression

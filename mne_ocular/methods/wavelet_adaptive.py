@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from scipy.signal import fftconvolve
 
-from .._door.layout import Layout
-from .._door.recording import Recording
-from .._door.saving import Keys
+from .._channels.layout import Layout
 from .._math.adaptive import AdaptiveFilter, design_filter
 from .._math.adaptive.design import regressors
 from .._math.dsp import convolve, trim
 from .._math.stages import Behind, Lookahead, Pad, Sliding, Stage, Sum, chain, each
 from .._math.wavelets import Band, filter_bank, level_below
+from .._recording.recording import Recording
+from .._saving.keys import Keys
 from .._text.docs import fill
 from .._text.messages import check_choice, check_number
 from .regression import (
@@ -72,7 +72,7 @@ class WaveletAdaptive(RegressionCleaner):
 
     _saved = Keys(
         "level:level_ wavelet:_wavelet n_bands:_n_bands reference_weights:_references "
-        "regressed:_free designs:_designs",
+        "regressed:_is_regressed designs:_designs",
         designs=DESIGN_KEYS,
     )
     algorithm: str = "rls"
@@ -109,7 +109,7 @@ class WaveletAdaptive(RegressionCleaner):
             constants = replace(constants, sigma=sigma, forgetting=forgetting)
         self._references = reference_weights(recording, constants)
         recording.require_length(f"a transform of level {self.level_}", count=2**self.level_)
-        self._free = regressable(recording, self._references)
+        self._is_regressed = regressable(recording, self._references)
         spans = recording.sample_spans(seconds=_SAMPLE_SECONDS if self.warm_start else 1)
         pieces = [self._stacked(piece) for piece in recording.sample(spans=spans)]
         self._designs = [
@@ -127,7 +127,7 @@ class WaveletAdaptive(RegressionCleaner):
         return np.vstack([self._targets(block), self._references @ block])
 
     def _split(self, stacked: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return stacked[: len(self._free)], stacked[len(self._free) :]
+        return stacked[: len(self._is_regressed)], stacked[len(self._is_regressed) :]
 
     def _adapting(self, band: Band, adaptive: AdaptiveFilter) -> Stage:
         """Make the stage from stacked signals to the artifact's coefficients in one band."""
@@ -174,7 +174,7 @@ class WaveletAdaptive(RegressionCleaner):
     def _probe(self) -> Probe:
         adaptive = AdaptiveFilter(self._designs[-1])
         stage = chain(each(self._stacked), self._adapting(self._bank[-1], adaptive))
-        return Probe(stage, adaptive, self._references, self._layout.rows, self.ch_names_)
+        return Probe(stage, adaptive, self._references, self._layout.channels, self.ch_names_)
 
     def _description(self) -> str:
         source = "Kirkove et al., 2013" if self.bands == "all" else "Valipour et al., 2016"

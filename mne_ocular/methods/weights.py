@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from .._door.recording import Recording
-from .._door.segments import Segment
+from .._recording.recording import Recording
+from .._recording.segments import Segment
 from .._text.messages import check_number, closest
-from .cleaning import Cleaning
+from .base.cleaning import Cleaning
 from .regression import Probe
 
 

@@ -7,18 +7,24 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._door.eye_signals import corrections_for, covariance_of, estimated, subtracting, without_bias
-from .._door.eyes import working_factor
-from .._door.recording import Recording
-from .._door.saving import Keys
-from .._door.task import lie_within
 from .._legacy import estimators as legacy
 from .._legacy import format1, format2
-from .._math.eyes.bias import Corrections
-from .._math.eyes.fixed import FixedFilter
+from .._math.averages.bias import BiasFilters
+from .._math.averages.fixed import FixedFilter
+from .._math.eyes.bands import working_factor
 from .._math.eyes.live import live
 from .._math.eyes.model import EyeModel
 from .._math.stages import Lookahead, Stage, chain, mixing
+from .._ocular.sources import (
+    artifact_stages,
+    bias_filters_for,
+    covariance_of,
+    estimate_sources,
+    without_bias,
+)
+from .._recording.recording import Recording
+from .._recording.task_events import lie_within
+from .._saving.keys import Keys
 from .._text.docs import fill
 from .._text.messages import check_number, logger
 from .eye_finder import EyeFinder
@@ -69,7 +75,7 @@ class OcularWiener(EyeFinder):
         sources=Keys(
             "basis patterns filters checks residuals sizes odds others context weights", EyeModel
         ),
-        corrections=Keys("averages drift", Corrections, averages=_FIXED_KEYS, drift=_FIXED_KEYS),
+        corrections=Keys("averages drift", BiasFilters, averages=_FIXED_KEYS, drift=_FIXED_KEYS),
         eyes=Keys(
             "basis patterns filters plain unexplained sizes odds company context kept",
             format2.EyeModel,
@@ -78,8 +84,8 @@ class OcularWiener(EyeFinder):
     )
 
     def _fit(self, recording: Recording) -> Iterable[Stage] | None:
-        found, count = self._find(recording, "the default method"), recording.layout.n_targets
-        self._eyes = eyes = found.eyes
+        activity, count = self._find(recording, "the default method"), recording.layout.n_targets
+        self._eyes = eyes = activity.eyes
         # Only a model that was read from a file of an earlier format has one of the last two.
         self._corrections: Any = None
         self._format1: format1.WienerModel | None = None
@@ -87,13 +93,15 @@ class OcularWiener(EyeFinder):
         if eyes is None:
             self.patterns_, self.removed_ = np.zeros((count, 0)), np.zeros(count)
             return None
-        self._corrections = corrections_for(recording, found)
-        signals = without_bias(recording, eyes, self._corrections, found.signals, self.task_events)
+        self._corrections = bias_filters_for(recording, activity)
+        signals = without_bias(
+            recording, eyes, self._corrections, activity.signals, self.task_events
+        )
         patterns, power = eyes.patterns[:count], covariance_of(signals)
         self.removed_ = np.sqrt(np.abs(np.sum(patterns @ power * patterns, axis=1)))
         order = np.argsort(-np.diag(power) * np.sum(patterns**2, axis=0))
         self._show_patterns(patterns[:, order[eyes.kept[order]]])
-        return subtracting(patterns, signals, working_factor(recording.sfreq))
+        return artifact_stages(patterns, signals, working_factor(recording.sfreq))
 
     def _events_in(self, inst: Any) -> Any:
         """Return ``task_events``, unless they were given for another recording."""
@@ -114,10 +122,12 @@ class OcularWiener(EyeFinder):
             return (legacy.offline(old, *settings) for _ in recording.segments)
         if (eyes := self._eyes) is None:
             return [None] * len(recording.segments)
-        signals = estimated(recording, eyes, self.strict, n_averaged)
+        signals = estimate_sources(recording, eyes, self.strict, n_averaged)
         events = self._events_in(recording.inst)
         signals = without_bias(recording, eyes, self._corrections, signals, events, n_averaged)
-        return subtracting(eyes.patterns[: layout.n_targets], signals, working_factor(layout.sfreq))
+        return artifact_stages(
+            eyes.patterns[: layout.n_targets], signals, working_factor(layout.sfreq)
+        )
 
     def _live_stage(self, lookahead: float | None) -> tuple[Stage | None, int]:
         check_number("lookahead", lookahead or None)

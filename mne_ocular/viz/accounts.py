@@ -3,22 +3,27 @@
 from html import escape
 from math import isnan
 
-from .._door.verdict import Verdict
+from .._assessment.verdict import Verdict
 
 
-def shares_of(found: Verdict) -> dict[str, str]:
+def measures_of(verdict: Verdict) -> dict[str, str]:
     """Put the measures into words."""
-    shares = {"Blink left": found.blink_left, "Change between events": found.change_between_events}
+    shares = {
+        "Blink left": verdict.blink_left,
+        "Change between events": verdict.change_between_events,
+    }
     texts = {name: "not measured" if isnan(x) else f"{x:.0%}" for name, x in shares.items()}
-    if found.averages is not None:
-        texts["Eyes in averages"] = f"{1e6 * found.averages.volts:.1f} uV"
+    if verdict.averages is not None:
+        texts["Eyes in averages"] = f"{1e6 * verdict.averages.volts:.1f} uV"
     return texts
 
 
-def account_of(found: Verdict) -> dict[str, list[str]]:
+def summary_of(verdict: Verdict) -> dict[str, list[str]]:
     """Return the lines of a table, by their label."""
-    lines = {"Verdict": [found.verdict]} | ({"Reasons": found.reasons} if found.reasons else {})
-    return lines | {name: [text] for name, text in shares_of(found).items()}
+    lines = {"Verdict": [verdict.verdict]} | (
+        {"Reasons": verdict.reasons} if verdict.reasons else {}
+    )
+    return lines | {name: [text] for name, text in measures_of(verdict).items()}
 
 
 def html_table(entries: dict[str, list[str]]) -> str:

@@ -8,15 +8,16 @@ import mne
 import numpy as np
 from scipy import signal
 
-from .._door.averages import EyesInAverages
-from .._door.channels import standard_names, template
-from .._door.excerpt import Excerpt, excerpt_of
-from .._door.recording import Recording
-from .._door.stored import check_instance
-from .._door.verdict import Verdict
-from .._door.versions import Reader, usable_samples, version_of
+from .._assessment.averages import EyesInAverages
+from .._assessment.excerpt import Excerpt, excerpt_of
+from .._assessment.verdict import Verdict
+from .._assessment.versions import usable_samples, version_of
+from .._channels.names import standard_names, template
+from .._math.survey import Reader
+from .._recording.recording import Recording
+from .._recording.stored import check_instance
 from .._text.messages import showing_progress
-from ..methods.cleaning import Cleaning
+from ..methods.base.cleaning import Cleaning
 from .style import AFTER, BEFORE, NEUTRAL, finish, new_figure, plain, say
 
 if TYPE_CHECKING:
@@ -40,8 +41,10 @@ def excerpt(inst: Any) -> Any:
     if isinstance(inst, mne.Evoked) or (inst.preload and inst.n_times <= count):
         return inst
     part = mne.io.RawArray(inst.get_data(stop=count), inst.info.copy(), inst.first_samp)
-    notes = inst.annotations
-    part.annotations.append(notes.onset, notes.duration, notes.description, notes.ch_names)
+    annotations = inst.annotations
+    part.annotations.append(
+        annotations.onset, annotations.duration, annotations.description, annotations.ch_names
+    )
     return part
 
 
@@ -153,8 +156,8 @@ def _positioned(info: mne.Info, names: list[str]) -> mne.Info | None:
         picked.set_montage(
             mne.channels.make_dig_montage(usual, coord_frame="head"), verbose="error"
         )
-    places = np.array([ch["loc"][:3] for ch in picked["chs"]])
-    distinct = np.isfinite(places).all() and len(np.unique(places, axis=0)) == len(places)
+    positions = np.array([ch["loc"][:3] for ch in picked["chs"]])
+    distinct = np.isfinite(positions).all() and len(np.unique(positions, axis=0)) == len(positions)
     one_type = len(set(picked.get_channel_types())) == 1
     return picked if distinct and len(names) > 4 and one_type else None
 
@@ -196,7 +199,7 @@ def plot_versions(
     whole: Recording,
     read: Reader,
     title: str,
-    found: Verdict | None,
+    verdict: Verdict | None,
     show: bool,
     is_cut: bool = False,
 ) -> "Figure":
@@ -204,7 +207,7 @@ def plot_versions(
 
     A verdict adds the averages over the task's trials, and says where to look.
     """
-    focus, averages = (None, None) if found is None else (found.focus, found.averages)
+    focus, averages = (None, None) if verdict is None else (verdict.focus, verdict.averages)
     with mne.use_log_level("error"), showing_progress(False):
         seen = excerpt_of(recording := _near(whole, focus))
         change = np.nan_to_num(seen.recorded - usable_samples(recording, read), posinf=0, neginf=0)

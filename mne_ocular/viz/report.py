@@ -8,13 +8,14 @@ from urllib.parse import quote
 import mne
 
 from .. import __version__
-from .._door.files import staged
-from .._door.judging import Judge
-from .._door.verdict import Verdict, judged
-from .._door.versions import Reader, version_of
+from .._assessment.measures import Original
+from .._assessment.verdict import Verdict, verdict_on
+from .._assessment.versions import version_of
+from .._files import staged
+from .._math.survey import Reader
 from .._text.messages import record_warnings, showing_progress
-from ..methods.cleaning import Cleaning
-from .accounts import account_of, html_table
+from ..methods.base.cleaning import Cleaning
+from .accounts import html_table, summary_of
 from .overview import excerpt, plot_versions
 from .plots import plot_scores, plot_weights
 
@@ -44,7 +45,7 @@ def _methods_sentence(model: Any) -> str:
     )
 
 
-def _account(model: Any, found: Verdict, warnings: list[str]) -> str:
+def _account(model: Any, verdict: Verdict, warnings: list[str]) -> str:
     settings = ", ".join(f"{key}={value!r}" for key, value in model.get_params(deep=False).items())
     entries = {
         "Result": [model._outcome()],
@@ -53,14 +54,14 @@ def _account(model: Any, found: Verdict, warnings: list[str]) -> str:
         "Settings": [f"{type(model).__name__}({settings})"],
         "For a methods section": [_methods_sentence(model)],
     }
-    return html_table(account_of(found) | entries)
+    return html_table(summary_of(verdict) | entries)
 
 
 def _add(
     report: mne.Report,
     cleaning: Cleaning,
     read: Reader,
-    found: Verdict,
+    verdict: Verdict,
     title: str,
     warnings: list[str],
 ) -> None:
@@ -68,7 +69,7 @@ def _add(
 
     model, inst = cleaning.model, cleaning.recording.inst
     heading = f"{type(model).__name__}: {model._outcome()}"
-    figures = {"Before and after": plot_versions(cleaning.recording, read, heading, found, False)}
+    figures = {"Before and after": plot_versions(cleaning.recording, read, heading, verdict, False)}
     if hasattr(model, "scores_"):
         figures["Component scores"] = plot_scores(model, show=False)
     if model._probe() is not None:
@@ -76,7 +77,7 @@ def _add(
             figures["Adaptive weights"] = plot_weights(model, excerpt(inst), show=False)
     warnings = list(dict.fromkeys([*model.warnings_, *warnings]))
     place = dict(section=escape(title), tags=_TAGS)
-    report.add_html(_account(model, found, warnings), "What was done", **place)
+    report.add_html(_account(model, verdict, warnings), "What was done", **place)
     for name, figure in figures.items():
         report.add_figure(figure, name, image_format="png", **place)
         plt.close(figure)
@@ -105,20 +106,20 @@ def add_to_report(
     """
     if not isinstance(report, mne.Report):
         raise TypeError(f"report must be an mne.Report, got {type(report).__name__}.")
-    with mne.use_log_level("error"), showing_progress(False), record_warnings() as said:
+    with mne.use_log_level("error"), showing_progress(False), record_warnings() as warned:
         cleaning = Cleaning.of(model, inst)
         read = version_of(cleaning.recording, model.transform(inst))
-        found = judged(Judge(cleaning.recording), read)
-    _add(report, cleaning, read, found, title, said)
+        verdict = verdict_on(Original(cleaning.recording), read)
+    _add(report, cleaning, read, verdict, title, warned)
     return report
 
 
 def write_file_report(
-    path: Path, name: str, cleaning: Cleaning, read: Reader, found: Verdict, warnings: list[str]
+    path: Path, name: str, cleaning: Cleaning, read: Reader, verdict: Verdict, warnings: list[str]
 ) -> None:
     """Write the report of one cleaned file."""
     report = mne.Report(title=escape(name), verbose="error")
-    _add(report, cleaning, read, found, "Eye artifact removal", warnings)
+    _add(report, cleaning, read, verdict, "Eye artifact removal", warnings)
     with staged(path) as temporary:
         report.save(temporary, open_browser=False, verbose="error")
 

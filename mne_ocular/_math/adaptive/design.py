@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._text.messages import check_choice, check_number
 
-ALGORITHMS = ("lms", "rls", "stable-rls", "hinf-tv", "hinf-ew")
+FILTERS = ("lms", "rls", "stable-rls", "hinf-tv", "hinf-ew")
 
 # AAR's menu values, for references in µV.
 _PUBLISHED = dict(step_size=1e-6, forgetting=0.9999, sigma=0.01, eta=5e-3, rho=1e-5)
@@ -34,7 +34,7 @@ class Constants:
     warm_start: bool = False
 
     def __post_init__(self) -> None:
-        check_choice("algorithm", self.algorithm, ALGORITHMS)
+        check_choice("algorithm", self.algorithm, FILTERS)
         check_number("n_taps", self.n_taps, at_most=64, whole=True)
         check_number("forgetting", self.forgetting, at_most=1)
         check_number("epsilon", self.epsilon, above=1)

@@ -1,6 +1,6 @@
 """Blind source separation on arrays.
 
-An algorithm takes a list of unbroken pieces of whitened data, so that no lag crosses a join,
+An algorithm takes a list of unbroken pieces of whitened data, so that no lag crosses a boundary,
 and returns a square unmixing matrix. Its settings are keyword-only arguments.
 """
 

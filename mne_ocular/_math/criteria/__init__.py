@@ -1,6 +1,6 @@
 """Criteria that say which components are artifacts.
 
-A criterion takes :class:`Components` and keyword-only settings, and returns a :class:`Verdict`.
+A criterion takes :class:`Components` and keyword-only settings, and returns a :class:`Ranking`.
 """
 
 from collections.abc import Callable
@@ -11,17 +11,25 @@ import numpy as np
 from ..._text.messages import check_choice, check_keywords
 from .. import dsp
 from .fractal import eog_fd
+from .ranking import Components, Ranking
 from .reference import eog_corr, eog_rls
 from .shape import emg_psd, kurtosis, peak, sparsity
-from .verdict import Components, Verdict
 from .vote import vote
 
-CRITERIA: dict[str, Callable[..., Verdict]] = {
+CRITERIA: dict[str, Callable[..., Ranking]] = {
     criterion.__name__: criterion
     for criterion in (eog_fd, eog_corr, eog_rls, kurtosis, vote, emg_psd, peak)
 }
 
-__all__ = ["CRITERIA", "Components", "Verdict", "check", "judge", "needs_references", "sparsity"]
+__all__ = [
+    "CRITERIA",
+    "Components",
+    "Ranking",
+    "check",
+    "select_components",
+    "needs_references",
+    "sparsity",
+]
 
 
 def needs_references(criterion: Any) -> bool:
@@ -45,21 +53,21 @@ def check(criterion: Any, n_range: Any, settings: dict[str, Any]) -> None:
         raise ValueError(f"n_range must be whole numbers with 0 <= lo <= hi, got {n_range!r}.")
 
 
-def judge(
+def select_components(
     components: Components, criterion: Any, n_range: Any, settings: dict[str, Any]
-) -> tuple[list[int], Verdict]:
-    """Return the selected components, most artifact-like first, and the verdict behind them."""
+) -> tuple[list[int], Ranking]:
+    """Return the selected components, most artifact-like first, and the ranking behind them."""
     if isinstance(criterion, str):
         settings = dict(settings)
         least = settings.pop("min_kurtosis", None)
-        verdict = CRITERIA[criterion](components, **settings)
+        ranking = CRITERIA[criterion](components, **settings)
         if least is not None:
-            verdict = verdict.only(dsp.kurtosis(components.sources) > least)
+            ranking = ranking.only(dsp.kurtosis(components.sources) > least)
     elif callable(criterion):
         answer = criterion(components.sources, components.references, components.sfreq, **settings)
         paired = isinstance(answer, tuple) and len(answer) == 2 and np.ndim(answer[1]) == 1
         chosen, scores = answer if paired else (answer, None)
-        verdict = Verdict.given(chosen, scores, len(components.sources))
+        ranking = Ranking.given(chosen, scores, len(components.sources))
     else:
-        verdict = Verdict.given(criterion, None, len(components.sources))
-    return verdict.select(n_range), verdict
+        ranking = Ranking.given(criterion, None, len(components.sources))
+    return ranking.select(n_range), ranking

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._text.messages import check_choice, check_number
-from .verdict import Components, Verdict, aar_range
+from .ranking import Components, Ranking, aar_range
 
 _SCORES = ("sevcik_mean", "sevcik_var", "sevcik", "katz_mean", "katz_var", "katz")
 
@@ -33,7 +33,7 @@ def eog_fd(
     method: str = "sevcik_mean",
     segment: int | None = None,
     step: int | None = None,
-) -> Verdict:
+) -> Ranking:
     """Rank by rising dimension, and cut where the low group ends."""
     check_choice("method", method, _SCORES)
     sources = components.sources
@@ -51,12 +51,12 @@ def eog_fd(
         scores = values.mean(axis=0) if summary == "mean" else values.var(axis=0, ddof=1)
     else:
         scores = dimension(sources)
-    ranking = np.argsort(scores, kind="stable")
-    ranked = scores[ranking]
+    order = np.argsort(scores, kind="stable")
+    ranked = scores[order]
     cuts = (
         j
         for j in range(1, size - 1)
         if np.mean(ranked[j + 1 :] - ranked[j]) < np.mean(ranked[1 : j + 1] - ranked[0])
     )
-    proposed = np.isin(np.arange(size), ranking[: next(cuts, 1)])
-    return Verdict(scores, ranking, proposed, aar_range(size))
+    proposed = np.isin(np.arange(size), order[: next(cuts, 1)])
+    return Ranking(scores, order, proposed, aar_range(size))

@@ -8,7 +8,7 @@ from ..._text.messages import check_choice, check_number
 from ..adaptive import AdaptiveFilter, Constants, design_filter
 from ..bss import whiten
 from ..dsp import correlate_rows, kurtosis, standardise
-from .verdict import Components, Verdict, aar_range, open_range
+from .ranking import Components, Ranking, aar_range, open_range
 
 # The paper's constants are per sample; at other rates they are scaled to the same memory.
 _PAPER_SFREQ = 200.0
@@ -29,7 +29,7 @@ def _eye_like(sources: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def eog_corr(
     components: Components, *, threshold: float = 0.75, evidence: float | None = None
-) -> Verdict:
+) -> Ranking:
     """Rank by the largest squared correlation with a reference.
 
     Like AAR, it always proposes the first. With ``evidence`` it proposes none unless a peaked
@@ -37,13 +37,13 @@ def eog_corr(
     """
     check_number("threshold", threshold or None, at_most=1)
     scores = np.max(correlate_rows(components.sources, components.require_references()) ** 2, 1)
-    verdict = Verdict.above(scores, threshold, aar_range(len(scores)))
+    ranking = Ranking.above(scores, threshold, aar_range(len(scores)))
     if evidence is None:
-        first = np.arange(len(scores)) == verdict.ranking[0]
-        return replace(verdict, proposed=verdict.proposed | first)
+        first = np.arange(len(scores)) == ranking.order[0]
+        return replace(ranking, proposed=ranking.proposed | first)
     eventful, striking = _eye_like(components.sources)
-    eyes = np.any((striking & verdict.proposed) | (eventful & (scores > evidence)))
-    return replace(verdict, proposed=verdict.proposed & eyes, default_range=(0, len(scores)))
+    eyes = np.any((striking & ranking.proposed) | (eventful & (scores > evidence)))
+    return replace(ranking, proposed=ranking.proposed & eyes, default_range=(0, len(scores)))
 
 
 def eog_rls(
@@ -53,7 +53,7 @@ def eog_rls(
     algorithm: str = "rls",
     forgetting: float | None = None,
     step_size: float | None = None,
-) -> Verdict:
+) -> Ranking:
     """Rank by the share of variance that an adaptive filter on the references leaves.
 
     The paper always takes the first. Proposed here are the components which
@@ -72,10 +72,12 @@ def eog_rls(
     design = design_filter(constants, [(sources, references)], components.sfreq)
     scores = np.mean((sources - AdaptiveFilter(design)(sources, references)) ** 2, axis=1)
 
-    ranking = np.argsort(scores, kind="stable")
+    order = np.argsort(scores, kind="stable")
     # With few components the eyes may be half of them, and would pull the median down.
-    typical = np.median(scores if len(scores) > 10 else scores[ranking[len(scores) // 3 :]])
+    typical = np.median(scores if len(scores) > 10 else scores[order[len(scores) // 3 :]])
     limit = float(threshold * typical)
     eventful, striking = _eye_like(sources)
     eyes = (striking & (scores < 1.5 * limit)) | (eventful & (scores < limit))
-    return Verdict(scores, ranking, eyes & components.in_field, open_range(len(scores)), limit)
+    return Ranking(
+        scores, order, eyes & components.has_eye_topography, open_range(len(scores)), limit
+    )

@@ -5,13 +5,13 @@ import numpy as np
 from ..._text.messages import check_number
 from .. import dsp
 from ..spectra import Estimator, spectra
-from .verdict import Components, Verdict, open_range
+from .ranking import Components, Ranking, open_range
 
 
-def kurtosis(components: Components, *, threshold: float = 5.0) -> Verdict:
+def kurtosis(components: Components, *, threshold: float = 5.0) -> Ranking:
     """Rank by falling excess kurtosis."""
     scores = dsp.kurtosis(components.sources)
-    return Verdict.above(scores, threshold, open_range(len(scores)))
+    return Ranking.above(scores, threshold, open_range(len(scores)))
 
 
 def _peak_and_sd(sources: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -20,10 +20,10 @@ def _peak_and_sd(sources: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.abs(sources).max(axis=1), np.maximum(dsp.robust_sd(sources), 1e-12)
 
 
-def peak(components: Components, *, threshold: float = 4.0) -> Verdict:
+def peak(components: Components, *, threshold: float = 4.0) -> Ranking:
     """Rank by the largest value in robust SDs: wICA's test for a component with artifacts."""
     largest, sd = _peak_and_sd(components.sources)
-    return Verdict.above(largest / sd, threshold, (0, len(sd)))
+    return Ranking.above(largest / sd, threshold, (0, len(sd)))
 
 
 def sparsity(sources: np.ndarray) -> np.ndarray:
@@ -39,7 +39,7 @@ def emg_psd(
     f_emg: float = 15.0,
     segment: int | None = None,
     estimator: str | Estimator = "welch",
-) -> Verdict:
+) -> Ranking:
     """Rank by the rising ratio of mean power below ``f_emg`` to that above: muscle is broad."""
     sources, sfreq = components.sources, components.sfreq
     check_number("f_emg", f_emg, at_most=0.45 * sfreq)
@@ -50,5 +50,5 @@ def emg_psd(
     low = power[:, : int(np.ceil(edge)) + 1].sum(axis=1) / f_emg
     high = power[:, int(edge) : -1].sum(axis=1) / (sfreq / 2 - f_emg)
     scores = low / high
-    ranking = np.argsort(scores, kind="stable")
-    return Verdict(scores, ranking, scores < threshold, open_range(len(scores)), threshold)
+    order = np.argsort(scores, kind="stable")
+    return Ranking(scores, order, scores < threshold, open_range(len(scores)), threshold)

@@ -5,7 +5,7 @@ import numpy as np
 from ..._text.messages import check_choice
 from .. import dsp
 from ..wavelets import filter_bank
-from .verdict import Components, Verdict, open_range
+from .ranking import Components, Ranking, open_range
 
 
 def _raw_kurtosis(y: np.ndarray) -> np.ndarray:
@@ -20,7 +20,7 @@ def vote(
     per_reference: bool = False,
     wavelet: str = "bior4.4",
     kurtosis: str = "standard",
-) -> Verdict:
+) -> Ranking:
     """Give one vote for each measure to the component on which it is largest.
 
     The measures are mutual information and correlation with the references (once in all, or for
@@ -44,5 +44,5 @@ def vote(
         sizes = np.abs(components.patterns)
         measures.append(sizes[components.near_eyes].sum(axis=0) / sizes.sum(axis=0))
     votes = np.bincount(np.argmax(measures, axis=1), minlength=len(sources)).astype(float)
-    ranking = np.lexsort((-own, -votes))
-    return Verdict(votes, ranking, votes >= threshold, open_range(len(votes)), threshold)
+    order = np.lexsort((-own, -votes))
+    return Ranking(votes, order, votes >= threshold, open_range(len(votes)), threshold)

@@ -10,28 +10,34 @@ from . import constants as c
 from .constants import N_BANDS, RATE
 
 SLOW, MIDDLE, FAST = slice(2, 6), slice(1, 3), slice(0, 2)
-MARGIN = 3 * (2 ** (N_BANDS - 1) - 1)
+BAND_MARGIN = 3 * (2 ** (N_BANDS - 1) - 1)
 _BELOW_NYQUIST = np.array([1, -6, 15, 44, 15, -6, 1]) / 64
+_LEAST_SFREQ = 32.0
 _CACHED = 2**15  # values
 
 
 def working_factor(sfreq: float) -> int:
     """Return the decimation that brings the rate nearest to ``RATE``."""
+    if sfreq < _LEAST_SFREQ:
+        raise ValueError(
+            f"A rate of {sfreq:g} Hz is too low to follow a blink: the least is "
+            f"{_LEAST_SFREQ:g} Hz."
+        )
     lower = max(1, int(sfreq / RATE))
     return lower + int(sfreq / RATE > np.sqrt(lower * (lower + 1)))
 
 
 def split(x: np.ndarray, kept: Any = slice(None)) -> np.ndarray:
-    """Return bands (bands, rows, times) of the ``kept`` samples, using up ``MARGIN`` at each end.
+    """Return bands (bands, channels, times) of the ``kept`` samples, using up ``BAND_MARGIN`` at each end.
 
     They are those of a stationary db2 transform, which is short enough for a blink's edges. They
     sum to the signal, less the top of the highest band. That holds aliases, which change with the
     first sample of the recording, and would sway the network.
     """
-    out = np.empty((N_BANDS, len(x), trim(x[0], MARGIN)[kept].size))
+    out = np.empty((N_BANDS, len(x), trim(x[0], BAND_MARGIN)[kept].size))
     group = max(1, _CACHED // x.shape[1])
     for first in range(0, len(x), group):
-        low, left, bands = x[first : first + group], MARGIN, out[:, first : first + group]
+        low, left, bands = x[first : first + group], BAND_MARGIN, out[:, first : first + group]
         bands[0] = trim(convolve1d(low, _BELOW_NYQUIST), left)[:, kept]
         for b in range(N_BANDS - 1):
             gap, n = 2**b, low.shape[1] - 6 * 2**b
@@ -44,7 +50,7 @@ def split(x: np.ndarray, kept: Any = slice(None)) -> np.ndarray:
 
 
 def log_level(x: np.ndarray) -> np.ndarray:
-    """Return the log of the rows' size above the eyes' bands, using up ``MARGIN`` at each end."""
+    """Return the log of the channels' size above the eyes' bands, using up ``BAND_MARGIN`` at each end."""
     bends = np.diff(x, 2)
     power = smooth(np.einsum("ct,ct->t", bends, bends), 8)
     # A dropout says nothing of the amplifier's gain.
@@ -59,8 +65,8 @@ def gain_change(level: np.ndarray) -> np.ndarray:
     return np.exp(np.clip(level - np.clip(level, -usual, usual), -largest, 3 * largest))
 
 
-def end_to_end(pieces: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """Join mirrored pieces. Also return where their own samples are once ``MARGIN`` is used up."""
-    starts = np.cumsum([0, *(piece.shape[-1] + 2 * MARGIN for piece in pieces)])
+def join_mirrored(pieces: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """Join mirrored pieces. Also return where their own samples are once ``BAND_MARGIN`` is used up."""
+    starts = np.cumsum([0, *(piece.shape[-1] + 2 * BAND_MARGIN for piece in pieces)])
     own = [start + np.arange(piece.shape[-1]) for start, piece in zip(starts, pieces)]
-    return np.hstack([reflect(piece, MARGIN, MARGIN) for piece in pieces]), np.hstack(own)
+    return np.hstack([reflect(piece, BAND_MARGIN, BAND_MARGIN) for piece in pieces]), np.hstack(own)

@@ -10,10 +10,11 @@ from scipy.ndimage import uniform_filter1d
 from scipy.signal import find_peaks
 from scipy.special import expit, logsumexp
 
+from ..head.constants import ENOUGH_POSITIONS
+from ..head.head import Head
 from . import constants as c
 from .events import find_events
 from .model import EyeModel
-from .prior import Head
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ def evidence_needed(head: Head) -> tuple[float, float]:
 
     The network is less sure with few channels, both of the eyes and of what passes for them.
     """
-    is_sparse = len(head.is_eog) < c.ENOUGH_PLACES and not head.is_eog.any()
+    is_sparse = len(head.is_eog) < ENOUGH_POSITIONS and not head.is_eog.any()
     return c.EVIDENCE_IF_FEW if is_sparse else c.EVIDENCE
 
 

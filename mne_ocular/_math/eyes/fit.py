@@ -7,21 +7,22 @@ import numpy as np
 from scipy.linalg import orth
 from scipy.special import expit
 
+from ..averages.trials import Condition, without_response
 from ..dsp import robust_sd
+from ..head.constants import ENOUGH_POSITIONS, LEAST_POSITIONS
+from ..head.head import Head
 from . import constants as c
 from .bands import FAST, MIDDLE, SLOW
-from .mixing import Mixed
 from .model import EyeModel
-from .prior import Head
-from .search import Anchor, Search, lcmv, rest_weights, whitener
-from .trials import Condition, without_response
+from .principal import PrincipalComponents
+from .search import Anchor, Search, lcmv, resting_weights, whitener
 
 _UNTRUSTED = 100.0  # the loading that keeps a filter away from a direction
 
 
-def _common(mixed: Mixed, head: Head) -> np.ndarray:
+def _common(pca: PrincipalComponents, head: Head) -> np.ndarray:
     """Return the unit pattern that a change of reference adds."""
-    common = mixed.basis @ head.common
+    common = pca.basis @ head.common
     return common / (np.linalg.norm(common) or 1)
 
 
@@ -32,61 +33,61 @@ def _skewness(y: np.ndarray) -> np.ndarray:
 
 
 def _guesses(
-    search: Search, mixed: Mixed, head: Head, references: np.ndarray
+    search: Search, pca: PrincipalComponents, head: Head, references: np.ndarray
 ) -> Iterator[tuple[np.ndarray, Anchor | None]]:
     """Yield first filters and any anchor, in the light of the sources found by then.
 
     They come from the EOG, then from the mean head, then from what the sources still miss.
     """
-    has_field = head.located.sum() >= c.ENOUGH_FOR_A_FIELD
+    has_field = head.located.sum() >= LEAST_POSITIONS
     if has_field:
         references = references[references[:, ~head.located].any(axis=1)]
-    traces = references @ mixed.to_rows
+    traces = references @ pca.to_channels
     # Blinks come first, whatever the order of the channels.
-    for trace in traces[np.argsort(-np.abs(_skewness(traces @ mixed.x)))[:2], None]:
+    for trace in traces[np.argsort(-np.abs(_skewness(traces @ pca.x)))[:2], None]:
         yield trace - trace @ search.patterns @ search.filters(), None
     # The mean head is not this one, and says nothing of the reference or the EOG.
-    unknown = np.c_[_common(mixed, head), mixed.directions(~head.located)]
+    unknown = np.c_[_common(pca, head), pca.directions(~head.located)]
     white = np.eye(len(unknown)) / len(unknown)
     expected = head.expected() if has_field else np.zeros((0, len(head.located)))
     for sideways, pattern in enumerate(expected):
-        seen = head.referenced(np.c_[pattern, mixed.to_rows @ search.patterns][head.located])
+        seen = head.referenced(np.c_[pattern, pca.to_channels @ search.patterns][head.located])
         explained = np.sum((seen[:, 0] @ orth(seen[:, 1:])) ** 2) if search.patterns.size else 0
         if explained + 1e-12 * np.sum(expected**2) < c.ALREADY_FOUND * np.sum(seen[:, 0] ** 2):
             loading = c.MEAN_HEAD_MISMATCH[sideways] * white + _UNTRUSTED * unknown @ unknown.T
-            aim = mixed.basis @ pattern, loading
+            aim = pca.basis @ pattern, loading
             # Left free, a source would be given up for anything more striking, as looks to the
             # side are for what is left of the blinks. Few channels give too poor an anchor.
-            yield search.toward(*aim), aim if head.located.sum() >= c.ENOUGH_PLACES else None
+            yield search.toward(*aim), aim if head.located.sum() >= ENOUGH_POSITIONS else None
     while True:
         yield search.toward(search.missed_pattern()), None
 
 
 def _search(
-    mixed: Mixed,
+    pca: PrincipalComponents,
     head: Head,
     references: np.ndarray,
     count: int,
     conditions: Sequence[Condition],
     strict: bool,
 ) -> Search:
-    if head.located.sum() >= c.ENOUGH_PLACES:
-        located = mixed.to_rows[head.located] @ mixed.x[SLOW].sum(axis=0)
-        search = Search(mixed.x, rest_weights(*head.split(located)), _common(mixed, head), strict)
+    if head.located.sum() >= ENOUGH_POSITIONS:
+        located = pca.to_channels[head.located] @ pca.x[SLOW].sum(axis=0)
+        search = Search(pca.x, resting_weights(*head.split(located)), _common(pca, head), strict)
     else:
-        search = Search(mixed.x, strict=strict)
-    for guess in islice(_guesses(search, mixed, head, references), min(count, len(mixed.basis))):
+        search = Search(pca.x, strict=strict)
+    for guess in islice(_guesses(search, pca, head, references), min(count, len(pca.basis))):
         search.add(*guess)
     if conditions:
         strided = [condition.strided(c.STRIDE) for condition in conditions]
-        search.relearn(without_response(mixed.x, strided))
+        search.relearn(without_response(pca.x, strided))
     return search
 
 
-def _modelled_brain(mixed: Mixed, head: Head) -> np.ndarray:
+def _modelled_brain(pca: PrincipalComponents, head: Head) -> np.ndarray:
     """Return the head model's covariance of the components, with a trace near 1."""
-    model = mixed.basis @ head.brain_covariance @ mixed.basis.T
-    unknown = mixed.directions(~head.located)
+    model = pca.basis @ head.brain_covariance @ pca.basis.T
+    unknown = pca.directions(~head.located)
     located = model / (np.trace(model) or 1) * head.located.mean()
     return located + unknown @ unknown.T / len(head.located)
 
@@ -142,9 +143,9 @@ def _context(search: Search, head: Head, y: np.ndarray, odds: np.ndarray) -> np.
     ]
 
 
-def _make_model(search: Search, mixed: Mixed, head: Head) -> EyeModel:
+def _make_model(search: Search, pca: PrincipalComponents, head: Head) -> EyeModel:
     """Make the matrices that the estimate needs, for the sources of a search."""
-    modelled, x = _modelled_brain(mixed, head), search.x
+    modelled, x = _modelled_brain(pca, head), search.x
     filters = search.filters(np.multiply.outer(c.BAND_MODEL_SHARES, modelled))
     y = filters @ x
     slow = y[SLOW].sum(axis=0)
@@ -152,17 +153,17 @@ def _make_model(search: Search, mixed: Mixed, head: Head) -> EyeModel:
     # Blinks point up.
     unit *= np.where(_skewness(y) < 0, -1, 1)
     patterns, count = search.patterns * unit, len(unit)
-    common = _common(mixed, head) * (head.common.sum() >= c.ENOUGH_FOR_A_FIELD + count)
+    common = _common(pca, head) * (head.common.sum() >= LEAST_POSITIONS + count)
     referenced = np.eye(len(patterns)) - np.outer(common, common)
     shown, sizes = referenced @ patterns, np.linalg.norm(patterns, axis=0) + 1e-30
     least_squares = np.linalg.solve(shown.T @ shown + 1e-3 * np.diag(sizes**2), shown.T)
     noise = modelled + c.SHRINKAGE / len(common) * np.eye(len(common))
     noise += _UNTRUSTED * (np.outer(common, common) + (patterns / sizes) @ (patterns / sizes).T)
     residuals = [_residual_matrix(patterns, search.brain[b], x[b].sum(0)) for b in (SLOW, FAST)]
-    odds = _odds(head, (mixed.to_rows @ patterns).T)
+    odds = _odds(head, (pca.to_channels @ patterns).T)
     return EyeModel(
-        basis=mixed.basis,
-        patterns=mixed.to_rows @ patterns,
+        basis=pca.basis,
+        patterns=pca.to_channels @ patterns,
         filters=filters / unit[:, None],
         checks=np.array([least_squares, lcmv(patterns, noise)]),
         residuals=np.array([*residuals, referenced - shown @ least_squares]),
@@ -175,17 +176,17 @@ def _make_model(search: Search, mixed: Mixed, head: Head) -> EyeModel:
 
 
 def fit_eyes(
-    mixed: Mixed,
+    pca: PrincipalComponents,
     head: Head,
     references: np.ndarray,
     count: int,
     conditions: Sequence[Condition] = (),
     strict: bool = True,
 ) -> tuple[EyeModel, np.ndarray]:
-    """Return a model of ``count`` sources, and the brain's covariance (bands, rows, rows).
+    """Return a model of ``count`` sources, and the brain's covariance (bands, channels, channels).
 
-    ``references`` are weights on the rows, for traces that show the eyes. Whether a source is the
+    ``references`` are weights on the channels, for traces that show the eyes. Whether a source is the
     eyes is not yet decided: see :mod:`.evidence`.
     """
-    search = _search(mixed, head, references, count, conditions, strict)
-    return _make_model(search, mixed, head), mixed.to_rows @ search.brain @ mixed.to_rows.T
+    search = _search(pca, head, references, count, conditions, strict)
+    return _make_model(search, pca, head), pca.to_channels @ search.brain @ pca.to_channels.T

@@ -6,6 +6,7 @@ from ..dsp import decimate, interpolate
 from ..stages import Function
 from . import model
 from .constants import INTERPOLATION_REACH
+from .network import STEP
 
 
 def live(eyes: model.EyeModel, factor: int) -> tuple[np.ndarray, Function, int, int, np.ndarray]:
@@ -15,10 +16,10 @@ def live(eyes: model.EyeModel, factor: int) -> tuple[np.ndarray, Function, int, 
     each end.
     """
 
-    def estimator(mixed: np.ndarray) -> np.ndarray:
-        x = decimate(mixed, factor, INTERPOLATION_REACH)
+    def estimator(components: np.ndarray) -> np.ndarray:
+        x = decimate(components, factor, INTERPOLATION_REACH)
         count = x.shape[1] - 2 * model.MARGIN
-        signal = model.estimate(eyes, np.pad(x, ((0, 0), (0, -count % model.STEP))))[0]
+        signal = model.estimate(eyes, np.pad(x, ((0, 0), (0, -count % STEP))))[0]
         return interpolate(signal[:, :count], factor, INTERPOLATION_REACH)
 
     margin = (model.MARGIN + 2 * INTERPOLATION_REACH) * factor

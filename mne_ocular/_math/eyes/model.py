@@ -9,8 +9,7 @@ from . import bands, network
 from .bands import FAST, SLOW
 from .constants import N_BANDS
 
-MARGIN = bands.MARGIN + network.MARGIN
-STEP = network.STEP
+MARGIN = bands.BAND_MARGIN + network.NETWORK_MARGIN
 
 _BANDS = ("16-32 Hz", "8-16 Hz", "4-8 Hz", "2-4 Hz", "1-2 Hz", "0-1 Hz")
 # What the network reads at each moment, what it reads of the whole recording, and what it gives.
@@ -48,13 +47,13 @@ OUTPUTS = (*(f"gain, {band}" for band in _BANDS), "correction", "activity", "bli
 
 @dataclass(frozen=True)
 class EyeModel:
-    """Matrices for k sources, on d components of the rows.
+    """Matrices for k sources, on d components of the channels.
 
     Sources are in units of their brain background from 4 to 16 Hz.
     """
 
-    basis: np.ndarray  # (d, rows): makes the components, whose usual log level is 0
-    patterns: np.ndarray  # (rows, k)
+    basis: np.ndarray  # (d, channels): makes the components, whose usual log level is 0
+    patterns: np.ndarray  # (channels, k)
     filters: np.ndarray  # (bands, k, d)
     checks: np.ndarray  # (2, k, d): filters by least squares, and by the head model alone
     residuals: np.ndarray  # (3, d, d): to the slow and fast whitened one, and the plain one
@@ -70,10 +69,10 @@ class EyeModel:
         return self.weights > 0
 
 
-def features(model: EyeModel, mixed: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def features(model: EyeModel, components: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the sources' bands (k, bands, times), the FEATURES, and the amplifier's gain."""
-    gain = bands.gain_change(bands.log_level(mixed))
-    x = bands.split(mixed)
+    gain = bands.gain_change(bands.log_level(components))
+    x = bands.split(components)
     y = (model.filters @ x).swapaxes(0, 1) / gain
     slow, fast = x[SLOW].sum(axis=0) / gain, x[FAST].sum(axis=0) / gain
     residuals = [
@@ -87,15 +86,17 @@ def features(model: EyeModel, mixed: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return y, np.concatenate([np.arcsinh(signed / 2), np.log(0.3 + unsigned)], 1), gain
 
 
-def estimate(model: EyeModel, mixed: np.ndarray) -> np.ndarray:
+def estimate(model: EyeModel, components: np.ndarray) -> np.ndarray:
     """Return (4, kept, times): the eyes' signal, and the log odds of activity, blink and saccade.
 
     This uses up ``MARGIN`` at each end, and the rest must be a multiple of ``STEP``. The signal is
     not yet scaled by the model's weights.
     """
-    y, inputs, gain = features(model, mixed)
-    out = trim(network.run(inputs[model.kept], model.context[model.kept]), network.MARGIN)
+    y, inputs, gain = features(model, components)
+    out = trim(network.run(inputs[model.kept], model.context[model.kept]), network.NETWORK_MARGIN)
     gains = 0.5 + 0.5 * np.tanh(out[:, :N_BANDS])
-    signal = np.sum(gains * trim(y[model.kept], network.MARGIN), axis=1)
+    signal = np.sum(gains * trim(y[model.kept], network.NETWORK_MARGIN), axis=1)
     signal += out[:, N_BANDS] * gains[:, -1]
-    return np.array([signal * trim(gain, network.MARGIN), *out[:, N_BANDS + 1 :].swapaxes(0, 1)])
+    return np.array(
+        [signal * trim(gain, network.NETWORK_MARGIN), *out[:, N_BANDS + 1 :].swapaxes(0, 1)]
+    )

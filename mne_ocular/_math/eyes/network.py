@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .fitted import fitted
+from ..fitted import fitted
 
 DEPTH = 4
 STEP = 2**DEPTH
-MARGIN = 10 * STEP  # beyond which the input has no say
+NETWORK_MARGIN = 10 * STEP  # beyond which the input has no say
 
 
 def _convolve(x: np.ndarray, name: str, stride: int = 1) -> np.ndarray:

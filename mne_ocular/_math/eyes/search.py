@@ -32,7 +32,7 @@ def _capped(ratio: np.ndarray) -> np.ndarray:
     return 1 / np.maximum(ratio, 1)
 
 
-def rest_weights(inside: np.ndarray, outside: np.ndarray) -> np.ndarray:
+def resting_weights(inside: np.ndarray, outside: np.ndarray) -> np.ndarray:
     """Return weights that fall where the data grow in the mean head's eyes and nowhere else.
 
     Frequent blinks that get into the brain's covariance are cancelled by the filters made from it,
@@ -44,7 +44,7 @@ def rest_weights(inside: np.ndarray, outside: np.ndarray) -> np.ndarray:
 
 
 def covariance(x: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Return the weighted covariance of zero-centred rows."""
+    """Return the weighted covariance of zero-centred channels."""
     x = x * np.sqrt(weights / weights.sum())
     return x @ x.mT
 

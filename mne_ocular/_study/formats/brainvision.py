@@ -8,9 +8,9 @@ from pathlib import Path, PureWindowsPath
 import mne
 import numpy as np
 
-from ..._door.marks import is_join
+from ..._recording.annotations import is_boundary
 from ..._text.messages import warn
-from .common import Source, blocks, file_units, link, onsets, read_text, start_time, volts
+from .common import SourceFile, blocks, file_units, link, onsets, read_text, start_time, volts
 
 ENDINGS = (".vhdr", ".ahdr")
 _CHANNEL = re.compile(r"^(Ch\d+ *= *([^,\n]*),[^,\n]*,[^,\n]*,)([^,\n]*)", re.MULTILINE)
@@ -97,19 +97,19 @@ def units_of(header: Path) -> dict[str, str]:
 
 
 def _markers(raw: mne.io.BaseRaw) -> Iterator[str]:
-    """Yield the markers. pybv would make comments of the joins and the BAD spans."""
-    notes, sfreq, start = raw.annotations, raw.info["sfreq"], start_time(raw)
+    """Yield the markers. pybv would make comments of the boundaries and the BAD spans."""
+    annotations, sfreq, start = raw.annotations, raw.info["sfreq"], start_time(raw)
     yield "New Segment,,1,1,0" + (f",{start.year:04}{start:%m%d%H%M%S%f}" if start else "")
     samples = np.floor(onsets(raw) * sfreq + 0.501).clip(0, raw.n_times - 1).astype(int)
-    for sample, duration, label in zip(samples, notes.duration, notes.description):
+    for sample, duration, label in zip(samples, annotations.duration, annotations.description):
         label = " ".join(label.splitlines()).replace(",", _COMMA)
         if "/" not in label:
             kind = "Bad Interval" if label.upper().startswith("BAD") else "Comment"
-            label = f"{'New Segment' if is_join(label) else kind}/{label}"
+            label = f"{'New Segment' if is_boundary(label) else kind}/{label}"
         yield f"{label.replace('/', ',', 1)},{sample + 1},{round(duration * sfreq)},0"
 
 
-def write(source: Source, raw: mne.io.BaseRaw, path: Path) -> None:
+def write(source: SourceFile, raw: mne.io.BaseRaw, path: Path) -> None:
     """Write the three files, the samples piece by piece as 32-bit floats."""
     from pybv import write_brainvision
 

@@ -12,8 +12,8 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..._door.mne_private import ComputedRaw
-from ..._door.stored import BLOCK_VALUES
+from ..._fixes import ComputedRaw
+from ..._recording.stored import BLOCK_VALUES
 
 _VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "nv": 1e-9}
 # The micro sign and the Greek mu; then both in UTF-8, and the mu in Shift JIS, read as Latin-1.
@@ -21,7 +21,7 @@ _MICROS = ("\xc2\xb5", "\xce\xbc", "\x83\xca", "\xb5", "\u03bc")
 
 
 @dataclass(frozen=True)
-class Source:
+class SourceFile:
     """A file as MNE reads it, and what MNE does not keep of it.
 
     ``units`` has the channels that are not in volts, and ``rates`` the slower ones, in Hz.
@@ -72,7 +72,7 @@ def onsets(raw: mne.io.BaseRaw) -> np.ndarray:
     return raw.annotations.onset - raw.first_time
 
 
-def file_units(source: Source) -> tuple[list[str], np.ndarray]:
+def file_units(source: SourceFile) -> tuple[list[str], np.ndarray]:
     """Return the unit in which to write each channel, and the factor to it from MNE's values."""
     si_units, inst = mne.defaults.DEFAULTS["si_units"], source.inst
     units = []
@@ -110,7 +110,7 @@ def spooled(raw: mne.io.BaseRaw, path: Path) -> mne.io.BaseRaw:
 
 
 def end_to_end(epochs: mne.BaseEpochs) -> mne.io.BaseRaw:
-    """Lay epochs in a row, with a join before each and a marker at its event."""
+    """Lay epochs in a row, with a boundary before each and a marker at its event."""
     raw = mne.io.RawArray(np.hstack(epochs.get_data()), epochs.info.copy(), verbose="error")
     starts = np.arange(len(epochs)) * len(epochs.times) / epochs.info["sfreq"]
     names = {code: name for name, code in epochs.event_id.items()}

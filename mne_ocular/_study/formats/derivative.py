@@ -10,9 +10,9 @@ import mne
 import pandas as pd
 
 from ... import __version__
-from ..._door.files import write_text
+from ..._files import write_text
 from . import brainvision, fif
-from .common import Source, onsets
+from .common import SourceFile, onsets
 from .sidecars import (
     DESCRIPTION,
     entities,
@@ -44,7 +44,7 @@ def name_for(path: Path) -> str:
     return "_".join(f"{key}-{value}" for key, value in own.items() if key != "split")
 
 
-def output_for(root: Path, name: str, source: Source) -> Path:
+def output_for(root: Path, name: str, source: SourceFile) -> Path:
     """Return the path of a recording's main file."""
     own, datatype = entities(Path(name)), "meg" if "meg" in source.inst else "eeg"
     datatype = source.path.parent.name if root_of(source.path) else datatype
@@ -52,13 +52,13 @@ def output_for(root: Path, name: str, source: Source) -> Path:
     return folder / f"{name}_{datatype}{'.fif' if datatype == 'meg' else '.vhdr'}"
 
 
-def _on_disk(source: Source, raw: mne.io.BaseRaw, path: Path) -> mne.io.BaseRaw:
+def _on_disk(source: SourceFile, raw: mne.io.BaseRaw, path: Path) -> mne.io.BaseRaw:
     """Write the samples, and return them with all that is known of them, for mne-bids to copy."""
     if path.suffix == ".fif":
         fif.write(source, raw, path)
         return fif.read(path)
     brainvision.write(source, raw, path)
-    written, notes = mne.io.read_raw_brainvision(path), raw.annotations
+    written, annotations = mne.io.read_raw_brainvision(path), raw.annotations
     written.set_channel_types(dict(zip(raw.ch_names, raw.get_channel_types())))
     for key in ("bads", "line_freq"):
         written.info[key] = raw.info[key]
@@ -68,10 +68,12 @@ def _on_disk(source: Source, raw: mne.io.BaseRaw, path: Path) -> mne.io.BaseRaw:
         montage.get_positions()[k] is not None for k in ("nasion", "lpa", "rpa")
     )
     written.set_montage(montage if has_landmarks else None, on_missing="ignore")
-    return written.set_annotations(mne.Annotations(onsets(raw), notes.duration, notes.description))
+    return written.set_annotations(
+        mne.Annotations(onsets(raw), annotations.duration, annotations.description)
+    )
 
 
-def _carry_over(source: Source, main: Path, made: dict[str, Any]) -> None:
+def _carry_over(source: SourceFile, main: Path, made: dict[str, Any]) -> None:
     """Replace what mne-bids has made up with the input's own sidecars, which say more."""
     stem, own = main.name.rsplit("_", 1)[0], sidecars_of(source.path)
     described = read_json(main.with_suffix(".json"))
@@ -95,7 +97,7 @@ def _carry_over(source: Source, main: Path, made: dict[str, Any]) -> None:
         path.write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")
 
 
-def write(source: Source, raw: mne.io.BaseRaw, main: Path, scratch: Path, made: dict) -> None:
+def write(source: SourceFile, raw: mne.io.BaseRaw, main: Path, scratch: Path, made: dict) -> None:
     """Write a recording and its sidecars into a new dataset, which ``main`` is a path in."""
     import mne_bids
 

@@ -11,10 +11,10 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..._door.mne_private import ComputedRaw
-from ..._door.stored import BLOCK_VALUES, check_room
+from ..._fixes import ComputedRaw
+from ..._recording.stored import BLOCK_VALUES, check_room
 from ..._text.messages import warn
-from .common import Source, blocks, file_units, onsets, read_block, start_time, volts
+from .common import SourceFile, blocks, file_units, onsets, read_block, start_time, volts
 from .edf_layout import EdfLayout
 
 _LEAST, _MOST = -32768, 32767
@@ -22,7 +22,7 @@ _KNOWN_TO_MNE = ("uV", "\xb5V", "\x83\xcaV", "mV")
 _LABEL_WIDTH = 16
 
 
-def mend(source: Source, scratch: Path) -> Source:
+def mend(source: SourceFile, scratch: Path) -> SourceFile:
     """Make every piece that is read equal to that part of the whole, in volts.
 
     MNE brings a slower signal to the common rate piece by piece. Here it is done once for each
@@ -90,7 +90,7 @@ def _less_artifact(
         yield records, cleaned, [k for k, row in zip(layout.signals, artifact) if row.any()]
 
 
-def rewrite(source: Source, cleaned: mne.io.BaseRaw, path: Path) -> None:
+def rewrite(source: SourceFile, cleaned: mne.io.BaseRaw, path: Path) -> None:
     """Copy an EDF file, with new samples in the signals that were cleaned."""
     old, extremes = EdfLayout(source.path), dict[int, list[float]]()
     for _, samples_of, changed in _less_artifact(old, source.inst, cleaned):
@@ -145,7 +145,7 @@ def _patient(info: mne.Info) -> Any:
     return Patient(code=code, name=name, sex=sex, birthdate=person.get("birthday"))
 
 
-def write(source: Source, raw: mne.io.BaseRaw, path: Path) -> None:
+def write(source: SourceFile, raw: mne.io.BaseRaw, path: Path) -> None:
     """Write a new EDF+ file, in which each signal has its own range."""
     from edfio import Edf, EdfAnnotation, EdfSignal, Recording
 
@@ -171,11 +171,11 @@ def write(source: Source, raw: mne.io.BaseRaw, path: Path) -> None:
         )
         limits = float(low), float(high)
         signals.append(EdfSignal(x.clip(*limits), count / seconds, physical_range=limits, **fields))
-    notes = raw.annotations
+    annotations = raw.annotations
     marks = [
         EdfAnnotation(onset, duration, f"{text}@@{labels[name]}" if name else text)
         for onset, duration, text, names in zip(
-            onsets(raw), notes.duration, notes.description, notes.ch_names
+            onsets(raw), annotations.duration, annotations.description, annotations.ch_names
         )
         for name in names or [""]
     ]

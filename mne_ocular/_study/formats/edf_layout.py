@@ -37,10 +37,10 @@ class EdfLayout:
         self._starts = self._width * np.cumsum([0, *self.counts])
         self.n_records = (path.stat().st_size - len(self.header)) // int(self._starts[-1])
         labels = [self.text("label", k) for k in range(self._n_signals)]
-        self.notes = [
+        self.annotation_signals = [
             k for k, x in enumerate(labels) if x in ("EDF Annotations", "BDF Annotations")
         ]
-        self.signals = [k for k in range(self._n_signals) if k not in self.notes]
+        self.signals = [k for k in range(self._n_signals) if k not in self.annotation_signals]
 
     def _field(self, name: str, signal: int) -> slice:
         before = sum(list(_WIDTHS.values())[: list(_WIDTHS).index(name)])
@@ -85,10 +85,14 @@ class EdfLayout:
 
     def has_gaps(self) -> bool:
         """Say whether the records of an EDF+D file take more time than they hold."""
-        if self.header[195:197] != b"+D" or not self.notes:
+        if self.header[195:197] != b"+D" or not self.annotation_signals:
             return False
         first, last = (
-            float(self.part(self.records(k, 1), self.notes[0]).tobytes().split(b"\x14")[0])
+            float(
+                self.part(self.records(k, 1), self.annotation_signals[0])
+                .tobytes()
+                .split(b"\x14")[0]
+            )
             for k in (0, self.n_records - 1)
         )
         duration = _number(self.header[244:252].decode("latin-1"))

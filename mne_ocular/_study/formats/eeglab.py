@@ -6,8 +6,8 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..._door.stored import check_room
-from .common import Source, onsets, read_block
+from ..._recording.stored import check_room
+from .common import SourceFile, onsets, read_block
 
 
 def read(path: Path) -> Any:
@@ -30,17 +30,17 @@ def has_ica(path: Path) -> bool:
     return True
 
 
-def write(source: Source, inst: Any, path: Path) -> None:
+def write(source: SourceFile, inst: Any, path: Path) -> None:
     """Write a dataset. MNE's exporter would drop the channel types, and some trigger channels."""
     import eeglabio.epochs
     import eeglabio.raw
 
     types = inst.get_channel_types()
-    places = np.array([ch["loc"][[1, 0, 2]] * [1, -1, 1] for ch in inst.info["chs"]])
+    positions = np.array([ch["loc"][[1, 0, 2]] * [1, -1, 1] for ch in inst.info["chs"]])
     shared = dict(
         sfreq=inst.info["sfreq"],
         ch_names=inst.ch_names,
-        ch_locs=places if np.nan_to_num(places).any() else None,
+        ch_locs=positions if np.nan_to_num(positions).any() else None,
     )
     if is_raw := isinstance(inst, mne.io.BaseRaw):
         check_room(inst)
@@ -52,8 +52,12 @@ def write(source: Source, inst: Any, path: Path) -> None:
             1 + 1e-7
         )
     if is_raw:
-        notes = inst.annotations
-        marks = [np.array(list(notes.description)), onsets(inst), notes.duration] if notes else None
+        annotations = inst.annotations
+        marks = (
+            [np.array(list(annotations.description)), onsets(inst), annotations.duration]
+            if annotations
+            else None
+        )
         types = [kind.upper() for kind in types]
         eeglabio.raw.export_set(str(path), data, annotations=marks, ch_types=types, **shared)
     else:

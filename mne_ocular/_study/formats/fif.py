@@ -8,8 +8,8 @@ from typing import Any
 
 import mne
 
-from ..._door.mne_private import next_fif
-from .common import Source, link
+from ..._fixes import next_fif
+from .common import SourceFile, link
 
 ENDINGS = (".fif", ".fif.gz")
 _EPOCHS = re.compile(r"[-_]epo(-\d+)?\.fif(\.gz)?$")
@@ -46,7 +46,7 @@ def read(path: Path) -> Any:
     return mne.read_epochs(path, proj=False)
 
 
-def _is_precise(source: Source) -> bool:
+def _is_precise(source: SourceFile) -> bool:
     """Say whether single precision would round the samples."""
     inst = source.inst
     if not source.path.name.lower().endswith(ENDINGS):
@@ -56,7 +56,7 @@ def _is_precise(source: Source) -> bool:
     return source.path.stat().st_size >= 8 * len(inst) * len(inst.ch_names) * len(inst.times)
 
 
-def write(source: Source, inst: Any, path: Path) -> None:
+def write(source: SourceFile, inst: Any, path: Path) -> None:
     """Write piece by piece. The date is dropped if it does not fit FIF's 32 bits."""
     if (date := inst.info["meas_date"]) and abs(date.timestamp()) >= 2**31:
         inst.set_meas_date(None)

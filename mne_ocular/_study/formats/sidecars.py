@@ -12,7 +12,7 @@ import mne
 import numpy as np
 import pandas as pd
 
-from ..._door.marks import is_join
+from ..._recording.annotations import is_boundary
 from ..._text.messages import listed, one_line, warn
 from .common import onsets, read_text
 
@@ -159,12 +159,12 @@ def honour(path: Path, plain: Any, options: dict[str, Any]) -> Any:
         warn("mne-bids does not read these epochs, so their sidecars are ignored. Use --bads.")
         return plain
     raw = mne_bids.read_raw_bids(place, options or None)
-    # The events stand for the file's own markers, but not for its joins and BAD spans.
-    events, notes, dropped = np.r_[onsets(raw), np.inf], plain.annotations, []
+    # The events stand for the file's own markers, but not for its boundaries and BAD spans.
+    events, annotations, dropped = np.r_[onsets(raw), np.inf], plain.annotations, []
     labels, reach = np.array([*raw.annotations.description, ""]), 1.5 / raw.info["sfreq"]
-    for onset, duration, label in zip(onsets(plain), notes.duration, notes.description):
+    for onset, duration, label in zip(onsets(plain), annotations.duration, annotations.description):
         near = labels[np.abs(events - onset) < reach]
-        if not (label.upper().startswith("BAD") or is_join(label)):
+        if not (label.upper().startswith("BAD") or is_boundary(label)):
             dropped += [label] * (not len(near))
         elif not any(
             other in label and other.upper()[:3] in ("BAD", "EDG", "NEW") for other in near

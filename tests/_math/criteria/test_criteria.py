@@ -25,7 +25,7 @@ FILES = [
 ]
 
 
-def judge(sources, criterion, references=(), **options):
+def select_components(sources, criterion, references=(), **options):
     """Score given signals, through an ICA that leaves them as they are."""
     raw = as_raw(sources, 200, references)
     ica = mo.fit_ica(raw, "pca", l_freq=None)
@@ -42,7 +42,7 @@ def test_agrees_with_aar(aar, name):
         key: expected[key] for key in ("method", "threshold", "f_emg", "segment") if key in expected
     }
     sources = inputs["components"][: expected["n_components"], :count]
-    selected, scores = judge(
+    selected, scores = select_components(
         sources,
         expected["criterion"],
         inputs["ref"][:, :count],
@@ -63,7 +63,7 @@ def test_dimensions_of_a_line_and_a_zigzag():
 def test_eog_corr_is_squared_and_follows_the_ranking():
     times = np.arange(2000) / 200
     a, b, c = (np.sin(2 * np.pi * freq * times) for freq in (3, 5, 7))
-    selected, scores = judge(
+    selected, scores = select_components(
         [c, 0.6 * a + 0.8 * b, 0.96 * b + 0.28 * c], "eog_corr", [b], threshold=0.6, n_range=(0, 3)
     )
     assert_allclose(scores, [0, 0.64, 0.96**2], atol=1e-12)
@@ -74,10 +74,10 @@ def test_kurtosis_and_muscle_of_known_signals():
     rng = np.random.default_rng(0)
     sine = np.sin(2 * np.pi * 5 * np.arange(60000) / 200)
     sources = [rng.standard_normal(60000), rng.laplace(size=60000), sine]
-    selected, scores = judge(sources, "kurtosis", threshold=2)
+    selected, scores = select_components(sources, "kurtosis", threshold=2)
     assert_allclose(scores, [0, 3, -1.5], atol=0.2)
     assert selected == [1]
-    selected, scores = judge(sources, "emg_psd", n_range=(0, 3))
+    selected, scores = select_components(sources, "emg_psd", n_range=(0, 3))
     assert_allclose(scores[:2], 1, atol=0.1)  # white noise is flat
     assert sorted(selected) == [0, 1]
     assert 1.3 < sparsity(np.array(sources))[0] < 1.9
@@ -117,7 +117,7 @@ def test_the_cut_of_eog_fd(seed):
     rng = np.random.default_rng(seed)
     poles = 1 - 10 ** rng.uniform(-3, 0, 9)
     sources = [signal.lfilter([1], [1, -pole], rng.standard_normal(1000)) for pole in poles]
-    selected, scores = judge(sources, "eog_fd", n_range=(0, 9))
+    selected, scores = select_components(sources, "eog_fd", n_range=(0, 9))
     d, count = np.r_[np.nan, np.sort(scores)], 1  # counted from 1, as in the paper
     for j in range(7, 0, -1):
         within = np.mean([d[i] - d[1] for i in range(2, j + 2)])
@@ -142,4 +142,6 @@ def test_every_estimator_gives_the_ratio_of_a_known_spectrum(estimator):
     sources = [signal.lfilter([1], [1, -pole], x) for pole, x in zip(poles, noise)]
     power = np.abs(1 - poles[:, None] * np.exp(2j * np.pi * freqs / 200)) ** -2
     expected = power[:, freqs < 20].mean(axis=1) / power[:, freqs > 20].mean(axis=1)
-    assert_allclose(judge(sources, "emg_psd", estimator=estimator, f_emg=20)[1], expected, rtol=0.1)
+    assert_allclose(
+        select_components(sources, "emg_psd", estimator=estimator, f_emg=20)[1], expected, rtol=0.1
+    )

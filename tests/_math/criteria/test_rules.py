@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mne_ocular._math.criteria import Components, judge
+from mne_ocular._math.criteria import Components, select_components
 
 N = 20000
 RNG = np.random.default_rng(0)
@@ -32,7 +32,7 @@ def select(source, shared, criterion, others=11, **settings):
     reference = np.sqrt(shared) * source + np.sqrt(1 - shared) * RNG.standard_normal(N)
     sources = np.vstack([source, RNG.standard_normal((others, N))])
     components = Components(sources, reference[None], 200, np.eye(others + 1), np.zeros(1, bool))
-    return judge(components, criterion, None, settings)[0]
+    return select_components(components, criterion, None, settings)[0]
 
 
 @pytest.mark.parametrize(
@@ -98,9 +98,9 @@ def test_the_least_number_holds_with_min_kurtosis_and_without_a_candidate():
     sources = np.array([SHAPES[name] for name in ("striking", "very")] + 16 * [SHAPES["plain"]])
     reference = sources[:1] + 0.5 * sources[1]
     components = Components(sources, reference, 200, np.eye(18), np.zeros(1, bool))
-    assert judge(components, "eog_corr", None, dict(min_kurtosis=2))[0] == [0, 1]
-    assert judge(components, "kurtosis", (1, 5), dict(threshold=99))[0] == [0]
-    assert judge(components, "peak", None, dict(threshold=1e99))[0] == []
+    assert select_components(components, "eog_corr", None, dict(min_kurtosis=2))[0] == [0, 1]
+    assert select_components(components, "kurtosis", (1, 5), dict(threshold=99))[0] == [0]
+    assert select_components(components, "peak", None, dict(threshold=1e99))[0] == []
 
 
 @pytest.mark.parametrize(
@@ -110,17 +110,17 @@ def test_the_least_number_holds_with_min_kurtosis_and_without_a_candidate():
 def test_documented_thresholds(criterion, threshold):
     sources = RNG.standard_normal((3, 2000))
     components = Components(sources, sources[:1], 200, np.eye(3), np.zeros(1, bool))
-    assert judge(components, criterion, None, {})[1].threshold == threshold
+    assert select_components(components, criterion, None, {})[1].threshold == threshold
 
 
 def test_the_limit_of_eog_rls_follows_the_usual_residual():
     sources = RNG.standard_normal((11, 2000))
     components = Components(sources, RNG.standard_normal((3, 2000)), 200, np.eye(11), np.zeros(1))
-    verdict = judge(components, "eog_rls", None, {})[1]
-    assert verdict.threshold == pytest.approx(np.median(verdict.scores) / 2)
+    ranking = select_components(components, "eog_rls", None, {})[1]
+    assert ranking.threshold == pytest.approx(np.median(ranking.scores) / 2)
 
 
 def test_emg_psd_parts_its_bands_at_15_hz():
     sources = np.sin(2 * np.pi * np.outer([13, 17], np.arange(N) / 200))
     components = Components(sources, None, 200, np.eye(2), np.zeros(1, bool))
-    assert judge(components, "emg_psd", None, {})[0] == [1]
+    assert select_components(components, "emg_psd", None, {})[0] == [1]

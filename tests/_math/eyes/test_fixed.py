@@ -3,11 +3,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from mne_ocular._door.places import locate
-from mne_ocular._math.eyes import constants
-from mne_ocular._math.eyes.conductor import scalp_covariance
-from mne_ocular._math.eyes.fixed import fixed_filter, with_head_model
-from mne_ocular._math.eyes.trials import Averager, Condition, without_response
+from mne_ocular._channels.positions import locate
+from mne_ocular._math.averages.fixed import fixed_filter, with_head_model
+from mne_ocular._math.averages.trials import Averager, Condition, without_response
+from mne_ocular._math.head import constants
+from mne_ocular._math.head.conductor import scalp_covariance
 
 NAMES = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P3 Pz P4 O1 O2".split()
 RNG = np.random.default_rng(0)

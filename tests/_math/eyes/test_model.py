@@ -8,8 +8,8 @@ from scipy import signal
 
 from mne_ocular._math.eyes import bands, model, network
 from mne_ocular._math.eyes.evidence import weigh
-from mne_ocular._math.eyes.fitted import fitted
 from mne_ocular._math.eyes.search import Search
+from mne_ocular._math.fitted import fitted
 
 RNG = np.random.default_rng(0)
 
@@ -52,8 +52,12 @@ def test_the_network_is_a_u_net_that_sees_no_further_than_its_margin():
     x, context = RNG.standard_normal((1, next(sizes), 512)), RNG.standard_normal((1, next(sizes)))
     out = network.run(x, context)
     assert_allclose(out[0], plain_network(x[0], context[0]), atol=1e-9)
-    inner = network.run(x[..., 48:-48], context)[..., network.MARGIN : -network.MARGIN]
-    assert_allclose(inner, out[..., 48 + network.MARGIN : -48 - network.MARGIN], atol=1e-9)
+    inner = network.run(x[..., 48:-48], context)[
+        ..., network.NETWORK_MARGIN : -network.NETWORK_MARGIN
+    ]
+    assert_allclose(
+        inner, out[..., 48 + network.NETWORK_MARGIN : -48 - network.NETWORK_MARGIN], atol=1e-9
+    )
 
 
 def test_the_weights_name_what_the_package_gives_them():

@@ -1,0 +1,1 @@
+"""Compare a recording with its cleaned version, and give a verdict."""

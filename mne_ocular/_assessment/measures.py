@@ -1,0 +1,140 @@
+"""Go through a recording and its cleaned version, and measure what has changed."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import orth
+
+from .._channels.positions import locate
+from .._math.change import FRAME, Views, frame_powers, without_drift
+from .._math.dsp import decimate, reflect
+from .._math.eyes.bands import working_factor
+from .._math.head.constants import ENOUGH_POSITIONS
+from .._math.head.head import Head
+from .._math.survey import Reader
+from .._ocular.activity import EyeActivity, find_eyes
+from .._ocular.events import can_detect
+from .._recording.recording import Recording
+from .._recording.segments import Segment
+from .versions import version_of
+
+_MARGIN, _HALF_BLINK, _RESAMPLING = 64, 16, 6  # samples at the working rate
+
+
+@dataclass(frozen=True)
+class Measures:
+    """Powers for each frame, which begins at ``positions`` (epoch, sample), and sums over all.
+
+    ``blinks`` and ``saccades`` mark the frames of detected events. ``blink`` is the sum (2,
+    channels, times) around the blinks before and after, and ``fast`` each channel's energy (2,
+    channels) above the eyes' band.
+    """
+
+    powers: dict[str, np.ndarray]
+    frame_starts: np.ndarray
+    blinks: np.ndarray
+    saccades: np.ndarray
+    blink: np.ndarray
+    fast: np.ndarray
+    lost: np.ndarray  # marks the channels that were finite and no longer are
+
+
+@dataclass(frozen=True)
+class Original:
+    """A recording before cleaning, and what can be known of its eyes."""
+
+    recording: Recording
+
+    @cached_property
+    def activity(self) -> EyeActivity | None:
+        """What the detector finds, if it can look."""
+        return find_eyes(self.recording) if can_detect(self.recording) else None
+
+    @cached_property
+    def head(self) -> Head:
+        """Where the targets lie."""
+        layout = self.recording.layout
+        return locate(self.recording.inst.info, layout.targets, layout.types[: layout.n_targets])
+
+    @cached_property
+    def _scales(self) -> np.ndarray:
+        """One size for each type of channel."""
+        layout = self.recording.layout
+        types, typical = np.array(layout.types), layout.typical
+        return np.array([[np.median(typical[types == t])] for t in types[: layout.n_targets]])
+
+    @cached_property
+    def views(self) -> Views:
+        """Where the eyes show."""
+        head, count = self.head, self.recording.layout.n_targets
+        field, common, own = np.zeros((3, count, 0))
+        if head.located.sum() >= ENOUGH_POSITIONS:
+            common = orth(head.common[:, None])
+            field = np.zeros((count, head.span().shape[1]))
+            field[head.located] = head.span()
+        if self.activity is not None and (eyes := self.activity.eyes) is not None:
+            own = eyes.patterns[:count, eyes.kept] / self._scales
+            own /= np.linalg.norm(own, axis=0) + 1e-300
+        field, own = (x - common @ (common.T @ x) for x in (field, own))
+        spans = (orth(x, 1e-3) if x.size else x for x in (field, own, np.c_[field, own]))
+        included = head.located | (not field.size)
+        return Views(next(spans), next(spans), next(spans), common, included)
+
+    def _pairs(self, segment: Segment, read: Reader, lost: np.ndarray) -> Iterator[np.ndarray]:
+        """Yield the data before and after at the working rate, in pieces with margins."""
+        recording, factor = self.recording, working_factor(self.recording.sfreq)
+        recorded, picks = version_of(recording, recording.inst), slice(len(lost))
+        size = max(16, recording.stored.block_size // (FRAME * factor)) * FRAME * factor
+        reach = (_MARGIN + _RESAMPLING) * factor
+        for start in range(segment.start, segment.stop, size):
+            stop = min(start + size, segment.stop)
+            first, last = max(segment.start, start - reach), min(segment.stop, stop + reach)
+            original = recorded(segment.epoch, first, last)
+            with np.errstate(invalid="ignore"):
+                change = original - read(segment.epoch, first, last)
+            if not np.isfinite(change.sum()):
+                lost |= np.any(np.isfinite(original) & ~np.isfinite(change), axis=1)
+                change[~np.isfinite(change)] = 0
+            pads = reach - (start - first), reach - (last - stop)
+            before, change = (
+                decimate(reflect(x, *pads) if any(pads) else x, factor, _RESAMPLING)
+                for x in (recording.read(segment, first, last, picks=picks), change)
+            )
+            yield without_drift(np.array([before, before - change]) / self._scales)
+
+    def measure(self, read: Reader) -> Measures:
+        """Read both versions once, piece by piece."""
+        count, factor = self.recording.layout.n_targets, working_factor(self.recording.sfreq)
+        powers, frame_starts, marks, events = defaultdict(list), [], [], defaultdict(list)
+        blink, fast = np.zeros((2, count, 2 * _HALF_BLINK)), np.zeros((2, count))
+        lost = np.zeros(count, bool)
+        for event in self.activity.events if self.activity else ():
+            events[event.piece].append(event)
+        for k, segment in enumerate(self.recording.segments):
+            peaks = np.array([e.peak // factor for e in events[k] if e.kind == "blink"], int)
+            done = 0
+            for pair in self._pairs(segment, read, lost):
+                own = slice(_MARGIN, pair.shape[-1] - _MARGIN)
+                for name, power in frame_powers(pair, self.views, own).items():
+                    powers[name].append(power)
+                for peak in peaks[(peaks >= done) & (peaks < done + own.stop - _MARGIN)]:
+                    blink += pair[..., peak - done + _MARGIN - _HALF_BLINK :][
+                        ..., : blink.shape[-1]
+                    ]
+                fast += np.sum(np.diff(pair[..., _MARGIN - 1 : own.stop + 1], 2) ** 2, axis=-1)
+                done += own.stop - own.start
+            starts = np.arange(0, done, FRAME) * factor
+            frame_starts.append(np.c_[np.full(len(starts), segment.epoch), segment.start + starts])
+            marks.append(marked := np.zeros((2, len(starts)), bool))
+            for event in events[k]:
+                first, last = (
+                    int(max(0, at) // (FRAME * factor)) for at in (event.start, event.stop)
+                )
+                marked[int(event.kind == "saccade"), first : last + 1] = True
+        joined = {name: np.hstack(parts) for name, parts in powers.items()}
+        blink -= self.views.common @ (self.views.common.T @ blink)
+        blinks, saccades = np.hstack(marks)
+        return Measures(joined, np.vstack(frame_starts), blinks, saccades, blink, fast, lost)

@@ -1,0 +1,161 @@
+"""From what a cleaning changed to a verdict, with its reasons."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._math.change import far_from, in_the_field, left_in, share, worst_stretch
+from .._math.survey import Reader
+from .._text.messages import listed
+from .averages import EyesInAverages, eyes_in_averages
+from .measures import Measures, Original
+
+# Ratios of RMS values.
+_MOST_LEFT = 0.3  # of the eye events, beyond the EEG in them
+_LEAST_FAST = 0.2  # of a channel, above the eyes' band
+_MOST_WITHOUT_EYES, _MOST_STRAY = 0.1, 0.2  # of the EEG, in the worst ten seconds
+_MISFIT = 0.15  # of what was removed, which any eye pattern may miss
+_LEAST_IN_THE_FIELD = 0.9
+_MOST_BETWEEN, _MOST_BETWEEN_IF_FEW = 0.5, 0.8  # few channels are all near the eyes
+_UNEXPLAINED = 8.0  # of a slow deflection, over the usual
+_ENOUGH_FRAMES = 10  # of small events, for the EEG in them to even out
+_SMALLEST_EFFECT = 1e-6  # volts in an average
+
+Reason = tuple[str, int | None]  # a sentence, and any frame that shows it
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The outcome. ``focus`` is the epoch and the sample that show the first reason."""
+
+    verdict: str
+    reasons: list[str]
+    blink_left: float
+    change_between_events: float
+    focus: tuple[int, int] | None
+    averages: EyesInAverages | None
+
+    @property
+    def eyes_in_averages(self) -> float:
+        """The volts of the eyes' topography that are left in the averages, or NaN."""
+        return np.nan if self.averages is None else self.averages.volts
+
+    def as_row(self) -> dict[str, Any]:
+        """Return the columns that tables have of it."""
+        return dict(
+            verdict=self.verdict,
+            reasons=" ".join(self.reasons),
+            blink_left=round(self.blink_left, 3),
+            change_between_events=round(self.change_between_events, 3),
+            eyes_in_averages_uv=round(1e6 * self.eyes_in_averages, 2),
+        )
+
+
+class _Case:
+    """The measures of one cleaning, and the questions that are put to them."""
+
+    def __init__(self, original: Original, measures: Measures) -> None:
+        self.original, self.measures, self.powers = original, measures, measures.powers
+        self.has_field = bool(original.views.field.size)
+        # These rest on no fit and no network, so they can show what the default method missed.
+        self.by_field = in_the_field(self.powers["field_before"], self.powers["slow_before"])
+        self.detected = measures.blinks | measures.saccades
+        self.events = self.detected | self.by_field
+        self.quiet = far_from(self.events)
+        self.between = share(*(self.powers[key][self.quiet] for key in ("change", "before")))
+        self.usual = np.minimum(self.powers["before"], self.powers["after"]).mean()
+
+    def _when(self, frame: int) -> str:
+        return self.original.recording.stored.when(*self.measures.frame_starts[frame])
+
+    def _worst(self, key: str) -> tuple[float, slice, int]:
+        stretch = worst_stretch(power := self.powers[key])
+        size = np.sqrt(power[stretch].mean() / max(self.usual, 0.05 * self.powers["before"].mean()))
+        return float(size), stretch, stretch.start + int(power[stretch].argmax())
+
+    def lost_channels(self) -> Iterator[Reason]:
+        before, after = self.measures.fast
+        names, frame = np.array(self.original.recording.layout.targets), self._worst("change")[2]
+        if (lost := self.measures.lost).any():
+            yield f"The result has NaN or inf in {listed(names[lost])}.", frame
+        if (flat := after < _LEAST_FAST**2 * before).any():
+            yield (
+                f"Nearly all the signal is gone from {listed(names[flat])}, brain included.",
+                frame,
+            )
+
+    def eyes_left(self) -> Iterator[Reason]:
+        # Beside the blinks, all the saccades together may be a small share.
+        apart = self.events & far_from(self.measures.blinks)
+        for view, events, which in (
+            ("own", self.detected, ""),
+            ("field", self.by_field, ""),
+            ("field", apart & (apart.sum() >= _ENOUGH_FRAMES), " between the blinks"),
+        ):
+            before, after = (self.powers[f"{view}_{when}"] for when in ("before", "after"))
+            if (left := left_in(events, before, after)) > _MOST_LEFT:
+                frame = int(np.argmax(after * events))
+                text = f"{left:.0%} of the eye activity{which} is left, most at"
+                yield f"{text} {self._when(frame)}.", frame
+                return
+
+    def brain_taken(self) -> Iterator[Reason]:
+        size, _, frame = self._worst("change")
+        if not size > _MOST_WITHOUT_EYES:
+            return
+        stray, stretch, at = self._worst("stray")
+        misfit = share(self.powers["stray"][stretch], self.powers["change"][stretch])
+        inside = share(self.powers["field_change"], self.powers["slow_change"])
+        if not self.events.any():
+            text = f"No eye activity was found, yet the EEG changed by {size:.0%} around"
+            yield f"{text} {self._when(frame)}. That may be brain activity.", frame
+        elif self.has_field and inside < _LEAST_IN_THE_FIELD:
+            text = "What was removed does not have the eyes' topography. It may be brain"
+            yield f"{text} activity; most was taken at {self._when(frame)}.", frame
+        elif stray > _MOST_STRAY and misfit > _MISFIT:
+            text = f"Around {self._when(at)} the EEG changed by {stray:.0%} in a way that the eyes"
+            yield f"{text} cannot explain.", at
+        elif self.between > (_MOST_BETWEEN if self.has_field else _MOST_BETWEEN_IF_FEW):
+            text = f"Between the eye events the EEG changed by {self.between:.0%}, so brain"
+            yield (
+                f"{text} activity was probably removed.",
+                int(np.argmax(self.powers["change"] * self.quiet)),
+            )
+
+    def doubts(self) -> Iterator[Reason]:
+        activity, slow = self.original.activity, self.powers["slow_after"]
+        frame, is_doubted = int(slow.argmax()), bool(activity and activity.doubts)
+        stands_out = np.sum(slow > _UNEXPLAINED**2 * np.median(slow)) > 1 and not self.has_field
+        if activity is None and not self.has_field:
+            yield "The eyes cannot be found in these channels. Name the nearest with eog=.", frame
+        elif not self.events.any() and (is_doubted or stands_out):
+            text = f"Deflections are left, as at {self._when(frame)}, that may be the eyes or"
+            yield f"{text} may be something else.", frame
+        elif is_doubted and not self.has_field and self._worst("change")[0] > _MOST_WITHOUT_EYES:
+            text = "With these few channels, some of what was removed cannot be told from brain"
+            yield f"{text} activity.", self._worst("change")[2]
+
+
+def _false_effects(averages: EyesInAverages | None) -> Iterator[Reason]:
+    if averages is not None and averages.volts > _SMALLEST_EFFECT:
+        text = (
+            f"The average of {averages.contrast} holds {1e6 * averages.volts:.1f} uV with the "
+            f"eyes' topography, at {averages.channel} around {averages.time:.2f} s. That could "
+            "pass for an effect."
+        )
+        yield text, None
+
+
+def verdict_on(original: Original, read: Reader) -> Verdict:
+    """Judge one cleaned version. Harm comes before what is left, and doubts last."""
+    case = _Case(original, measures := original.measure(read))
+    averages = eyes_in_averages(original.recording, original.head, read)
+    reasons = [*case.lost_channels(), *case.brain_taken(), *case.eyes_left()]
+    reasons = [*reasons, *_false_effects(averages)] or [*case.doubts()]
+    verdict = "check" if reasons else "good" if case.events.any() else "no eye activity"
+    frame = reasons[0][1] if reasons else None
+    focus = None if frame is None else tuple(measures.frame_starts[frame].tolist())
+    left = share(measures.blink[1] ** 2, measures.blink[0] ** 2)
+    return Verdict(verdict, [text for text, _ in reasons], left, case.between, focus, averages)

@@ -1,0 +1,1 @@
+"""What the channels are: their names, positions, and roles in a model."""

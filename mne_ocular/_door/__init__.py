@@ -1,1 +1,0 @@
-"""Between MNE objects, live chunks or saved files and arrays."""

@@ -1,0 +1,1 @@
+"""Decompose a recording, and convert to and from MNE's ICA."""

@@ -1,0 +1,108 @@
+"""Fixed spatial filters for the eyes, with a head model in the brain's covariance.
+
+A beamformer made from the ongoing EEG passes whatever had little variance in it, and an evoked
+response is such a thing. A head model knows of every source, active or not (Berg and Scherg, 1994).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import null_space, orth
+
+from ..eyes import constants as c
+from ..eyes.evidence import ramp
+from ..eyes.model import EyeModel
+from ..head.constants import LEAST_POSITIONS
+from ..head.head import Head
+
+
+@dataclass(frozen=True)
+class FixedFilter:
+    """Filters for j components of the eyes, each in SDs of the EEG that it passes."""
+
+    filters: np.ndarray  # (j, channels)
+    sources: np.ndarray  # (k, j): the sources that each component stands for
+    residual: (
+        np.ndarray
+    )  # (channels, channels): to what is left beside the components, in even units
+    sizes: np.ndarray  # (j,): the power of each component on the channels, in those units
+    leak: np.ndarray  # (j,): the power that a filter passes of a brain whose residual has power 1
+
+    @property
+    def n_spare(self) -> int:
+        """The number of dimensions in the residual."""
+        return int(self.residual.any(axis=1).sum()) - len(self.filters)
+
+
+def _inverse(covariance: np.ndarray) -> np.ndarray:
+    """Invert a covariance whose channels may be in different units."""
+    sd = np.sqrt(np.diag(covariance))
+    return np.linalg.inv(covariance / np.outer(sd, sd)) / np.outer(sd, sd)
+
+
+def with_sensor_noise(covariance: np.ndarray) -> np.ndarray:
+    """Add noise to each channel, which also gives full rank to a covariance of a few components."""
+    return covariance + np.diag(c.SENSOR_NOISE * np.diag(covariance) + 1e-300)
+
+
+def with_head_model(measured: np.ndarray, head: Head, share: float) -> np.ndarray:
+    """Return a brain covariance in which the head model has a share.
+
+    The model knows only the differences between electrodes with positions. The EOG, the reference
+    and any other channels follow those as they do in the ``measured`` covariance, of full rank.
+    """
+    if head.located.sum() < LEAST_POSITIONS:
+        return measured
+    known = orth(head.referenced(np.eye(head.located.sum())))
+    differences = np.eye(len(measured))[:, head.located] @ known
+    own, model = (differences.T @ x @ differences for x in (measured, head.brain_covariance))
+    model = model / np.trace(model) + c.SENSOR_NOISE * np.eye(len(own)) / len(own)
+    following = np.linalg.solve(own, differences.T @ measured).T
+    return measured + share * following @ (model * np.trace(own) - own) @ following.T
+
+
+def eye_power(eyes: EyeModel, power: np.ndarray, least: float = 0.0) -> np.ndarray:
+    """Weigh the sources' covariance by their topography and their rank.
+
+    The vertical and the horizontal source come first. They count in full if they are likely, and
+    get the ``least`` power on top.
+    """
+    main = ramp(eyes.odds, c.TOPOGRAPHY_ODDS) * (np.arange(len(power)) < 2)
+    sizes = np.maximum(main, c.FURTHER_SOURCE)
+    return power * np.outer(sizes, sizes) + least * np.diag(main)
+
+
+def leak_of(filters: np.ndarray, residual: np.ndarray, brain: np.ndarray) -> np.ndarray:
+    """Return the power that each filter passes of a brain, over the power of its residual."""
+    return np.sum(filters @ brain * filters, axis=1) / (np.vdot(residual @ brain, residual) or 1)
+
+
+def fixed_filter(
+    patterns: np.ndarray,
+    power: np.ndarray,
+    brain: np.ndarray,
+    measured: np.ndarray,
+    ignored: np.ndarray,
+) -> FixedFilter:
+    """Return the filters that pass the eyes wholly, and as little as they can of the ``brain``.
+
+    ``power`` is the covariance of the sources of the ``patterns`` (channels, k), and ``measured`` that
+    of the EEG. The filters pass nothing of the ``ignored`` patterns (channels, n). Directions in which
+    the eyes are weak are dropped: to remove those would cost more EEG than it gains.
+    """
+    sd = np.sqrt(np.diag(brain))
+    seen = null_space((ignored / sd[:, None]).T).T / sd if ignored.any() else np.diag(1 / sd)
+    precision = seen.T @ _inverse(seen @ brain @ seen.T) @ seen
+    variances, axes = np.linalg.eigh(power)
+    root = axes * np.sqrt(np.maximum(variances, 0))
+    benefits, axes = np.linalg.eigh(root.T @ patterns.T @ precision @ patterns @ root)
+    # Something must be left of the data.
+    chosen = np.flatnonzero(benefits > c.LEAST_BENEFIT)[::-1][: max(len(seen) - 1, 0)]
+    sources = root @ axes[:, chosen]
+    filters = (precision @ patterns @ sources / benefits[chosen]).T
+    noise = np.sqrt(np.sum(filters @ measured * filters, axis=1))
+    filters, sources = filters / noise[:, None], sources * noise
+    residual = np.zeros_like(brain)
+    residual[: len(seen)] = seen - seen @ patterns @ sources @ filters
+    sizes = np.sum((seen @ patterns @ sources) ** 2, axis=0)
+    return FixedFilter(filters, sources, residual, sizes, leak_of(filters, residual, brain))

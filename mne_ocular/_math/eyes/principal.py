@@ -1,0 +1,55 @@
+"""Bring the channels of a sample to one scale and a bounded number."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..dsp import robust_sd
+from . import bands
+from .constants import ALIKE_IN_SIZE, MOST_COMPONENTS, STRIDE
+from .search import covariance
+
+_ENOUGH_SAMPLES = 4096
+
+
+@dataclass(frozen=True)
+class PrincipalComponents:
+    """A sample as bands ``x`` (bands, components, times), at an even level."""
+
+    x: np.ndarray
+    basis: np.ndarray  # (components, channels)
+    to_channels: np.ndarray  # (channels, components)
+
+    def directions(self, rows: np.ndarray) -> np.ndarray:
+        """Return the directions (components, n) of the marked channels, of a length of at most 1."""
+        return self.basis[:, rows] * np.sqrt(
+            np.linalg.norm(self.to_channels[rows], axis=1)
+            / (np.linalg.norm(self.basis[:, rows], axis=0) + 1e-300)
+        )
+
+
+def _scales(x: np.ndarray) -> np.ndarray:
+    """Return one scale for the channels that are alike in size, and their own for the others."""
+    steps = np.diff(x[:, :: 1 + x.shape[1] // _ENOUGH_SAMPLES])
+    sd = np.maximum(robust_sd(steps), 1e-2 * steps.std(axis=1))
+    sd[sd == 0] = sd.max() or 1.0
+    return sd / np.clip(sd / np.median(sd), 1 / ALIKE_IN_SIZE, ALIKE_IN_SIZE)
+
+
+def principal_components(pieces: list[np.ndarray]) -> PrincipalComponents:
+    """Prepare pieces (channels, times) at the working rate for the search."""
+    sample = np.hstack(pieces)
+    scales = _scales(sample)
+    sample = sample[:, ::STRIDE] / scales[:, None]
+    axes = np.eye(len(sample))
+    if len(sample) > MOST_COMPONENTS:
+        size = np.einsum("ct,ct->t", sample, sample)
+        spread = covariance(sample, 1 / np.maximum(size, 10 * np.median(size) + 1e-300))
+        axes = np.linalg.eigh(spread)[1][:, -MOST_COMPONENTS:].T
+    joined, own = bands.join_mirrored([axes / scales @ piece for piece in pieces])
+    level = bands.log_level(joined)[own[::STRIDE]]
+    usual = np.median(level)
+    x = bands.split(joined, own[::STRIDE])
+    x /= np.exp(usual) * bands.gain_change(level - usual)
+    scales = scales * np.exp(usual)
+    return PrincipalComponents(x, axes / scales, scales[:, None] * axes.T)

@@ -1,0 +1,1 @@
+"""A model of the head: the topographies that the eyes and the brain can have."""

@@ -1,0 +1,60 @@
+"""The potentials that the eyes and patches of cortex make on the scalp.
+
+Positions are unit vectors from the centre of the head: x to the right, y to the nose, z up.
+"""
+
+import numpy as np
+
+from ..fitted import fitted
+from .constants import N_DRAWS
+
+EARS = np.array([[-0.957, 0.03, -0.29], [0.957, 0.03, -0.29]])
+
+
+def dipole_fields(positions: np.ndarray, dipoles: np.ndarray, sideways: bool) -> np.ndarray:
+    """Return the field (2 eyes, dipoles, positions) of dipoles (n, 7), given for the right eye.
+
+    A dipole is its place, the power of the distance by which it fades, and its moment.
+    """
+    fields = []
+    for side in (-1, 1):
+        mirror = np.array([side, 1, 1])
+        offsets = positions - (dipoles[:, :3] * mirror)[:, None]
+        along = np.einsum("npk,nk->np", offsets, dipoles[:, 4:] * mirror) * (
+            side if sideways else 1
+        )
+        fields.append(along / np.einsum("npk,npk->np", offsets, offsets) ** (dipoles[:, 3:4] / 2))
+    return np.array(fields)
+
+
+def on_the_face(position: np.ndarray) -> bool:
+    """Say whether a position is level with the eyes or below, where the field was not fitted."""
+    return bool(position[1] > 0.25 and position[2] < 0.08)
+
+
+def eye_fields(positions: np.ndarray, rng: np.random.Generator | None) -> np.ndarray:
+    """Return the vertical, horizontal and one-sided field, of the mean head or of random ones."""
+    both = []
+    for name in ("vertical", "horizontal"):
+        dipoles = fitted("field")[name][None]
+        if rng is not None:
+            spread = np.r_[0.04, 0.04, 0.06, 0.35, np.full(3, 0.1 * np.linalg.norm(dipoles[0, 4:]))]
+            dipoles = dipoles + spread * rng.standard_normal((N_DRAWS, 7))
+        both.append(dipole_fields(positions, dipoles, name == "horizontal"))
+    return np.array([both[0].sum(axis=0), both[1].sum(axis=0), both[0][1] - both[0][0]])
+
+
+def brain_fields(positions: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Draw the fields (count, positions) of patches of cortex, half of them frontal."""
+
+    def patches() -> np.ndarray:
+        centres = rng.standard_normal((count, 3))
+        centres[::2] = centres[::2] * [0.25, 0.2, 0.15] + [0, 0.7, 0.7]
+        centres /= np.linalg.norm(centres, axis=1, keepdims=True)
+        # The brain lies above the orbits.
+        centres[:, 2] = np.maximum(np.abs(centres[:, 2]), 0.75 * centres[:, 1])
+        centres /= np.linalg.norm(centres, axis=1, keepdims=True)
+        sharpness = np.exp(rng.uniform(0, np.log(6), (count, 1)))
+        return np.exp(sharpness * (centres @ positions.T - 1))
+
+    return patches() + patches() * rng.normal(0, 0.5, (count, 1)) * (rng.random((count, 1)) < 0.5)

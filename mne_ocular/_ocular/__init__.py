@@ -1,0 +1,1 @@
+"""Run the model of the eyes on a recording: its activity, sources and events."""

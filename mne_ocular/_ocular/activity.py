@@ -1,0 +1,171 @@
+"""Fit the model of the eyes to an open recording, and run it over the whole."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._channels.positions import locate
+from .._math.averages.trials import Condition
+from .._math.eyes import model
+from .._math.eyes.bands import working_factor
+from .._math.eyes.constants import INTERPOLATION_REACH, LEAST_CONFIDENCE
+from .._math.eyes.events import Event, blink_weights, find_events, without_twitches
+from .._math.eyes.evidence import count_blinks, evidence_needed, presence, weigh
+from .._math.eyes.fit import fit_eyes
+from .._math.eyes.model import EyeModel
+from .._math.eyes.network import STEP
+from .._math.eyes.principal import PrincipalComponents, principal_components
+from .._math.head.head import Head
+from .._math.stages import Stage, chain, decimating, local, mixing
+from .._recording.recording import Recording
+from .._recording.segments import Span
+from .._recording.task_events import conditions_of, lie_within
+
+LEAST_SECONDS = 1.0  # of data, to tell an event from its background
+_SAMPLE_SECONDS = 240.0
+_ENOUGH_BLINKS = 3
+_BATCH = 2048  # samples at the working rate, beside which the margins cost little
+
+_MISPLACED = (
+    "There are pulses with the shape of blinks but not the eyes' topography, so they are "
+    "left. They may be brain activity. If they are blinks, check that the channels have the right "
+    "names and positions, and mark faulty ones bad."
+)
+_FAINT = (
+    "Something here might be the eyes, but it might be the brain, so it is left, wholly or in "
+    "part. Look at the frontal channels, and if it is the eyes, use strict=False."
+)
+_UNSURE = (
+    "Some of what is taken for the eyes may be brain activity. Compare the result with the "
+    "original, as model.plot does. More channels, or an EOG, tell the two apart better."
+)
+
+
+@dataclass(frozen=True)
+class EyeActivity:
+    """What a recording holds. ``eyes`` is None if nothing in it is taken for the eyes.
+
+    ``doubts`` are for the user to read. The events count samples of their segment. ``signals`` has
+    the sources (k, times) of each segment at the working rate, and ``brain`` is the covariance of
+    the EEG beside them.
+    """
+
+    head: Head
+    doubts: list[str]
+    eyes: EyeModel | None = None
+    events: list[Event] = field(default_factory=list)
+    signals: list[np.ndarray] = field(default_factory=list)
+    brain: Any = None
+
+
+def _spans_to_fit(recording: Recording, factor: int) -> list[Span]:
+    """Choose a sample that holds the largest deflections of the references, however rare."""
+    layout, survey = recording.layout, recording.survey
+    used = layout.weights(layout.require_references().signals).any(axis=0)
+    size = np.max(survey.ranges[used] / (survey.typical()[used, None] + 1e-300), axis=0)
+    starts = np.array([(s.epoch << 40) + s.start for s in recording.segments])
+    wanted = []
+    for k in np.argsort(-size)[:24]:
+        epoch, sample = survey.bounds[k, :2].tolist()
+        wanted.append((int(np.searchsorted(starts, (epoch << 40) + sample, "right")) - 1, sample))
+    return recording.sample_spans(factor, _SAMPLE_SECONDS, wanted)
+
+
+def _sample(
+    recording: Recording, picks: Any, factor: int, task_events: Any
+) -> tuple[list[np.ndarray], list[Condition]]:
+    """Return pieces at the working rate, and the task's trials in them."""
+    if not lie_within(recording.inst, task_events):
+        raise ValueError(
+            "None of the task_events lies within the data. Their first column counts samples as "
+            "mne.find_events does: at the rate of the Raw, with its first_samp."
+        )
+    spans, pieces = _spans_to_fit(recording, factor), []
+    for k, start, stop in spans:
+        stage = decimating(factor, INTERPOLATION_REACH)
+        blocks = recording.run(stage, recording.segments[k], start, stop, picks=picks)
+        pieces.append(np.hstack(list(blocks)))
+    placed = [(recording.segments[k].epoch, start, stop) for k, start, stop in spans]
+    return pieces, conditions_of(recording, task_events, placed, factor)
+
+
+def _estimating(eyes: EyeModel, least: int = 1) -> Stage:
+    """Return a stage from the channels at the working rate to :func:`model.estimate`."""
+    estimate = local(partial(model.estimate, eyes), model.MARGIN, STEP, least)
+    return chain(mixing(eyes.basis), estimate)
+
+
+def run_model(
+    recording: Recording, eyes: EyeModel, picks: Any = slice(None)
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield for each segment the kept sources, and their whole estimate in single precision."""
+    factor = working_factor(recording.sfreq)
+    for segment in recording.segments:
+        stage = chain(decimating(factor, INTERPOLATION_REACH), _estimating(eyes, _BATCH))
+        out = np.empty((4, eyes.kept.sum(), -(-len(segment) // factor)), np.float32)
+        signals, done = np.empty(out.shape[1:]), 0
+        for part in recording.run(stage, segment, picks=picks):
+            part, where = part[..., : out.shape[-1] - done], slice(done, done + part.shape[-1])
+            out[..., where], signals[:, where] = part, part[0]
+            done += part.shape[-1]
+        yield signals, out
+
+
+def weighted(kept: np.ndarray, out: np.ndarray, eyes: EyeModel, strict: bool) -> np.ndarray:
+    """Return all the sources as they are removed, from what :func:`run_model` gave of the kept."""
+    signals = np.zeros((len(eyes.weights), kept.shape[1]))
+    signals[eyes.kept] = kept * eyes.weights[eyes.kept, None]
+    return signals * presence(out, eyes.odds[eyes.kept]) if strict else signals
+
+
+def _has_misplaced_blinks(
+    pieces: list[np.ndarray], pca: PrincipalComponents, head: Head, references: np.ndarray
+) -> bool:
+    """Say whether there would be blinks, were the positions of the electrodes not known."""
+    if not head.located.any():
+        return False
+    nowhere = Head(head.positions[:0], head.leads[:, :0], head.is_eog)
+    eyes = fit_eyes(pca, nowhere, references[:1], 1)[0]
+    outputs: list[Any] = [_estimating(eyes)(x, True) for x in pieces]
+    return count_blinks(outputs, eyes) >= _ENOUGH_BLINKS
+
+
+def find_eyes(
+    recording: Recording,
+    most: int = 3,
+    strict: bool = True,
+    task_events: Any = False,
+    picks: Any = slice(None),
+) -> EyeActivity:
+    """Fit on a sample of some channels, and judge each source by the whole recording."""
+    layout, factor = recording.layout, working_factor(recording.sfreq)
+    references = layout.weights(layout.require_references().signals)[:, picks]
+    names, types = (np.array(each)[picks].tolist() for each in (layout.channels, layout.types))
+    head = locate(recording.inst.info, names, types)
+    pieces, conditions = _sample(recording.without_non_ocular(), picks, factor, task_events)
+    pca = principal_components(pieces)
+    eyes, brain = fit_eyes(pca, head, references, most, conditions, strict)
+    signals, outputs = map(list, zip(*run_model(recording, eyes, picks)))
+    evidence = weigh(outputs, eyes, evidence_needed(head) if strict else None)
+    eyes, doubts = replace(eyes, weights=evidence.weights), []
+    if evidence.is_doubtful:
+        doubts.append(_FAINT)
+    elif evidence.confidence < LEAST_CONFIDENCE:
+        doubts.append(_UNSURE)
+    elif not eyes.kept.any() and _has_misplaced_blinks(pieces, pca, head, references):
+        doubts.append(_MISPLACED)
+    if not (kept := eyes.kept).any():
+        return EyeActivity(head, doubts)
+    surest = np.max([out[2, kept].max(axis=1) for out in outputs], axis=0)
+    weights = blink_weights(eyes.patterns[:, kept], surest)
+    events = [
+        event.scaled(factor)
+        for k, out in enumerate(outputs)
+        for event in find_events(k, out[:, kept], weights)
+    ]
+    for x, out in zip(signals, outputs):
+        x[:] = weighted(x[kept], out[:, kept], eyes, strict)
+    return EyeActivity(head, doubts, eyes, without_twitches(events), signals, brain.sum(axis=0))

@@ -1,0 +1,143 @@
+"""An open recording, as methods see it: unbroken, finite, centred segments of arrays."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._channels.layout import Layout
+from .._math.stages import Stage, chain, decimating, mixing
+from .._math.survey import Survey
+from .eog_filter import apply_kernel
+from .quality import non_ocular_spans
+from .segments import Segment, Span, spread_sample, without
+from .stored import StoredData
+
+_SAMPLE_SECONDS, _SAMPLE_VALUES = 300.0, 2**24  # the most that a fit sees
+_PIECE_SECONDS, _MIN_SECONDS = 15.0, 0.5
+
+
+@dataclass(frozen=True)
+class Recording:
+    """The channels of a layout. The ``eog_picks`` are read through ``eog_kernel``, if there is one."""
+
+    stored: StoredData
+    layout: Layout
+    segments: list[Segment]
+    eog_picks: list[int]
+    eog_kernel: np.ndarray | None
+    survey: Survey
+
+    @property
+    def inst(self) -> Any:
+        """The MNE object."""
+        return self.stored.inst
+
+    @property
+    def sfreq(self) -> float:
+        """The sampling rate in Hz."""
+        return self.layout.sfreq
+
+    @property
+    def n_times(self) -> int:
+        """The number of usable samples."""
+        return sum(map(len, self.segments))
+
+    @cached_property
+    def non_ocular(self) -> list[Span]:
+        """The movements and pulses that nobody has marked."""
+        return non_ocular_spans(self.stored, self.survey)
+
+    def without_non_ocular(self) -> "Recording":
+        """Leave out the non-ocular artifacts."""
+        segments = [
+            replace(segment, start=start, stop=stop)
+            for segment in self.segments
+            for _, start, stop in without([segment.span], self.non_ocular)
+        ]
+        return replace(self, segments=segments or self.segments)
+
+    def with_faults(self) -> "Recording":
+        """Take in the glitches and the lost signal, and join up what was cut at steps."""
+        level = self.layout.level[:, None]
+        segments = [Segment(*span, np.zeros(1), level) for span in self.stored.spans]
+        return replace(self, segments=segments)
+
+    def require_length(self, purpose: str, seconds: float = _MIN_SECONDS, count: int = 0) -> None:
+        """Refuse data that last less than ``seconds`` or have fewer than ``count`` samples."""
+        if self.n_times < (needed := max(int(np.ceil(seconds * self.sfreq)), count)):
+            raise ValueError(
+                f"The data are too short: {purpose} needs at least {needed / self.sfreq:.2f} s "
+                f"({needed} samples) outside BAD spans, and there are {self.n_times} samples. "
+                "Fit on a longer recording, then transform this one."
+            )
+
+    def read(
+        self,
+        segment: Segment,
+        start: int | None = None,
+        stop: int | None = None,
+        *,
+        picks: Any = slice(None),
+        centred: bool = True,
+    ) -> np.ndarray:
+        """Return a copy of a segment's samples, without offset and drift if ``centred``."""
+        start, stop = segment.start if start is None else start, stop or segment.stop
+        data = self.stored(segment.epoch, start, stop, picks)
+        if not centred:
+            return np.array(data, order="C")
+        baseline = segment.baseline_at(start, stop, picks)
+        out = np.subtract(data, baseline, order="C")
+        asked = np.arange(len(self.layout.channels))[picks]
+        if self.eog_kernel is not None and (is_eog := np.isin(asked, self.eog_picks)).any():
+            half = len(self.eog_kernel) // 2
+            first, last = max(segment.start, start - half), min(segment.stop, stop + half)
+            eog = self.stored(segment.epoch, first, last, asked[is_eog])
+            eog = apply_kernel(eog, self.eog_kernel, start - first, last - stop)
+            out[is_eog] = eog - baseline[is_eog]
+        return out
+
+    def blocks(
+        self, segment: Segment, start: int | None = None, stop: int | None = None, **options: Any
+    ) -> Iterator[tuple[np.ndarray, bool]]:
+        """Yield a segment's blocks, and whether each is the last. See :meth:`read`."""
+        start, stop = segment.start if start is None else start, stop or segment.stop
+        for first in range(start, stop, self.stored.block_size):
+            last = min(first + self.stored.block_size, stop)
+            yield self.read(segment, first, last, **options), last == stop
+
+    def run(self, stage: Stage, *part: Any, **options: Any) -> Iterator[np.ndarray]:
+        """Feed the :meth:`blocks` of a segment through a stage."""
+        for block, last in self.blocks(*part, **options):
+            if (out := stage(block, last)) is not None:
+                yield out
+
+    def traces(self, weights: np.ndarray, factor: int) -> list[np.ndarray]:
+        """Return weighted sums of the channels for every segment, decimated by ``factor``."""
+        picks = np.flatnonzero(weights.any(axis=0))
+        mix = mixing(weights[:, picks])
+        return [
+            np.hstack(list(self.run(chain(mix, decimating(factor)), segment, picks=picks)))
+            for segment in self.segments
+        ]
+
+    def sample_spans(
+        self,
+        factor: int = 1,
+        seconds: float = _SAMPLE_SECONDS,
+        wanted: Sequence[tuple[int, int]] = (),
+    ) -> list[Span]:
+        """Choose a bounded sample; see :func:`spread_sample`."""
+        budget = min(seconds * self.sfreq, _SAMPLE_VALUES * factor / len(self.layout.channels))
+        length = round(_PIECE_SECONDS * self.sfreq / factor) * factor
+        return spread_sample(self.segments, budget, length, wanted)
+
+    def sample(
+        self, factor: int = 1, spans: list[Span] | None = None, centred: bool = True
+    ) -> Iterator[np.ndarray]:
+        """Yield the unbroken pieces of a bounded sample, decimated by ``factor``."""
+        for k, start, stop in spans or self.sample_spans(factor):
+            blocks = self.run(decimating(factor), self.segments[k], start, stop, centred=centred)
+            yield np.hstack(list(blocks))

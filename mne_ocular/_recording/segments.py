@@ -1,0 +1,95 @@
+"""The unbroken stretches of a recording, and a bounded sample of them."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._math.survey import Survey
+
+Span = tuple[int, int, int]
+
+
+@dataclass(frozen=True)
+class Segment:
+    """An unbroken stretch, with its baseline (channels, knots) at the samples ``knots``."""
+
+    epoch: int
+    start: int
+    stop: int
+    knots: np.ndarray
+    baseline: np.ndarray
+
+    def __len__(self) -> int:
+        return self.stop - self.start
+
+    @property
+    def span(self) -> Span:
+        """The epoch, the start and the stop."""
+        return self.epoch, self.start, self.stop
+
+    def baseline_at(self, start: int, stop: int, picks: Any) -> np.ndarray:
+        """Return the baseline of some channels at each sample, or as one column if it is constant."""
+        if len(self.knots) == 1:
+            return self.baseline[picks]
+        first, last = np.searchsorted(self.knots, [start, stop])
+        near, times = slice(max(0, first - 1), last + 1), np.arange(start, stop, dtype=float)
+        return np.array([np.interp(times, self.knots[near], b) for b in self.baseline[picks, near]])
+
+
+def between(start: int, stop: int, gaps: Iterable[Sequence[int]]) -> list[tuple[int, int]]:
+    """Return what is left of a range by some gaps (start, stop). An empty gap only cuts it."""
+    left = []
+    for first, last in sorted(map(tuple, gaps)):
+        left.append((start, min(first, stop)))
+        start = max(start, last)
+    return [(first, last) for first, last in [*left, (start, stop)] if last > first]
+
+
+def without(spans: Iterable[Span], gaps: Iterable[Span]) -> list[Span]:
+    """Return what is left of some spans (epoch, start, stop) by others."""
+    by_epoch = defaultdict(list)
+    for epoch, start, stop in gaps:
+        by_epoch[epoch].append((start, stop))
+    return [(e, *part) for e, start, stop in spans for part in between(start, stop, by_epoch[e])]
+
+
+def spread_sample(
+    segments: list[Segment], budget: float, length: int, wanted: Sequence[tuple[int, int]]
+) -> list[Span]:
+    """Choose (segment number, start, stop) of pieces of ``length`` that total about ``budget``.
+
+    Up to half of it goes to the pieces that hold the ``wanted`` (segment number, sample).
+    """
+    if sum(map(len, segments)) <= budget:
+        return [(k, segment.start, segment.stop) for k, segment in enumerate(segments)]
+    pieces = {
+        (k, number): (k, start, min(start + length, segment.stop))
+        for k, segment in enumerate(segments)
+        for number, start in enumerate(range(segment.start, segment.stop, length))
+    }
+
+    def total(keys: list[tuple[int, int]]) -> int:
+        return sum(pieces[key][2] - pieces[key][1] for key in keys)
+
+    def spread(keys: list[tuple[int, int]], room: float) -> list[tuple[int, int]]:
+        count = len(keys) if total(keys) <= room else max(1, int(len(keys) * room / total(keys)))
+        return [keys[i] for i in np.linspace(0, len(keys) - 1, count).round().astype(int)]
+
+    holding = {(k, (sample - segments[k].start) // length) for k, sample in wanted}
+    chosen = spread(sorted(holding & set(pieces)), budget / 2)
+    chosen += spread(sorted(set(pieces) - set(chosen)), budget - total(chosen))
+    return [pieces[key] for key in sorted(chosen)]
+
+
+def cut_segments(survey: Survey) -> list[Segment]:
+    """Make a segment of each unbroken run of chunks, with its slow wander for a baseline."""
+    segments = []
+    for part in survey.unbroken():
+        epochs, starts, stops, _ = part.bounds.T
+        segments.append(
+            Segment(int(epochs[0]), int(starts[0]), int(stops[-1]), part.knots, part.trend())
+        )
+    return segments

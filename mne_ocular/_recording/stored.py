@@ -1,0 +1,81 @@
+"""The samples of an MNE object, as they are stored."""
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._fixes import samples
+from .annotations import usable_spans
+from .interpolation import Interpolation
+
+BLOCK_VALUES = 2**20  # values read at a time
+
+
+def check_instance(inst: Any) -> None:
+    """Refuse anything but Raw, Epochs and Evoked."""
+    if not isinstance(inst, mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked):
+        raise TypeError(
+            f"Expected an MNE Raw, Epochs or Evoked, got {type(inst).__name__}. "
+            "Read a file with mne.io.read_raw, or wrap an array in mne.io.RawArray."
+        )
+
+
+def check_room(raw: mne.io.BaseRaw) -> None:
+    """Refuse a recording whose loaded copy is larger than the machine's memory."""
+    if not hasattr(os, "sysconf"):  # Windows
+        return
+    needed = 8 * len(raw.ch_names) * int(raw.n_times) * (1 + raw.preload)
+    if needed > (memory := os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")):
+        raise ValueError(
+            f"Cleaning a copy needs {needed / 1e9:.0f} GB, and this machine has {memory / 1e9:.0f} "
+            "GB. Use clean_files or 'mne-ocular clean', which write FIF without loading the data."
+        )
+
+
+def as_index(indices: Sequence[int]) -> slice | np.ndarray:
+    """Return a slice where the indices are consecutive, which spares a copy."""
+    consecutive = np.all(np.diff(indices) == 1)
+    return slice(indices[0], indices[-1] + 1) if consecutive else np.array(indices)
+
+
+class StoredData:
+    """Some channels of an instance, which need not be loaded if it is a Raw.
+
+    ``spans`` are the stretches between the boundaries and the spans in which all ``targets`` are bad.
+    """
+
+    def __init__(self, inst: Any, names: list[str], targets: list[str]) -> None:
+        self.inst, self.names = inst, names
+        self._indices = np.array([inst.ch_names.index(name) for name in names])
+        self.block_size = max(1024, BLOCK_VALUES // len(names))
+        self.spans, marked = usable_spans(inst, targets, names)
+        if not self.spans:
+            raise ValueError("There are no data outside BAD spans, or no epochs. Keep some.")
+        self.interpolation = None
+        if marked:
+            self.interpolation = Interpolation(self._read, self.spans, marked, inst.info["sfreq"])
+
+    def __call__(self, epoch: int, start: int, stop: int, picks: Any = slice(None)) -> np.ndarray:
+        """Return samples. The result may be a view of the user's data."""
+        if self.interpolation is not None:
+            return self.interpolation.read(epoch, start, stop)[picks]
+        return self._read(epoch, start, stop, picks)
+
+    def _read(self, epoch: int, start: int, stop: int, picks: Any = slice(None)) -> np.ndarray:
+        indices = self._indices[picks].tolist()
+        if not self.inst.preload:
+            return self.inst.get_data(indices, int(start), int(stop), verbose="error")
+        data = samples(self.inst)[epoch][as_index(indices), start:stop]
+        if np.iscomplexobj(data):
+            raise TypeError("The data are complex. Remove eye artifacts before apply_hilbert.")
+        return data.astype(float, copy=False)
+
+    def when(self, epoch: int, sample: int) -> str:
+        """Put the time of a sample into words."""
+        if isinstance(self.inst, mne.io.BaseRaw):
+            return f"{sample / self.inst.info['sfreq']:.2f} s"
+        of_epoch = f" of epoch {epoch}" if isinstance(self.inst, mne.BaseEpochs) else ""
+        return f"{self.inst.times[sample]:.2f} s{of_epoch}"

@@ -1,0 +1,131 @@
+"""The way back through the shared code: run a method over a recording and take its estimate away."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._channels.layout import Layout
+from .._fixes import ComputedRaw, samples
+from .._math.stages import Stage
+from .._math.survey import CHUNK_SECONDS
+from .._text.messages import progress, warn
+from .recording import Recording
+from .segments import Segment
+from .stored import as_index
+
+_LOUDER = 1.5  # power after over power before
+_LONG_WORK = 3e7  # values
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The artifact (targets, samples) from ``start`` on in one epoch."""
+
+    epoch: int
+    start: int
+    artifact: np.ndarray
+
+    @property
+    def stop(self) -> int:
+        """The sample after the last."""
+        return self.start + self.artifact.shape[1]
+
+
+def keep_reference(artifact: np.ndarray, layout: Layout) -> np.ndarray:
+    """Make an estimate sum to zero over channels if the data do."""
+    if layout.average_reference:
+        artifact -= artifact.mean(axis=0)
+    return artifact
+
+
+def estimates(
+    recording: Recording, stages: Iterable[Stage | None], centred: bool
+) -> Iterator[Estimate]:
+    """Yield the artifact in time order. Each segment has its own stage, so no state crosses."""
+    layout, powers = recording.layout, np.zeros(2)
+    delay = 0 if recording.n_times * len(layout.channels) > _LONG_WORK else 2
+    with progress(recording.n_times, "Cleaning", unit="sample", delay=delay) as bar:
+        for segment, stage in zip(recording.segments, stages):
+            start = segment.start
+            for artifact in [] if stage is None else recording.run(stage, segment, centred=centred):
+                artifact = keep_reference(artifact[:, : segment.stop - start], layout)
+                if not artifact.size:
+                    continue
+                if recording.stored.interpolation is not None:
+                    recording.stored.interpolation.spare(artifact, segment.epoch, start)
+                estimate = Estimate(segment.epoch, start, artifact)
+                powers += _powers(recording, segment, estimate)
+                yield estimate
+                start = estimate.stop
+                bar.update(artifact.shape[1])
+            bar.update(segment.stop - start)
+    if powers[1] > _LOUDER * powers[0]:
+        warn(
+            f"The result has {powers[1] / powers[0]:.2g} times the power of the input, so the "
+            "model does not suit these data. Fit again on them or, for an adaptive filter, lower "
+            "step_size, eta or rho, or raise forgetting."
+        )
+
+
+def _powers(recording: Recording, segment: Segment, estimate: Estimate) -> np.ndarray:
+    """Return the power of an estimate's last samples before and after it is taken away."""
+    count = min(estimate.artifact.shape[1], max(2048, estimate.artifact.shape[1] // 4))
+    picks = slice(recording.layout.n_targets)
+    before = recording.read(segment, estimate.stop - count, estimate.stop, picks=picks)
+    after = before - estimate.artifact[:, -count:]
+    # An estimate may hold a slow gaze, which the centred data do not. Differences leave that out.
+    lag = max(1, round(CHUNK_SECONDS * recording.sfreq))
+    before, after = (x[:, lag:] - x[:, :-lag] for x in (before, after))
+    return np.array([np.vdot(before, before), np.vdot(after, after)])
+
+
+def _target_index(inst: Any, layout: Layout) -> slice | np.ndarray:
+    return as_index([inst.ch_names.index(name) for name in layout.targets])
+
+
+def subtract(inst: Any, recording: Recording, found: Iterable[Estimate], window: range) -> None:
+    """Take the estimates from a loaded instance, without moving the mean of a baseline window."""
+    data, picks = samples(inst), _target_index(inst, recording.layout)
+    taken: dict[int, Any] = defaultdict(float)
+    for estimate in found:
+        data[estimate.epoch][picks, estimate.start : estimate.stop] -= estimate.artifact
+        if window:
+            part = slice(*(max(0, at - estimate.start) for at in (window.start, window.stop)))
+            taken[estimate.epoch] += estimate.artifact[:, part].sum(axis=1) / len(window)
+    for epoch, start, stop in (s.span for s in recording.segments if s.epoch in taken):
+        shift = np.repeat(taken[epoch][:, None], stop - start, axis=1)
+        if recording.stored.interpolation is not None:
+            recording.stored.interpolation.spare(shift, epoch, start)
+        data[epoch][picks, start:stop] += shift
+
+
+def subtract_lazily(
+    raw: mne.io.BaseRaw, layout: Layout, found: Iterator[Estimate], taken: np.ndarray
+) -> mne.io.BaseRaw:
+    """Return an unloaded Raw that is cleaned as it is read, which must be in order.
+
+    The energy removed from each target is added to ``taken``.
+    """
+    picks, pending, passed = _target_index(raw, layout), next(found, None), 0
+
+    def read(start: int, stop: int) -> np.ndarray:
+        nonlocal pending, passed
+        if start < passed:
+            raise RuntimeError("A recording that is cleaned as it is read must be read in order.")
+        data = raw.get_data(np.arange(len(raw.ch_names)), start, stop, verbose="error").copy()
+        while (estimate := pending) is not None and estimate.start < stop:
+            first = max(start, estimate.start)
+            last = max(first, min(stop, estimate.stop))
+            part = estimate.artifact[:, first - estimate.start : last - estimate.start]
+            data[picks, first - start : last - start] -= part
+            taken[:] += np.einsum("ct,ct->c", part, part)
+            if estimate.stop >= stop:
+                break
+            pending, passed = next(found, None), estimate.stop
+        return data
+
+    return ComputedRaw(raw, read)

@@ -1,0 +1,1 @@
+"""Clean live data chunk by chunk."""

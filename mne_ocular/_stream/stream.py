@@ -1,0 +1,151 @@
+"""the shared code for live chunks."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._channels.layout import Layout
+from .._math.stages import Stage, append
+from .._math.survey import CHUNK_SECONDS
+from .._recording.subtraction import keep_reference
+from .._text.messages import listed, warn
+
+_STUCK_SECONDS = 2.0
+_OTHER_UNIT = 100.0
+
+
+class Stream:
+    """A fitted model running on live data. Make one with the model's ``stream`` method.
+
+    The output does not depend on how the data are cut into chunks. Samples that hold NaN or a
+    glitch come out as they went in, and do not disturb the others.
+
+    Attributes
+    ----------
+    delay : int
+        Samples by which every channel of the output lags the input. The first ``delay`` samples
+        of the output are zero.
+    ch_names : list of str
+        The channels of a chunk, in order: all those of the fitted recording.
+    """
+
+    def __init__(
+        self, layout: Layout, make_stage: Callable[[], tuple[Stage | None, int]], centred: bool
+    ) -> None:
+        from .gate import Gate  # loads Numba
+
+        self._stage, self.delay = make_stage()
+        self.ch_names = list(layout.ch_names)
+        self._layout, self._gate = layout, Gate(layout, centred)
+        self._picks = np.array([layout.ch_names.index(name) for name in layout.channels])
+        # Queues of what has come in, or been estimated, and has not gone out.
+        self._data = np.zeros((len(self.ch_names), self.delay))
+        self._valid = np.zeros(self.delay, bool)
+        self._artifact = np.zeros((layout.n_targets, self.delay))
+        self._stuck = 0
+        self._first: np.ndarray | None = np.zeros((len(self._picks), 0))
+        if self._stage is not None and (rehearsal := make_stage()[0]) is not None:
+            # Loads the compiled code, which would hold up the first chunks.
+            rehearsal(np.zeros((len(self._picks), 128)), False)
+
+    def __repr__(self) -> str:
+        return f"<Stream | {len(self.ch_names)} channels, delay of {self.delay} samples>"
+
+    def process(self, chunk: ArrayLike) -> np.ndarray:
+        """Clean the next samples.
+
+        Parameters
+        ----------
+        chunk : array, shape (n_channels, n_times)
+            All channels of the fitted recording, in its order and unit. It is not changed.
+
+        Returns
+        -------
+        numpy.ndarray, shape (n_channels, n_times)
+            The cleaned samples, ``delay`` samples late.
+        """
+        chunk = np.asarray(chunk, dtype=float)
+        if chunk.ndim != 2 or len(chunk) != len(self.ch_names):
+            raise ValueError(
+                f"A chunk must have shape ({len(self.ch_names)}, n_times), with all channels of "
+                f"the fitted recording, got {chunk.shape}. For (n_times, n_channels) use callback."
+            )
+        if self._stage is None or not (count := chunk.shape[1]):
+            return chunk.copy()
+        self._check_unit(chunk[self._picks])
+        x, valid = self._gate(chunk[self._picks])
+        self._watch(valid)
+        if (artifact := self._stage(x, False)) is not None:
+            self._artifact = append(self._artifact, keep_reference(artifact, self._layout))
+        data, valid = append(self._data, chunk), append(self._valid, valid)
+        out = data[:, :count].copy()
+        out[self._picks[: self._layout.n_targets]] -= self._artifact[:, :count] * valid[:count]
+        self._data, self._valid = data[:, count:], valid[count:]
+        self._artifact = self._artifact[:, count:]
+        return out
+
+    def _check_unit(self, x: np.ndarray) -> None:
+        """Compare the size of the first samples that are alive with that of the calibration."""
+        if self._first is None:
+            return
+        first = append(self._first, x[:, np.isfinite(x).all(axis=0)])
+        if first.shape[1] < (count := max(2, round(CHUNK_SECONDS * self._layout.sfreq))):
+            self._first = first
+            return
+        first = first[:, : first.shape[1] // count * count].reshape(len(first), -1, count)
+        ratio = np.median(np.ptp(first, axis=2) / self._layout.typical[:, None])
+        self._first = None if ratio else x[:, :0]
+        if ratio and not 1 / _OTHER_UNIT < ratio < _OTHER_UNIT:
+            warn(
+                f"The stream is {ratio:.0e} times the size of the calibration, so its unit differs "
+                "and the cleaning is wrong. Scale the stream to the calibration's unit."
+            )
+
+    def _watch(self, valid: np.ndarray) -> None:
+        limit, before = _STUCK_SECONDS * self._layout.sfreq, self._stuck
+        self._stuck = 0 if valid.mean() > 0.5 else before + len(valid)
+        if before < limit <= self._stuck:
+            warn(
+                f"For {_STUCK_SECONDS:g} s most samples have been NaN or far outside the range of "
+                "the calibration, and have passed uncleaned. Check the electrodes and the unit."
+            )
+
+    def callback(
+        self, data: np.ndarray, timestamps: np.ndarray, info: Any = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Clean the next samples, in the form that mne-lsl's ``add_callback`` takes.
+
+        Parameters
+        ----------
+        data : numpy.ndarray, shape (n_times, n_channels)
+            The new samples.
+        timestamps : numpy.ndarray, shape (n_times,)
+            Their times. They are returned unchanged, so the data lag them by ``delay``.
+        info : mne.Info | None
+            The stream's info. If it is given, the channels are matched by name.
+
+        Returns
+        -------
+        data : numpy.ndarray, shape (n_times, n_channels)
+            The cleaned samples.
+        timestamps : numpy.ndarray, shape (n_times,)
+            As given.
+        """
+        order: Any = slice(None)
+        if info is not None and abs(info["sfreq"] / self._layout.sfreq - 1) > 1e-3:
+            raise ValueError(
+                f"The stream runs at {info['sfreq']:g} Hz and the model was fitted at "
+                f"{self._layout.sfreq:g} Hz. Calibrate at the stream's rate."
+            )
+        if info is not None and info["ch_names"] != self.ch_names:
+            if odd := set(info["ch_names"]) ^ set(self.ch_names):
+                raise ValueError(
+                    f"The stream and the fitted recording differ in {listed(sorted(odd))}. "
+                    "Pick the same channels in both."
+                )
+            order = [info["ch_names"].index(name) for name in self.ch_names]
+        out = np.empty(data.shape, data.dtype if data.dtype.kind == "f" else float)
+        out[:, order] = self.process(data[:, order].T).T
+        return out, timestamps

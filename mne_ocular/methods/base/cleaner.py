@@ -1,0 +1,209 @@
+"""What every method shares: scikit-learn's manners, the shared code, saving, plotting and streaming."""
+
+import os
+from typing import TYPE_CHECKING, Any, Self
+
+import mne
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.exceptions import NotFittedError
+
+from ... import __version__
+from ..._channels.layout import LAYOUT_KEYS
+from ..._math.stages import Stage
+from ..._recording.stored import check_instance, check_room
+from ..._saving.keys import Keys
+from ..._saving.model_file import write_model
+from ..._stream.stream import Stream
+from ..._text.docs import fill
+from ..._text.messages import level_of
+from .cleaning import Cleaning
+from .method import Method
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+SHARED_KEYS: Keys = Keys("warnings:warnings_ layout:_layout", layout=LAYOUT_KEYS)
+
+
+class Cleaner(Method, TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+    """The methods that all transformers have. It is not meant to be made or subclassed."""
+
+    ch_names_: Any = property(lambda self: self._layout.targets)
+    references_: Any = property(lambda self: self._layout.references)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "warnings_")
+
+    def __repr__(self, N_CHAR_MAX: int = 700) -> str:
+        if not self.__sklearn_is_fitted__():
+            return f"<{super().__repr__(N_CHAR_MAX)} | not fitted>"
+        fitted = f"fitted to {len(self.ch_names_)} channels: {self._outcome()}"
+        return f"<{super().__repr__(N_CHAR_MAX)} | {fitted}>"
+
+    def _note(self) -> str:
+        """Say what was done, for ``info["description"]``."""
+        settings = " ".join(BaseEstimator.__repr__(self).split())
+        return f"Eye artifacts removed by mne-ocular {__version__} with {settings}."
+
+    def _check_fitted(self) -> None:
+        if not self.__sklearn_is_fitted__():
+            raise NotFittedError(f"This {type(self).__name__} is not fitted. Call fit first.")
+
+    @fill
+    def fit(self, inst: Any, y: None = None, *, verbose: Any = None) -> Self:
+        """Learn what to remove.
+
+        Parameters
+        ----------
+        inst : mne.io.Raw | mne.Epochs | mne.Evoked
+            The data, which are not changed and need not be loaded.
+        y : None
+            Ignored; it is there for scikit-learn's ``Pipeline``.
+        %(verbose)s
+
+        Returns
+        -------
+        self
+            The fitted model.
+        """
+        with mne.use_log_level(level_of(verbose)):
+            Cleaning.fit(self, inst)
+        return self
+
+    @fill
+    def transform(self, inst: Any, *, copy: bool = True, verbose: Any = None) -> Any:
+        """Remove the eye activity.
+
+        Parameters
+        ----------
+        inst : mne.io.Raw | mne.Epochs | mne.Evoked
+            Data with the fitted channels, in any order.
+        copy : bool
+            If False, clean ``inst`` itself, which must be loaded.
+        %(verbose)s
+
+        Returns
+        -------
+        mne.io.Raw | mne.Epochs | mne.Evoked
+            The cleaned data. Other channels and BAD spans are as they were.
+        """
+        self._check_fitted()
+        with mne.use_log_level(level_of(verbose)):
+            data = _loaded(inst, copy)
+            return Cleaning.of(self, data).loaded(in_place=not copy, ours=data is not inst)
+
+    @fill
+    def apply(self, inst: Any, copy: bool = True, *, verbose: Any = None) -> Any:
+        """Remove the eye activity. This is :meth:`transform` under MNE's name for it.
+
+        Parameters
+        ----------
+        inst : mne.io.Raw | mne.Epochs | mne.Evoked
+            Data with the fitted channels, in any order.
+        copy : bool
+            If False, clean ``inst`` itself, which must be loaded.
+        %(verbose)s
+
+        Returns
+        -------
+        mne.io.Raw | mne.Epochs | mne.Evoked
+            The cleaned data.
+        """
+        return self.transform(inst, copy=copy, verbose=verbose)
+
+    @fill
+    def fit_transform(
+        self, inst: Any, y: None = None, *, copy: bool = True, verbose: Any = None
+    ) -> Any:
+        """Learn what to remove, and remove it.
+
+        Parameters
+        ----------
+        inst : mne.io.Raw | mne.Epochs | mne.Evoked
+            The data.
+        y : None
+            Ignored; it is there for scikit-learn's ``Pipeline``.
+        copy : bool
+            If False, clean ``inst`` itself, which must be loaded.
+        %(verbose)s
+
+        Returns
+        -------
+        mne.io.Raw | mne.Epochs | mne.Evoked
+            The cleaned data.
+        """
+        with mne.use_log_level(level_of(verbose)):
+            data = _loaded(inst, copy)
+            return Cleaning.fit(self, data).loaded(in_place=not copy, ours=data is not inst)
+
+    def save(self, path: str | os.PathLike, overwrite: bool = False) -> None:
+        """Write the model to an HDF5 file, for :func:`read_cleaner`.
+
+        Parameters
+        ----------
+        path : path-like
+            The file, by convention ending in ``-ocular.h5``.
+        overwrite : bool
+            Whether to replace an existing file.
+        """
+        self._check_fitted()
+        write_model(self, SHARED_KEYS.dump(self) | self._saved.dump(self), path, overwrite)
+
+    def stream(self, *, lookahead: float | None = None) -> Stream:
+        """Start cleaning live data with this fitted model.
+
+        Parameters
+        ----------
+        lookahead : float | None
+            For the wavelet methods, the seconds of future to wait for: more is more accurate.
+            None is the method's default. Spatial and adaptive filters wait for nothing.
+
+        Returns
+        -------
+        Stream
+            A new stream with its own state.
+        """
+        self._check_fitted()
+
+        def make_stage() -> tuple[Stage | None, int]:
+            if (made := self._live_stage(lookahead)) is None:
+                raise ValueError(
+                    f"This {type(self).__name__} needs long stretches, so it cannot stream. "
+                    "OcularWiener, OcularSpatial, ICARLS, REGICA, AdaptiveRegression and "
+                    "WaveletAdaptive can."
+                )
+            return made
+
+        return Stream(self._layout, make_stage, self._wants_centred)
+
+    def plot(self, inst: Any, show: bool = True) -> "Figure":
+        """Show what the model removes: traces, the average blink, spectra and a scalp map.
+
+        Parameters
+        ----------
+        inst : mne.io.Raw | mne.Epochs | mne.Evoked
+            The data before cleaning. Of a long recording, five minutes are shown.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The overview.
+        """
+        # The one import that points upwards: a convenience, resolved only when it is called.
+        from ...viz.overview import plot_overview
+
+        self._check_fitted()
+        return plot_overview(self, inst, show)
+
+
+def _loaded(inst: Any, copy: bool) -> Any:
+    check_instance(inst)
+    if copy and isinstance(inst, mne.io.BaseRaw):
+        check_room(inst)
+    if inst.preload:
+        return inst
+    if not copy:
+        raise ValueError("copy=False needs loaded data. Call load_data() first, or use copy=True.")
+    return inst.copy().load_data()

@@ -1,0 +1,60 @@
+"""What a method supplies. Everything else is done for it, by ``Cleaner`` and the shared code."""
+
+from collections.abc import Iterable
+from typing import Any, ClassVar
+
+from ..._channels.layout import Layout
+from ..._math.stages import Stage
+from ..._recording.opening import open_like, open_recording
+from ..._recording.recording import Recording
+from ..._saving.keys import Keys
+
+
+class Method:
+    """The first five members are needed; the others have defaults."""
+
+    _saved: ClassVar[Keys]  # what the fit leaves, under its keys in a saved file
+
+    def _fit(self, recording: Recording) -> Iterable[Stage] | None:
+        """Learn from ``recording.sample()``. It may return quicker stages for these data."""
+        raise NotImplementedError
+
+    def _stage(self, layout: Layout, n_times: int) -> Stage | None:
+        """Return a new stage from one segment's channels to its artifact, or None to leave it."""
+        raise NotImplementedError
+
+    def _outcome(self) -> str:
+        """Say in a few words what the fit found."""
+        raise NotImplementedError
+
+    def _description(self) -> str:
+        """Describe the method, with its sources, for a paper's methods section."""
+        raise NotImplementedError
+
+    eog: Any
+    picks: Any
+    _layout: Layout
+    _is_spatial: Any = False  # each output sample rests on the same input sample alone
+    _is_linear: Any = False  # one matrix acts on every sample outside BAD spans, whatever it holds
+    _wants_centred: Any = True  # offsets and drift are kept from the stages
+    _can_fail: Any = False  # a stage may raise an error halfway through the data
+    _adapts: Any = False  # a stage learns or spreads what it sees, so movements are kept from it
+    _ignores_non_ocular: Any = False  # movements need not be kept from the fit
+
+    def _open(self, inst: Any) -> Recording:
+        return open_recording(inst, self.eog, self.picks)
+
+    def _open_like(self, inst: Any) -> Recording:
+        return open_like(inst, self._layout)
+
+    def _stages(self, recording: Recording) -> Iterable[Stage | None]:
+        """Return a stage for each segment. Replace this to look at the whole recording."""
+        return (self._stage(recording.layout, len(segment)) for segment in recording.segments)
+
+    def _live_stage(self, lookahead: float | None) -> tuple[Stage | None, int] | None:
+        """Return a stage that lags by a bounded number of samples, and that number."""
+        return None
+
+    def _probe(self) -> Any:
+        """Return a new view of the adaptive weights, if there are any."""
+        return None
