@@ -16,6 +16,7 @@ from signals import (
     now_and_then,
     pick,
     shaped,
+    sometimes,
 )
 
 from mne_ocular._math.head.fields import EARS, brain_fields
@@ -74,7 +75,7 @@ def sleep(rng, n):
         rng.uniform([0.1, 0.6, 1, 0.7], [0.45, 0.95, 1, 1.15]),
     )
     field = level * (1 - rng.uniform(0.1, 0.6) * PLACES[:, 0] ** 4)
-    for _ in range(2 * (rng.random() < 0.75)):
+    for _ in range(sometimes(rng, 0.75, 2)):
         at = rng.uniform(0, times[-1], rng.integers(1, 7))
         width, size = rng.uniform(0.07, 0.2, len(at)), rng.uniform(0.5, 1.2, len(at))
         wave = rng.uniform(0.2, 0.9) * bells(

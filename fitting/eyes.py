@@ -16,6 +16,7 @@ from signals import (
     now_and_then,
     pick,
     shaped,
+    sometimes,
 )
 
 from mne_ocular._math.dsp import decimate, reflect, robust_sd
@@ -28,8 +29,8 @@ def simulated_eyes(rng, n):
     sources, gaze, at = np.zeros((2, 4 * n)), np.zeros(2), rng.uniform(0, 1)
     usual, skew, jumps = between(rng, 0.18, 0.55), rng.uniform(0.55, 0.9), between(rng, 0.2, 1.3)
     rest = pick(rng, [0.15, 0], [3, 1])
-    tail = rng.uniform(0, 0.8) * (rng.random() < 0.5)  # the lid opens slowly
-    closures = rng.uniform(0, 0.4) * (rng.random() < 0.2)
+    tail = sometimes(rng, 0.5, rng.uniform(0, 0.8))  # the lid opens slowly
+    closures = sometimes(rng, 0.2, rng.uniform(0, 0.4))
     while at < times[-1] - 0.2:
         if rng.random() < rates[0] / rates.sum():
             duration = usual * np.exp(rng.normal(0, 0.15))
@@ -83,12 +84,8 @@ def eyes(rng, n, holds_gaze):
         patterns, sources = pick(rng, material()["eyes"])
         sources = excerpt(rng, sources, n) * np.exp(rng.normal(0, 0.4, (len(sources), 1)))
         size = np.linalg.norm(patterns @ sources, axis=0)
-        sources += (
-            noise(rng, sources.shape, 1, 30)
-            * robust_sd(sources)[:, None]
-            * rng.uniform(-1, 1)
-            * (rng.random() < 0.3)
-        )
+        background = noise(rng, sources.shape, 1, 30) * robust_sd(sources)[:, None]
+        sources += sometimes(rng, 0.3, background * rng.uniform(-1, 1))
         if kind == "events":
             busy = ndimage.maximum_filter1d(
                 size > rng.uniform(3, 4.5) * np.median(size), round(rng.uniform(1.1, 1.7) * RATE)
@@ -117,7 +114,7 @@ def eyes(rng, n, holds_gaze):
     waves = [shaped(sources[0], lambda f: corner / (1j * f + corner)), np.gradient(sources[0])]
     waves.append(sources[0] * noise(rng, n, 0, 0.3))
     for wave, chance, most in zip(waves, [0.4, 0.15, 0.12], [0.45, 0.15, 0.15]):
-        if rng.random() < chance * (1 + (kind in ("eog", "simulated"))):
+        if rng.random() < (2 * chance if kind in ("eog", "simulated") else chance):
             field = broader * rng.normal(0.7, 1) + np.abs(unit) ** 0.5 * (
                 NEAR @ rng.normal(0, 0.1, 19)
             )

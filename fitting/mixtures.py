@@ -8,7 +8,7 @@ from eyes import eyes, in_one_part, rarely
 from field import PLACES
 from montages import SLEEP_CAPS, dense_cap, headband, montage, with_eog
 from scipy import ndimage
-from signals import RATE, bells, between, noise, pick, shaped
+from signals import RATE, bells, between, noise, pick, shaped, sometimes
 
 from mne_ocular._math.survey import take_survey
 
@@ -66,7 +66,7 @@ def task(rng, blinks):
     stimuli = stimuli[(stimuli >= 0) & (stimuli < n)]
     wave = bells(np.arange(n), stimuli, between(rng, 2, 10)).sum(axis=0)
     wave = pick(rng, [wave, np.gradient(np.gradient(wave))]) * pick(rng, [1, -1])
-    wave *= between(rng, 0.7, 5) / (np.abs(wave).max() or 1) * (rng.random() < 0.85)
+    wave *= sometimes(rng, 0.85, between(rng, 0.7, 5) / (np.abs(wave).max() or 1))
     return stimuli.astype(int), spread(rng, wave, brain_field(rng, 0.7))
 
 
@@ -131,7 +131,7 @@ def mixture(rng):
     stimuli = np.zeros(0, int)
     if rng.random() < 0.2:
         stimuli, response = task(rng, labels[0])
-        truth, stimuli = truth + response, stimuli[: len(stimuli) * (rng.random() < 0.8)]
+        truth, stimuli = truth + response, stimuli[: sometimes(rng, 0.8, len(stimuli))]
     names, parts = recorded(rng, state, truth, artifact)
     if edge < 0.5 and rng.random() < 0.7:
         parts[0] += filtered(drift(rng, len(names), n))

@@ -12,7 +12,7 @@ from signals import RATE, between, noise, pick
 from mne_ocular._channels.positions import locate
 from mne_ocular._channels.references import choose_references
 from mne_ocular._math.head.conductor import scalp_covariance
-from mne_ocular._math.head.fields import EARS, eye_fields
+from mne_ocular._math.head.fields import EARS, random_eye_fields
 
 BANANA = "Fp1 F7 T7 P7 O1|Fp2 F8 T8 P8 O2|Fp1 F3 C3 P3 O1|Fp2 F4 C4 P4 O2|Fz Cz Pz"
 SLEEP_CAPS = [
@@ -80,12 +80,12 @@ def montage(rng, state):
     matrix = np.array([rows[name] for name in names])
     references = [
         0,
-        matrix.mean(axis=0) * (len(names) > 3),
-        rows["Cz"] * ("Cz" not in names),
+        matrix.mean(axis=0) if len(names) > 3 else 0,
+        0 if "Cz" in names else rows["Cz"],
         0.45 * (rows["Fp1"] + rows["Fp2"]) + 0.1 * rows["Fz"],
     ]
     return names, matrix - pick(
-        rng, references, [7 + 30 * (kind == "sleep"), 2, 0.5, 0.7 * (len(names) > 3)]
+        rng, references, [37 if kind == "sleep" else 7, 2, 0.5, 0.7 if len(names) > 3 else 0]
     )
 
 
@@ -98,7 +98,7 @@ def interpolators():
     places = np.vstack([PLACES, geometry(tuple(MORE_OF_64))[0].places, EARS])
     to_ears = np.c_[np.eye(64), np.full((64, 2), -0.5)]
     brain = to_ears @ scalp_covariance(places) @ to_ears.T
-    fields = eye_fields(places, np.random.default_rng(0)).reshape(-1, 66) @ to_ears.T
+    fields = random_eye_fields(places, np.random.default_rng(0)).reshape(-1, 66) @ to_ears.T
     fields /= np.linalg.norm(fields, axis=1, keepdims=True)
     eyes = 64 * fields.T @ fields / len(fields) + 0.01 * brain
     of_brain, of_eyes = (np.linalg.solve(k[:19, :19], k[:19]).T for k in (brain, eyes))
@@ -116,7 +116,9 @@ def dense_cap(rng, brain_part, eye_part):
     brain_part += sizes * (0.6 * rng.normal(size=(64, n)) + noise(rng, (64, n), 0.2, 2))
     eye_part = of_eyes @ eye_part * rng.normal(1, 0.05, (64, 1))
     parts = np.array([brain_part, eye_part])[:, : len(names)]
-    return names, list(parts - parts.mean(axis=1, keepdims=True) * (rng.random() < 0.5))
+    if rng.random() < 0.5:
+        parts -= parts.mean(axis=1, keepdims=True)
+    return names, list(parts)
 
 
 def with_eog(rng, brain_part, eye_part, sleep_cap):

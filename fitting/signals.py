@@ -99,3 +99,8 @@ def now_and_then(rng, n, seconds, share):
 
 def bells(times, centres, widths):
     return np.exp(-0.5 * ((times - centres[:, None]) / np.reshape(widths, (-1, 1))) ** 2)
+
+
+def sometimes(rng, chance, value):
+    """Return the value with some chance, and otherwise zero."""
+    return value if rng.random() < chance else 0 * value

@@ -29,23 +29,28 @@ if TYPE_CHECKING:
 class Assessment:
     """Whether a cleaning worked, as :func:`assess` returns it.
 
+    .. versionadded:: 0.2
+
     Attributes
     ----------
     verdict : str
         ``"good"``, ``"no eye activity"`` (none was found, and nothing was changed) or ``"check"``.
     reasons : list of str
-        Why to check, in plain sentences, the gravest first. Empty for the other verdicts.
+        The reasons to check, with the most serious first. It is empty for the other verdicts.
     blink_left : float
-        RMS of the average blink after over before; NaN without blinks. The EEG in that average
-        keeps it above about 0.1, and more so if the blinks are few or small.
+        The RMS of the average blink after the cleaning, divided by that before. It is NaN if there
+        are no blinks. The average also holds some EEG, so a perfect cleaning gives about 0.1, or
+        more if the blinks are few or small.
     change_between_events : float
-        RMS of the change over RMS of the data, 0.5 s or more from any eye event; NaN if the eyes
-        never rest. It includes slow eye movements that were rightly removed.
+        The RMS of the change, divided by the RMS of the data, at the times that are 0.5 s or more
+        from any eye event. It includes slow eye movements that were rightly removed. It is NaN if
+        the eyes never rest.
     eyes_in_averages : float
-        The largest amplitude in volts that has the eyes' topography in any condition's average
-        after the cleaning, or in the difference of two, beyond the noise and what the brain could
-        give. The conditions are those of the annotations and stim channels, or of the epochs. It
-        is NaN without five trials of one, or without five EEG channels of known position.
+        The largest amplitude with the eyes' topography that is left in an average, in volts. It
+        looks at the average of each condition, and at the difference of each two. Only what
+        exceeds the noise, and what the brain could give, counts. The conditions are those of the
+        annotations and stim channels, or of the epochs. It is NaN unless there are five trials of
+        one condition and five EEG channels with known positions.
 
         .. versionadded:: 0.3
     """
@@ -100,7 +105,11 @@ def _comparable(before: Any, after: Any) -> Any:
 def assess(
     before: Any, after: Any, *, eog: Any = None, picks: Any = None, verbose: Any = None
 ) -> Assessment:
-    """Judge whether any tool left eye activity or took anything else, with no ground truth.
+    """Say whether a cleaning left eye activity in the data, or took anything else from them.
+
+    The cleaning may be by any tool, and the true EEG need not be known.
+
+    .. versionadded:: 0.2
 
     Parameters
     ----------
@@ -111,13 +120,26 @@ def assess(
     eog : str | list | None
         Reference channels of ``before``, as in :func:`find_references`.
     picks : str | list | slice | None
-        Channels to judge. None means the good EEG or CSD channels or, without any, the MEG.
+        The channels to judge. If None, these are the channels that would be cleaned.
     %(verbose)s
 
     Returns
     -------
     Assessment
         The verdict, its reasons and its measures. See :ref:`checking`.
+
+    See Also
+    --------
+    compare_methods : The same verdict for several methods.
+    add_to_report : Put the verdict and the figures into a report.
+
+    Examples
+    --------
+    %(example)s
+    >>> mo.assess(raw, truth, verbose=False).verdict
+    'good'
+    >>> mo.assess(raw, raw, verbose=False).verdict
+    'check'
     """
     check_instance(before)
     check_instance(after)
@@ -162,13 +184,15 @@ def compare_methods(
 ) -> pd.DataFrame:
     """Run several methods on the same data, and tabulate what each removes and what it keeps.
 
+    .. versionadded:: 0.1
+
     Parameters
     ----------
     inst : mne.io.Raw | mne.Epochs | mne.Evoked
         The data, which are not changed.
     methods : list | dict | None
         Names of :data:`METHODS`, transformers (which are fitted as copies), or functions from an
-        instance to its cleaned copy. A dict gives each a label. None means every name.
+        instance to its cleaned copy. A dict gives each a label. If None, all names run.
     truth : mne.io.Raw | mne.Epochs | mne.Evoked | array | None
         The same data without eye activity, if known. An array has all the channels of ``inst``,
         or those that are cleaned.
@@ -187,12 +211,12 @@ def compare_methods(
         ``eyes_in_averages_uv``
             Its ``eyes_in_averages``, in µV.
         ``artifact_left``
-            RMS of the averages around blinks and saccades after over before, at all frequencies
-            and in the data's own reference. Deleting everything gives 0; the EEG left in an average
-            of few events puts a floor under a faithful method.
+            The RMS of the averages around blinks and saccades after the cleaning, divided by that
+            before. It covers all frequencies, in the data's own reference. Deleting everything
+            gives 0. A perfect cleaning gives more, because the averages also hold EEG.
         ``quiet_change``
-            RMS of the change over RMS of the data, 0.5 s or more away from any event. Doing
-            nothing gives 0.
+            The RMS of the change, divided by that of the data, 0.5 s or more from any event.
+            Doing nothing gives 0.
         ``rrmse``, ``rmse_uv``
             With ``truth`` only: the relative error, and the error in µV.
         ``seconds``
@@ -200,9 +224,21 @@ def compare_methods(
         ``warnings``, ``error``
             What the method warned of, and why it failed if it did.
 
+    See Also
+    --------
+    assess : The verdict on one cleaning, with a figure.
+    mne_ocular.viz.plot_comparison : Draw the table.
+
     Notes
     -----
     The events are those of :func:`annotate_ocular`. Without any, ``artifact_left`` is NaN.
+
+    Examples
+    --------
+    %(example)s
+    >>> table = mo.compare_methods(raw, ["auto", "rls"], truth=truth, verbose=False)
+    >>> table["rrmse"].idxmin()
+    'auto'
     """
     check_instance(inst)
     labelled, rows = _labelled(methods), []

@@ -18,6 +18,7 @@ from ._study.settings import Settings
 from ._study.summary import as_table, write_summary
 from ._text.docs import fill
 from ._text.messages import level_of, logger, progress
+from ._text.parameters import check_flags
 from .methods.table import make_cleaner
 
 
@@ -41,10 +42,13 @@ def clean_files(
 ) -> pd.DataFrame:
     """Clean many recordings, each with a model of its own.
 
-    A file that fails does not stop the others. A run that was killed is finished by running it
-    again: files that were cleaned from the same input with the same settings are skipped.
-    Everything in an input is in its output, unchanged but for the eyes, or the summary's
-    ``warnings`` name what is not.
+    If one file fails, the others are still cleaned. If a run is killed, run it again to finish it.
+    Files that were cleaned from the same input with the same settings are then skipped.
+
+    An output holds everything that its input held, and only the eye activity is removed. If the
+    format cannot hold something, the column ``warnings`` of the summary names it.
+
+    .. versionadded:: 0.1
 
     Parameters
     ----------
@@ -69,7 +73,7 @@ def clean_files(
     overwrite : bool
         Whether to clean every file again and replace existing outputs.
     n_jobs : int
-        Files to clean at a time; -1 for one on each core.
+        The number of files to clean at a time. Use -1 for one on each core.
     scheduler : str | None
         The address of a Dask scheduler, whose workers must see the same paths.
     %(verbose)s
@@ -81,7 +85,22 @@ def clean_files(
     pandas.DataFrame
         The summary's rows for these inputs; see :ref:`summary-table`. ``status`` is
         ``"cleaned"``, ``"skipped"``, ``"failed"`` or, for other data in a folder, ``"ignored"``.
+
+    See Also
+    --------
+    remove_ocular : Clean one recording in memory.
+
+    Examples
+    --------
+    %(example)s
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     saved = raw.save(f"{folder}/rest_raw.fif", verbose=False)
+    ...     table = mo.clean_files(f"{folder}/rest_raw.fif", f"{folder}/clean", verbose=False)
+    >>> table["status"].tolist()
+    ['cleaned']
     """
+    check_flags(report=report, overwrite=overwrite)
     model = make_cleaner(method, eog=eog, picks=picks, **params)
     settings = Settings.checked(model, fmt, bads, montage)
     if not isinstance(n_jobs, int) or n_jobs == 0:
@@ -95,7 +114,8 @@ def clean_files(
     if fmt == "bids":
         derivative.check_root(folder)
     if not (folder / RECORDS).is_dir():
-        for name in PAGES[: 1 + report] if folder.is_dir() else ():
+        pages = PAGES if report else PAGES[:1]
+        for name in pages if folder.is_dir() else ():
             check_output(folder / name, overwrite, "overwrite to replace it")
         (folder / RECORDS).mkdir(parents=True)
     # Only an input that is named like an output can be in the way of one.

@@ -5,15 +5,20 @@ from typing import Any
 import mne
 
 from ._channels.references import References, choose_references, no_references
+from ._text.docs import fill
 from ._text.messages import level_of, logger
 
 
+@fill
 def find_references(info: mne.Info, eog: Any = None, *, verbose: Any = None) -> References:
-    """Find the channels that stand for the eyes.
+    """Find the channels that show the eyes.
 
-    These are the EOG channels, by type or by name. Without any, they are Fp1, Fp2, F7 and F8 or
-    the channels nearest to them, by name in any usual spelling or by montage position. Bad
-    channels are never used. Nothing is renamed or retyped.
+    These are the channels that have the type EOG or a name like "VEOG". If there are none, they are
+    Fp1, Fp2, F7 and F8, or the channels nearest to those. EEG channels are recognised by their
+    names in any usual spelling, or by their positions. Bad channels are never used. No channel is
+    renamed or given another type.
+
+    .. versionadded:: 0.1
 
     Parameters
     ----------
@@ -28,6 +33,18 @@ def find_references(info: mne.Info, eog: Any = None, *, verbose: Any = None) -> 
     -------
     references : References
         The channels, and the signals made of them.
+
+    See Also
+    --------
+    remove_ocular : Takes the same ``eog`` argument.
+
+    Examples
+    --------
+    %(example)s
+    >>> mo.find_references(raw.info, verbose=False).ch_names
+    ['VEOG', 'HEOG']
+    >>> mo.find_references(raw.pick("eeg").info, verbose=False).ch_names
+    ['Fp1', 'Fp2', 'F7', 'F8']
     """
     if not isinstance(info, mne.Info):
         raise TypeError(f"info must be an mne.Info such as raw.info, got {type(info).__name__}.")

@@ -17,6 +17,8 @@ class OcularTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
 
     In cross-validation it learns the eyes from the training folds only.
 
+    .. versionadded:: 0.2
+
     Parameters
     ----------
     info : mne.Info
@@ -32,10 +34,18 @@ class OcularTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
     model_ : transformer
         The fitted method.
 
+    See Also
+    --------
+    OcularWiener : The same method on MNE objects.
+
     Examples
     --------
-    >>> step = OcularTransformer(epochs.info)  # doctest: +SKIP
-    >>> cross_val_score(make_pipeline(step, CSP(), LDA()), epochs.get_data(), y)  # doctest: +SKIP
+    %(example)s
+    >>> import mne
+    >>> epochs = mne.make_fixed_length_epochs(raw, 3, preload=True, verbose=False)
+    >>> step = mo.OcularTransformer(epochs.info, verbose=False)
+    >>> step.fit_transform(epochs.get_data()).shape
+    (10, 10, 384)
     """
 
     def __init__(

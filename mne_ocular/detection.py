@@ -11,7 +11,8 @@ from ._ocular.events import count_events, events_of, to_annotations
 from ._recording.opening import open_recording
 from ._recording.recording import Recording
 from ._text.docs import fill
-from ._text.messages import check_choice, level_of, logger
+from ._text.messages import level_of, logger
+from ._text.parameters import check_choice, check_flags
 
 
 def _opened(raw: Any, eog: Any) -> Recording:
@@ -35,6 +36,8 @@ def annotate_ocular(
 ) -> mne.Annotations:
     """Find blinks and saccades.
 
+    .. versionadded:: 0.1
+
     Parameters
     ----------
     raw : mne.io.Raw
@@ -57,12 +60,26 @@ def annotate_ocular(
         Events named ``blink`` and ``saccade``, with onsets and durations in seconds, ready for
         ``raw.set_annotations``.
 
+    See Also
+    --------
+    ocular_events : The same events as a table, with their sizes.
+
     Notes
     -----
     In a cropped recording with no measurement date, MNE's
     ``raw.set_annotations(raw.annotations + new)`` moves the old annotations. There, use
     ``raw.annotations.append(new.onset + raw.first_time, new.duration, new.description)``.
+
+    %(references Kirkove2013)s
+
+    Examples
+    --------
+    %(example)s
+    >>> found = mo.annotate_ocular(raw, verbose=False)
+    >>> sorted(set(found.description.tolist()))
+    ['blink', 'saccade']
     """
+    check_flags(bad=bad, strict=strict)
     check_choice("method", method, ("shape", "haar"))
     with mne.use_log_level(level_of(verbose)):
         recording = _opened(raw, eog)
@@ -79,6 +96,8 @@ def ocular_events(
     raw: mne.io.BaseRaw, *, eog: Any = None, strict: bool = True, verbose: Any = None
 ) -> pd.DataFrame:
     """List the blinks and saccades with their size and timing.
+
+    .. versionadded:: 0.2
 
     Parameters
     ----------
@@ -108,16 +127,27 @@ def ocular_events(
             A blink's seconds above half its amplitude; NaN for a saccade.
         ``speed``
             The steepest slope towards the amplitude, in V/s, after smoothing over 20 ms.
+
+    See Also
+    --------
+    annotate_ocular : The same events as annotations.
+
+    Examples
+    --------
+    %(example)s
+    >>> table = mo.ocular_events(raw, verbose=False)
+    >>> len(table.query("kind == 'blink'")) == sum(events.description == "blink").item()
+    True
     """
+    check_flags(strict=strict)
     with mne.use_log_level(level_of(verbose)):
         recording = _opened(raw, eog)
         events = events_of(recording, "shape", eog is not None, strict)
         annotations = to_annotations(events, recording)
     kinds = dict(amplitude=float, channel=str, sample=int, half_width=float, speed=float)
     table = pd.DataFrame(measure_events(recording, events), columns=list(kinds)).astype(kinds)
-    table.insert(
-        2, "peak", table["sample"] / recording.sfreq + raw.first_time * bool(annotations.orig_time)
-    )
+    time_zero = 0 if annotations.orig_time is None else raw.first_time
+    table.insert(2, "peak", time_zero + table["sample"] / recording.sfreq)
     table["sample"] += raw.first_samp
     first = dict(
         onset=annotations.onset, duration=annotations.duration, kind=[e.kind for e in events]

@@ -9,9 +9,11 @@ from ._ica.components import analysis_factor, components_of, fit_sample, on_chan
 from ._ica.decomposition import IcaSettings, draw_seed
 from ._math import criteria
 from ._recording.opening import open_recording
+from ._text.docs import fill
 from ._text.messages import level_of, listed, logger
 
 
+@fill
 def fit_ica(
     inst: Any,
     method: Any = "sobi",
@@ -25,20 +27,22 @@ def fit_ica(
 ) -> mne.preprocessing.ICA:
     """Decompose a recording, and return MNE's own ICA object.
 
+    .. versionadded:: 0.1
+
     Parameters
     ----------
     inst : mne.io.Raw | mne.Epochs | mne.Evoked
         The data, which are not changed. At most 300 s, spread over the recording, are fitted.
-        Rates above 520 Hz are first lowered by a whole factor; lags count those samples.
+        Rates above 520 Hz are first lowered by a whole factor, and lags count those samples.
     method : str | callable
         ``"sobi"``, ``"jade"``, ``"cca"``, ``"pca"``, ``"iwasobi"``, ``"efica"``, ``"combi"``,
         ``"multicombi"``, ``"fcombi"`` or ``"bgsep"``; or MNE's ``"picard"`` (as extended Infomax
         unless ``fit_params`` say otherwise), ``"infomax"`` or ``"fastica"``. A callable takes
         whitened data (n_components, n_times) and returns a square unmixing matrix.
     n_components : int | "auto" | None
-        The most components to find. None is the rank of the data, and ``"auto"`` at most 24.
+        The largest number of components. None means the rank of the data, and ``"auto"`` 24.
     l_freq : float | None
-        High-pass in Hz for the copy that is fitted. None fits the data as they are.
+        The copy that is fitted is high-passed at this frequency in Hz, unless it is None.
     fit_params : dict | None
         The algorithm's settings: ``n_lags`` (SOBI), ``delay`` (CCA), ``ar_order`` (iWASOBI and the
         COMBI family), ``n_blocks`` (BGSEP), ``max_iter`` (SOBI, JADE, EFICA and MNE's), and for all
@@ -54,8 +58,22 @@ def fit_ica(
     Returns
     -------
     mne.preprocessing.ICA
-        Fitted, with components of unit variance in order of falling power (for CCA, of falling
-        autocorrelation).
+        The fitted decomposition. Its components have unit variance, and the strongest comes
+        first. For CCA, the one with the highest autocorrelation comes first.
+
+    See Also
+    --------
+    find_bads : Choose the artifact components.
+    ComponentCleaner : Decompose, choose and correct in one model.
+
+    %(references Belouchrani1997 Cardoso1999 Koldovsky2006 Tichavsky2006 Tichavsky2008 Ablin2018)s
+
+    Examples
+    --------
+    %(example)s
+    >>> ica = mo.fit_ica(raw, "sobi", n_components=6, verbose=False)
+    >>> ica.n_components_
+    6
     """
     ica_settings = IcaSettings(method, n_components, l_freq, fit_params)
     with mne.use_log_level(level_of(verbose)):
@@ -65,6 +83,7 @@ def fit_ica(
     return ica
 
 
+@fill
 def find_bads(
     ica: mne.preprocessing.ICA,
     inst: Any,
@@ -78,6 +97,8 @@ def find_bads(
     **settings: Any,
 ) -> tuple[list[int], np.ndarray]:
     """Find the artifact components of any fitted ICA.
+
+    .. versionadded:: 0.1
 
     Parameters
     ----------
@@ -97,7 +118,7 @@ def find_bads(
         The fewest and the most components to select. None is the criterion's default.
         ``eog_fd`` and ``eog_corr`` select one even in clean data, as they do in AAR.
     l_freq : float | None
-        High-pass in Hz before scoring. Offsets and strong drift are always taken off.
+        A high-pass in Hz, applied before scoring. Offsets and strong drift are always removed.
     verbose : bool | str | None
         MNE's log level for this call.
     **settings
@@ -109,10 +130,25 @@ def find_bads(
         The components, most artifact-like first.
     scores : numpy.ndarray, shape (n_components,)
         Every component's score.
+
+    See Also
+    --------
+    fit_ica : Decompositions that MNE lacks.
+    mne.preprocessing.ICA.find_bads_eog : MNE's own criterion.
+
+    %(references GomezHerrero2006 Guerrero2012 Ghandeharion2010 DeClercq2006)s
+
+    Examples
+    --------
+    %(example)s
+    >>> ica = mo.fit_ica(raw, "jade", verbose=False)
+    >>> ica.exclude, scores = mo.find_bads(ica, raw, "eog_corr", verbose=False)
+    >>> scores.shape
+    (8,)
     """
     if threshold is not None:
         settings["threshold"] = threshold
-    criteria.check(criterion, n_range, settings)
+    criteria.check_selection(criterion, n_range, settings)
     with mne.use_log_level(level_of(verbose)):
         recording = open_with_ica(ica, inst, eog)
         if criteria.needs_references(criterion):

@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from scipy import signal
 
 from ._math import dsp
-from ._text.messages import check_number
+from ._text.docs import fill
+from ._text.parameters import check_number
 
 __all__ = [
     "ROC",
@@ -63,8 +64,11 @@ def _ratio(above: np.ndarray | float, below: np.ndarray | float) -> np.ndarray:
         return np.divide(above, below)
 
 
+@fill
 def snr(truth: ArrayLike, artifact: ArrayLike) -> float:
     """Compute RMS(truth) / RMS(artifact), an amplitude ratio and not in dB.
+
+    .. versionadded:: 0.1
 
     Parameters
     ----------
@@ -75,13 +79,28 @@ def snr(truth: ArrayLike, artifact: ArrayLike) -> float:
     -------
     float
         The ratio over all channels and samples.
+
+    See Also
+    --------
+    rrmse : The error of a correction.
+
+    %(references Guerrero2012)s
+
+    Examples
+    --------
+    >>> from mne_ocular import metrics
+    >>> metrics.snr([2, -2], [1, -1])
+    2.0
     """
     truth, artifact = _pair(truth, artifact)
     return float(_ratio(np.sum(truth**2), np.sum(artifact**2)) ** 0.5)
 
 
+@fill
 def rrmse(truth: ArrayLike, corrected: ArrayLike) -> float:
     """Compute RMS(truth - corrected) / RMS(truth). 0 is perfect; deleting everything gives 1.
+
+    .. versionadded:: 0.1
 
     Parameters
     ----------
@@ -92,13 +111,28 @@ def rrmse(truth: ArrayLike, corrected: ArrayLike) -> float:
     -------
     float
         The relative error over all channels and samples.
+
+    See Also
+    --------
+    rmse : The error in the unit of the data.
+
+    %(references Guerrero2012)s
+
+    Examples
+    --------
+    >>> from mne_ocular import metrics
+    >>> metrics.rrmse([2, -2], [1, -1])
+    0.5
     """
     truth, corrected = _pair(truth, corrected)
     return snr(truth - corrected, truth)
 
 
+@fill
 def rmse(truth: ArrayLike, corrected: ArrayLike) -> float:
     """Compute each channel's root-mean-square error, and average them.
+
+    .. versionadded:: 0.1
 
     Parameters
     ----------
@@ -109,13 +143,28 @@ def rmse(truth: ArrayLike, corrected: ArrayLike) -> float:
     -------
     float
         The error in the unit of the data.
+
+    See Also
+    --------
+    rrmse : The error relative to the true EEG.
+
+    %(references Klados2011)s
+
+    Examples
+    --------
+    >>> from mne_ocular import metrics
+    >>> metrics.rmse([2, -2], [1, -1])
+    1.0
     """
     truth, corrected = _pair(truth, corrected)
     return float(np.mean(np.mean((truth - corrected) ** 2, axis=-1) ** 0.5))
 
 
+@fill
 def segment_asr(data: ArrayLike, marked: ArrayLike) -> np.ndarray:
     """Compare the total energy of marked samples with that of the others (Klados et al.).
+
+    .. versionadded:: 0.1
 
     Parameters
     ----------
@@ -128,16 +177,31 @@ def segment_asr(data: ArrayLike, marked: ArrayLike) -> np.ndarray:
     -------
     array
         The artifact-to-signal ratio of each row, in dB.
+
+    See Also
+    --------
+    removal_ratio : Another measure that has been called ASR.
+
+    %(references Klados2011)s
+
+    Examples
+    --------
+    >>> from mne_ocular import metrics
+    >>> float(metrics.segment_asr([10, 1], [True, False]))
+    20.0
     """
     energy = _array(data) ** 2
     marked = _mask(marked, energy.shape[-1])
     return 10 * np.log10(_ratio(energy[..., marked].sum(-1), energy[..., ~marked].sum(-1)))
 
 
+@fill
 def removal_ratio(contaminated: ArrayLike, corrected: ArrayLike) -> np.ndarray:
     """Compute the energy removed over the energy left (Valipour et al.'s ASR).
 
     It says how much was removed, not whether that was artifact: it rewards over-correction.
+
+    .. versionadded:: 0.1
 
     Parameters
     ----------
@@ -148,11 +212,24 @@ def removal_ratio(contaminated: ArrayLike, corrected: ArrayLike) -> np.ndarray:
     -------
     array
         The ratio for each channel.
+
+    See Also
+    --------
+    segment_asr : Another measure that has been called ASR.
+
+    %(references Valipour2016)s
+
+    Examples
+    --------
+    >>> from mne_ocular import metrics
+    >>> float(metrics.removal_ratio([3, -3], [1, -1]))
+    4.0
     """
     before, after = _pair(contaminated, corrected)
     return _ratio(np.sum((before - after) ** 2, axis=-1), np.sum(after**2, axis=-1))
 
 
+@fill
 def band_power_change(
     truth: ArrayLike,
     corrected: ArrayLike,
@@ -164,6 +241,8 @@ def band_power_change(
     """Compute the absolute change of the mean spectral density in each band (Klados et al.).
 
     The density is Welch's, from Hamming segments of 2 s that overlap by one sample.
+
+    .. versionadded:: 0.1
 
     Parameters
     ----------
@@ -181,6 +260,20 @@ def band_power_change(
     -------
     dict
         The change in each band, averaged over channels.
+
+    See Also
+    --------
+    coherence : Agreement at each frequency.
+
+    %(references Klados2011)s
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mne_ocular import metrics
+    >>> x = np.random.default_rng(0).standard_normal(1000)
+    >>> round(metrics.band_power_change(x, x / 10, 100, db=True)["alpha"])
+    20
     """
     both = np.array(_pair(truth, corrected))
     length = min(round(2 * sfreq), both.shape[-1])
@@ -195,8 +288,11 @@ def band_power_change(
     return changes
 
 
+@fill
 def mutual_information(x: ArrayLike, y: ArrayLike, *, bins: int = 32) -> np.ndarray:
     """Estimate the mutual information from a joint histogram with bins of equal width.
+
+    .. versionadded:: 0.1
 
     Parameters
     ----------
@@ -209,13 +305,28 @@ def mutual_information(x: ArrayLike, y: ArrayLike, *, bins: int = 32) -> np.ndar
     -------
     array
         The information of each pair, in nats.
+
+    See Also
+    --------
+    correlation : Linear dependence alone.
+
+    %(references Klados2011)s
+
+    Examples
+    --------
+    >>> from mne_ocular import metrics
+    >>> float(metrics.mutual_information([0, 0, 1, 1], [0, 1, 0, 1]))
+    0.0
     """
     check_number("bins", bins, 1, whole=True)
     return dsp.mutual_information(*_pair(x, y, shared_row=True), bins)
 
 
+@fill
 def correlation(x: ArrayLike, y: ArrayLike) -> np.ndarray:
     """Compute Pearson's correlation. Slice the arrays to score one stretch.
+
+    .. versionadded:: 0.1
 
     Parameters
     ----------
@@ -226,13 +337,26 @@ def correlation(x: ArrayLike, y: ArrayLike) -> np.ndarray:
     -------
     array
         The correlation of each pair; 0 where one is flat.
+
+    See Also
+    --------
+    mutual_information : Any kind of dependence.
+
+    Examples
+    --------
+    >>> from mne_ocular import metrics
+    >>> float(metrics.correlation([1, -1], [-3, 3]))
+    -1.0
     """
     x, y = _pair(x, y, shared_row=True)
     return np.mean(dsp.standardise(x) * dsp.standardise(y), axis=-1)
 
 
+@fill
 def coherence(x: ArrayLike, y: ArrayLike, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
     """Compute magnitude-squared coherence from eight half-overlapping Hamming segments.
+
+    .. versionadded:: 0.1
 
     Parameters
     ----------
@@ -247,6 +371,21 @@ def coherence(x: ArrayLike, y: ArrayLike, sfreq: float) -> tuple[np.ndarray, np.
         Frequencies in Hz.
     coherence : array
         Values from 0 to 1, with frequency on the last axis.
+
+    See Also
+    --------
+    correlation : One value for all frequencies.
+
+    %(references Guerrero2012)s
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mne_ocular import metrics
+    >>> x = np.random.default_rng(0).standard_normal(1000)
+    >>> freqs, values = metrics.coherence(x, 2 * x, 100)
+    >>> np.allclose(values, 1)
+    True
     """
     x, y = _pair(x, y, shared_row=True)
     return signal.coherence(x, y, sfreq, np.hamming(int(x.shape[-1] / 4.5)), detrend=False)
@@ -286,10 +425,13 @@ def _rates(
     return ROC(thresholds, 1 - missed, np.searchsorted(outside, thresholds, "right") / len(outside))
 
 
+@fill
 def detection_rates(
     contaminated: ArrayLike, corrected: ArrayLike, marked: ArrayLike, threshold: float
 ) -> tuple[float, float]:
     """Score a correction as a detection (Kirkove et al.), counting samples of all channels.
+
+    .. versionadded:: 0.1
 
     Parameters
     ----------
@@ -304,12 +446,27 @@ def detection_rates(
     -------
     sensitivity, specificity : float
         TP / (TP + FN) and TN / (TN + FP).
+
+    See Also
+    --------
+    roc_curve : The same for every threshold.
+
+    %(references Kirkove2013)s
+
+    Examples
+    --------
+    >>> from mne_ocular import metrics
+    >>> metrics.detection_rates([9, 2, 1], [1, 1, 1], [True, True, False], threshold=5)
+    (0.5, 1.0)
     """
     return _rates(contaminated, corrected, marked, np.array([threshold])).best[1:]
 
 
+@fill
 def roc_curve(contaminated: ArrayLike, corrected: ArrayLike, marked: ArrayLike) -> ROC:
     """Sweep the threshold of :func:`detection_rates`.
+
+    .. versionadded:: 0.1
 
     Parameters
     ----------
@@ -322,5 +479,17 @@ def roc_curve(contaminated: ArrayLike, corrected: ArrayLike, marked: ArrayLike) 
     -------
     ROC
         The curve, with its best point and its area.
+
+    See Also
+    --------
+    mne_ocular.viz.plot_roc : Draw the curve.
+
+    %(references Kirkove2013)s
+
+    Examples
+    --------
+    >>> from mne_ocular import metrics
+    >>> metrics.roc_curve([9, 2, 1], [1, 1, 1], [True, True, False]).area
+    1.0
     """
     return _rates(contaminated, corrected, marked, None)

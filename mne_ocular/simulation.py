@@ -9,7 +9,9 @@ from scipy import fft
 
 from ._channels.names import standard_montage
 from ._math.dsp import remove_below
-from ._text.messages import check_number, listed
+from ._text.docs import fill
+from ._text.messages import listed
+from ._text.parameters import check_flags, check_number, number
 
 _TEN_TWENTY = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
 _CAPS = {1: "Fp1", 4: "Fp1 Fp2 T7 T8", 8: "Fp1 Fp2 F7 F8 C3 C4 O1 O2", 19: _TEN_TWENTY}
@@ -77,7 +79,8 @@ def _brain(sensors: np.ndarray, n_times: int, sfreq: float, rng: np.random.Gener
         patterns, signals = [], []
         for direction, spectrum, microvolts in sources[first : first + 16]:
             outward = np.divide(direction, np.linalg.norm(direction))
-            moment = outward + 0.5 * rng.standard_normal(3) * (spectrum is background)
+            tilt = 0.5 * rng.standard_normal(3)
+            moment = outward + tilt if spectrum is background else outward
             # Scaled so that a sensor 5 cm above a radial dipole sees its size in µV.
             pattern = _dipole(sensors, _CENTRE + 0.045 * outward, moment / np.linalg.norm(moment))
             patterns.append(pattern * 0.05**2 * microvolts * 1e-6)
@@ -132,6 +135,7 @@ def _eye_sources(
     return sources, mne.Annotations(onsets, durations, list(kinds))
 
 
+@fill
 def simulate_eeg(
     duration: float = 60.0,
     *,
@@ -147,6 +151,8 @@ def simulate_eeg(
     The brain is 64 dipoles with a falling spectrum, posterior alpha and frontal theta. The eyes
     are dipoles too, with blinks of 120 to 240 µV at Fp1, high-passed at 0.3 Hz. The
     reference is the linked mastoids.
+
+    .. versionadded:: 0.1
 
     Parameters
     ----------
@@ -167,11 +173,22 @@ def simulate_eeg(
     -------
     Simulation
         The tuple ``(raw, truth, events)``, in volts and with a montage.
+
+    See Also
+    --------
+    compare_methods : Score methods against the true EEG.
+
+    Examples
+    --------
+    %(example)s
+    >>> raw.ch_names
+    ['Fp1', 'Fp2', 'F7', 'F8', 'C3', 'C4', 'O1', 'O2', 'VEOG', 'HEOG']
     """
     check_number("duration", duration)
     check_number("sfreq", sfreq, 31.99)
-    check_number("blink_rate", blink_rate or None)
-    check_number("saccade_rate", saccade_rate or None)
+    number(or_zero=True)("blink_rate", blink_rate)
+    number(or_zero=True)("saccade_rate", saccade_rate)
+    check_flags(eog=eog)
     generator, montage = np.random.default_rng(rng), standard_montage()
     names, n_times = _channel_names(channels, montage.ch_names), max(2, round(duration * sfreq))
     located = mne.create_info(montage.ch_names, sfreq, "eeg").set_montage(montage, verbose="error")

@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 import sys
+from collections import Counter
 from importlib import import_module
 from pathlib import Path
 
@@ -14,11 +15,15 @@ import mne_ocular as mo
 
 PACKAGE = Path(mo.__file__).parent
 # From the bottom up; the modules at the top of the package come last.
-LAYERS = ["_text", "_math", "_legacy", "_door", "methods", "viz", "_study", ""]
+LAYERS = [
+    *"_text _math _legacy _fixes _files _saving _channels _recording _ica _ocular".split(),
+    *"_assessment _stream methods viz _study".split(),
+    "",
+]
 
 
 def layer(parts):
-    return LAYERS.index(parts[0] if (PACKAGE / parts[0]).is_dir() else "")
+    return LAYERS.index(parts[0] if parts[0] in LAYERS else "")
 
 
 def test_imports_point_one_way():
@@ -28,14 +33,11 @@ def test_imports_point_one_way():
         source = path.read_text(encoding="utf-8")
         assert layer(parts) > 2 or not re.search(r"(import|from) mne\b", source), path
         for node in ast.walk(ast.parse(source)):
-            if isinstance(node, ast.ImportFrom) and node.level == len(parts) and node.module:
-                upward += [(path.name, node.module)] * (
-                    layer(node.module.split(".")) > layer(parts)
-                )
-    assert sorted(upward) == [
-        ("base.py", "viz.overview"),
-        ("plots.py", "metrics"),
-    ]  # the second, a type
+            is_ours = isinstance(node, ast.ImportFrom) and node.level == len(parts) and node.module
+            if is_ours and layer(node.module.split(".")) > layer(parts):
+                upward.append((path.name, node.module))
+    # The second imports only a type.
+    assert sorted(upward) == [("cleaner.py", "viz.overview"), ("plots.py", "metrics")]
 
 
 def test_public_names_keep_their_import_paths():
@@ -65,10 +67,20 @@ def test_importing_is_light():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
-def test_public_objects_are_documented():
-    for module in (mo, mo.metrics, mo.viz):
-        for name in module.__all__:
-            assert "%(" not in getattr(module, name).__doc__
+def test_no_folder_is_crowded():
+    for folder in (path.parent for path in PACKAGE.rglob("__init__.py")):
+        assert len([path for path in folder.glob("*.py") if path.stem[:2] != "__"]) <= 14, folder
+
+
+def test_a_name_is_defined_once():
+    # The legacy code is a frozen copy, and each file format has its own read and write.
+    paths = [path for path in PACKAGE.rglob("*.py") if not {"_legacy", "formats"} & set(path.parts)]
+    names = Counter()
+    for node in (node for path in paths for node in ast.parse(path.read_bytes()).body):
+        targets = node.targets if isinstance(node, ast.Assign) else [node]
+        names.update(getattr(x, "id", None) or getattr(x, "name", "_") for x in targets)
+    twice = {name for name, count in names.items() if count > 1 and name[0] != "_"}
+    assert twice == {"kurtosis", "mutual_information"}  # public names for functions of dsp.py
 
 
 @pytest.mark.filterwarnings("ignore:FigureCanvasAgg")

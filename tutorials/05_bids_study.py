@@ -22,7 +22,8 @@ folder = tempfile.TemporaryDirectory()
 study = Path(folder.name) / "study"
 for subject, run in [(3, 1), (4, 2), (26, 1)]:
     raw = mne.io.read_raw(eegbci.load_data(subject, run, update_path=False)[0])
-    raw.info["bads"] = ["T8.."] * (subject == 26)
+    if subject == 26:
+        raw.info["bads"] = ["T8.."]
     mne_bids.write_raw_bids(raw, mne_bids.BIDSPath(f"{subject:02}", task="rest", root=study))
 
 # %%

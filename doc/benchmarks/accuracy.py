@@ -6,7 +6,9 @@ rows = [
     [label, *(accuracy(ours(), n_channels=count, eog=eog) for count in CAPS)]
     for label, eog in {"no EOG": False, "with EOG": True}.items()
 ]
-write_table("accuracy", ["", *(f"{count} channel{'s' * (count > 1)}" for count in CAPS)], rows)
+write_table(
+    "accuracy", ["", *(f"{count} channel{'s' if count > 1 else ''}" for count in CAPS)], rows
+)
 
 pure, mixed = (mne.io.read_raw(data_file(f"sim10_{k}_raw.fif")) for k in ("pure", "contaminated"))
 rows = [

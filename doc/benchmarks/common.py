@@ -94,18 +94,22 @@ def mixtures(regime="events", n_channels=19, eog=True, strength=1.0):
     )
     info.set_montage("colin27_1020")
     kept = CAPS[n_channels].split() if CAPS[n_channels] else names
-    for host, artifact in enumerate(eyes * strength * (regime != "eye-free")):
+    if regime == "eye-free":
+        strength = 0
+    for host, artifact in enumerate(eyes * strength):
         raw = mne.io.RawArray(
             np.vstack([brains[host] + artifact, leaks[host] + leads @ artifact]), info
         )
-        raw.pick(kept + ["VEOG", "HEOG"] * eog).set_eeg_reference([])
+        raw.pick([*kept, "VEOG", "HEOG"] if eog else kept).set_eeg_reference([])
         yield raw, brains[host][[names.index(name) for name in kept]]
 
 
 def mixture_error(cleaned, truth):
     """Return the RRMSE; on 19 channels against the average, which ICLabel needs."""
     pair = np.array([truth, cleaned.get_data("eeg")])
-    return mo.metrics.rrmse(*(pair - pair.mean(axis=1, keepdims=True) * (len(truth) == 19)))
+    if len(truth) == 19:
+        pair -= pair.mean(axis=1, keepdims=True)
+    return mo.metrics.rrmse(*pair)
 
 
 def accuracy(remove, **options):

@@ -13,7 +13,11 @@ from .references import References, Signal, no_references
 
 @dataclass(frozen=True)
 class Layout:
-    """The channels of a fitted recording. Methods see ``channels``: the targets, then the helpers."""
+    """The channels of a fitted recording.
+
+    ``ch_names`` has all of them. A method sees only ``channels``: first the targets, which it
+    cleans, and then the references that it only reads.
+    """
 
     ch_names: list[str]
     bads: list[str]
@@ -100,8 +104,8 @@ class Layout:
 
 
 LAYOUT_KEYS: Keys = Keys(
-    "ch_names bads sfreq nave rows:channels n_targets types references level typical largest drifts "
-    "average_reference",
+    "ch_names bads sfreq nave rows:channels n_targets types references level typical largest "
+    "drifts average_reference",
     Layout,
     references=Keys("ch_names kind signals", References),
 )

@@ -21,6 +21,8 @@ Signal = dict[str, float]
 class References:
     """The channels that stand for the eyes, as :func:`find_references` returns them.
 
+    .. versionadded:: 0.1
+
     Attributes
     ----------
     ch_names : list of str

@@ -36,7 +36,7 @@ def analysis_factor(sfreq: float) -> int:
 def fit_sample(
     recording: Recording, ica_settings: IcaSettings, n_decomposed: int, seed: int
 ) -> tuple[mne.preprocessing.ICA, Pieces]:
-    """Decompose a recording's first channels. Return the ICA and the filtered sample of all channels."""
+    """Decompose the first channels. Return the ICA, and the filtered sample of all channels."""
     layout, factor = recording.layout, analysis_factor(recording.sfreq)
     too_few = ValueError(
         f"A decomposition needs at least 2 independent channels. {ONE_CHANNEL_ADVICE}"

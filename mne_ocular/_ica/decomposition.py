@@ -14,7 +14,17 @@ from .._math.bss import ALGORITHMS, Whitening, whiten
 from .._math.bss.whitening import Pieces, n_samples
 from .._math.dsp import remove_below
 from .._math.spectra import without_hum
-from .._text.messages import check_choice, check_keywords, check_number, divert_log, warn
+from .._text.messages import divert_log, warn
+from .._text.parameters import (
+    SETTINGS,
+    Rule,
+    check_choice,
+    check_keywords,
+    check_number,
+    check_parameters,
+    number,
+    optional,
+)
 
 # Picard with these settings reaches extended Infomax's optimum, sooner.
 _MNE_METHODS: dict[str, dict[str, Any]] = dict(
@@ -28,6 +38,18 @@ _ENOUGH_FOR_HUM = 12
 _GRID = 2**14
 _SEED_KEYWORD = "rng" if mne.utils.check_version("mne", "1.13") else "random_state"
 
+DECOMPOSITION_RULES: dict[str, Rule] = dict(
+    n_components=optional(number(above=1, whole=True), "auto"),
+    l_freq=optional(number()),
+    fit_params=SETTINGS,
+)
+
+
+def check_decomposition(name: str, value: Any) -> None:
+    """Refuse anything but a callable or the name of an algorithm."""
+    if not callable(value):
+        check_choice("decomposition", value, [*ALGORITHMS, *_MNE_METHODS])
+
 
 @dataclass(frozen=True)
 class IcaSettings:
@@ -39,15 +61,8 @@ class IcaSettings:
     fit_params: dict[str, Any] | None = None
 
     def __post_init__(self) -> None:
-        check_number("l_freq", self.l_freq)
-        if self.n_components != "auto":
-            check_number("n_components", self.n_components, 1, whole=True)
-        if not isinstance(self.fit_params, dict | None):
-            raise TypeError(f"fit_params must be a dict, got {self.fit_params!r}.")
-        if callable(self.method):
-            return
-        check_choice("decomposition", self.method, [*ALGORITHMS, *_MNE_METHODS])
-        if self.method in ALGORITHMS:
+        check_parameters(vars(self), DECOMPOSITION_RULES | dict(method=check_decomposition))
+        if isinstance(self.method, str) and self.method in ALGORITHMS:
             settings = {k: v for k, v in (self.fit_params or {}).items() if k != "eigratio"}
             check_keywords("fit_params", settings, ALGORITHMS[self.method], self.method)
             for name in set(settings) - {"rng"}:

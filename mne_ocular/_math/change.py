@@ -66,7 +66,7 @@ def frame_powers(pair: np.ndarray, views: Views, own: slice) -> dict[str, np.nda
 
 
 def in_the_field(inside: np.ndarray, every: np.ndarray) -> np.ndarray:
-    """Mark the frames with a large deflection that has the eyes' topography, if there are several."""
+    """Mark the frames with a large deflection of the eyes' topography, if there are several."""
     large = inside > _STRIKING * np.quantile(inside, 0.35)
     marked = large & (inside > _IN_THE_FIELD * (every - inside))
     return marked & (marked.sum() > 1)

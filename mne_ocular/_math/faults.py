@@ -1,6 +1,6 @@
-"""What a survey shows that is no EEG: lost signal, steps, glitches, non-ocular artifacts, loose electrodes.
+"""Find what is not EEG: lost signal, steps, glitches, movements and loose electrodes.
 
-Sizes are in a channel's typical range within a chunk.
+Sizes are multiples of a channel's typical range within a chunk of the survey.
 """
 
 import numpy as np

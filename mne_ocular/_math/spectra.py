@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import linalg, signal
 
-from .._text.messages import check_choice
+from .._text.parameters import check_choice
 
 Estimator = Callable[[np.ndarray, float], tuple[np.ndarray, np.ndarray]]
 
@@ -71,7 +71,8 @@ def hum_lines(x: np.ndarray, sfreq: float) -> list[float]:
         if line < sfreq / 2 - _NOTCH_WIDTH / 2:
             at, beside = power[:, gaps < 1.5], power[:, (gaps > 2.5) & (gaps < 6)]
             is_line = at.mean(axis=1) > _HUM_PROMINENCE * np.median(beside, axis=1)
-            lines += [line] * bool(np.any(is_line & (at.sum(axis=1) > _HUM_SHARE * power.sum(1))))
+            if np.any(is_line & (at.sum(axis=1) > _HUM_SHARE * power.sum(axis=1))):
+                lines.append(line)
     return lines
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 import pywt
@@ -42,11 +43,16 @@ class Band:
         return convolve_every(reflect(x, self.span - self.lag, self.lag), self.analysis, step)
 
 
+def check_wavelet(name: str, value: Any) -> None:
+    """Refuse anything but the name of a discrete wavelet."""
+    if value not in pywt.wavelist(kind="discrete"):
+        raise ValueError(f"Unknown {name} {value!r}. See pywt.wavelist(kind='discrete').")
+
+
 @lru_cache(maxsize=32)
 def filter_bank(wavelet: str, level: int) -> tuple[Band, ...]:
     """Return the details 1 to ``level`` and then the approximation. They sum to the signal."""
-    if wavelet not in pywt.wavelist(kind="discrete"):
-        raise ValueError(f"Unknown wavelet {wavelet!r}. See pywt.wavelist(kind='discrete').")
+    check_wavelet("wavelet", wavelet)
     filters = np.array(pywt.Wavelet(wavelet).filter_bank) / np.sqrt(2)
     analysis = synthesis = np.ones(1)
     bands = []

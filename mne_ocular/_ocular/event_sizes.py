@@ -14,7 +14,7 @@ _BESIDE = dict(blink=0.1, saccade=0.04)  # s before and after an event, where it
 
 
 def _trace(recording: Recording, event: Event, picks: list[int]) -> tuple[int, np.ndarray]:
-    """Return the first sample of an event with its surroundings, and the smoothed channels there."""
+    """Return the smoothed channels around an event, after the number of their first sample."""
     segment, beside = recording.segments[event.piece], _BESIDE[event.kind] * recording.sfreq
     start, stop = max(0, int(event.start - beside)), int(event.stop + beside) + 1
     stop = min(len(segment), stop)

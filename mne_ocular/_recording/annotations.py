@@ -1,4 +1,4 @@
-"""What the annotations say of the samples: BAD spans, of all channels or some, and boundaries."""
+"""Read the BAD spans and the boundaries from the annotations."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -12,10 +12,18 @@ from .segments import Span, without
 
 @dataclass(frozen=True)
 class BadSpan:
-    """Samples not to be used, of the named channels or else of all. An empty one is a boundary."""
+    """Samples that must not be used. Without ``names``, this holds for all channels.
+
+    A span of no length is a boundary.
+    """
 
     span: Span
     names: frozenset[str]
+
+
+def is_bad(label: str) -> bool:
+    """Say whether an annotation marks bad data. As in MNE, the case does not matter."""
+    return label.upper().startswith("BAD")
 
 
 def is_boundary(label: str) -> bool:
@@ -43,11 +51,14 @@ def read_bad_spans(inst: Any) -> list[BadSpan]:
     for onset, duration, label, names in zip(
         annotations.onset, annotations.duration, annotations.description, annotations.ch_names
     ):
-        if not ((is_bad := label.upper().startswith("BAD")) or is_boundary(label)):
+        if not (is_bad(label) or is_boundary(label)):
             continue
-        # EEGLAB's "boundary" lies between two samples, and lasts as long as what was cut out.
-        times = (onset - firsts[:, None] + [0, duration * is_bad]) * inst.info["sfreq"]
-        edges = np.clip(np.round(times + 0.25 * (label == "boundary")), 0, n_times).astype(int)
+        # The duration of EEGLAB's "boundary" is that of the data that were cut out.
+        length = duration if is_bad(label) else 0
+        samples = (onset - firsts[:, None] + [0, length]) * inst.info["sfreq"]
+        if label == "boundary":
+            samples += 0.25  # it lies between two samples, and must round to the later one
+        edges = np.clip(np.round(samples), 0, n_times).astype(int)
         for epoch in np.flatnonzero((edges[:, 0] < n_times) & (edges[:, 1] > 0)).tolist():
             start, stop = edges[epoch].tolist()
             spans.append(BadSpan((epoch, start, stop), frozenset(names)))
@@ -57,13 +68,12 @@ def read_bad_spans(inst: Any) -> list[BadSpan]:
 def usable_spans(
     inst: Any, targets: list[str], channels: list[str]
 ) -> tuple[list[Span], list[tuple[int, Span]]]:
-    """Return the spans that can be used, and (channel, span) for those spoilt in some channels only."""
+    """Return the spans that can be used, and (channel index, span) for those bad in a channel."""
     gaps, partial = [], []
     for bad in read_bad_spans(inst):
         if not bad.names or bad.names.issuperset(targets or channels):
             gaps.append(bad.span)
         elif bad.span[2] > bad.span[1]:
-            partial += [(row, bad.span) for row, name in enumerate(channels) if name in bad.names]
-    return without(
-        [(epoch, 0, len(inst.times)) for epoch in range(count_epochs(inst))], gaps
-    ), partial
+            partial += [(k, bad.span) for k, name in enumerate(channels) if name in bad.names]
+    whole = [(epoch, 0, len(inst.times)) for epoch in range(count_epochs(inst))]
+    return without(whole, gaps), partial

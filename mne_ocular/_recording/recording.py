@@ -1,4 +1,4 @@
-"""An open recording, as methods see it: unbroken, finite, centred segments of arrays."""
+"""A recording as methods see it: unbroken segments of finite, centred samples."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -21,7 +21,10 @@ _PIECE_SECONDS, _MIN_SECONDS = 15.0, 0.5
 
 @dataclass(frozen=True)
 class Recording:
-    """The channels of a layout. The ``eog_picks`` are read through ``eog_kernel``, if there is one."""
+    """The channels of a layout, ready to be read segment by segment.
+
+    If there is an ``eog_kernel``, the channels ``eog_picks`` are read through that filter.
+    """
 
     stored: StoredData
     layout: Layout

@@ -31,7 +31,7 @@ class Segment:
         return self.epoch, self.start, self.stop
 
     def baseline_at(self, start: int, stop: int, picks: Any) -> np.ndarray:
-        """Return the baseline of some channels at each sample, or as one column if it is constant."""
+        """Return some channels' baseline at each sample, or as one column if it is constant."""
         if len(self.knots) == 1:
             return self.baseline[picks]
         first, last = np.searchsorted(self.knots, [start, stop])

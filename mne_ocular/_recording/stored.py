@@ -42,9 +42,10 @@ def as_index(indices: Sequence[int]) -> slice | np.ndarray:
 
 
 class StoredData:
-    """Some channels of an instance, which need not be loaded if it is a Raw.
+    """Some channels of an MNE object. A Raw need not be loaded.
 
-    ``spans`` are the stretches between the boundaries and the spans in which all ``targets`` are bad.
+    ``spans`` are the stretches that can be used. They end at boundaries, and at BAD spans that
+    hold for all the ``targets``.
     """
 
     def __init__(self, inst: Any, names: list[str], targets: list[str]) -> None:

@@ -1,4 +1,4 @@
-"""The way back through the shared code: run a method over a recording and take its estimate away."""
+"""Run a method over a recording, and subtract the artifact that it estimates."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator

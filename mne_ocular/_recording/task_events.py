@@ -18,14 +18,14 @@ from .stored import StoredData
 _NO_TASK = re.compile(r"^BAD|BLINK|SACCADE|EOG", re.IGNORECASE)
 
 
-def check_task_events(events: Any) -> None:
+def check_task_events(name: str, events: Any) -> None:
     """Refuse anything but None, False and an array of events."""
     if events is None or events is False:
         return
     array = np.asarray(events if isinstance(events, list | np.ndarray) else 0)
     if array.ndim != 2 or array.shape[1] != 3 or array.dtype.kind not in "iu":
         raise TypeError(
-            "task_events must be None, False, or whole numbers of shape (n_events, 3) as from "
+            f"{name} must be None, False, or whole numbers of shape (n_events, 3) as from "
             f"mne.find_events or mne.events_from_annotations, got {events!r:.60}."
         )
 

@@ -1,4 +1,4 @@
-"""the shared code for live chunks."""
+"""A fitted model that cleans chunks of live data."""
 
 from collections.abc import Callable
 from typing import Any
@@ -21,6 +21,8 @@ class Stream:
 
     The output does not depend on how the data are cut into chunks. Samples that hold NaN or a
     glitch come out as they went in, and do not disturb the others.
+
+    .. versionadded:: 0.1
 
     Attributes
     ----------

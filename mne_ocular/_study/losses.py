@@ -26,7 +26,7 @@ _MANY = 8
 
 def _of_channels(what: str, names: list[str], total: int) -> list[str]:
     whose = "all channels" if len(names) == total > _MANY else listed(names, 99)
-    return [f"{what} of {whose}"] * bool(names)
+    return [f"{what} of {whose}"] if names else []
 
 
 def _channels(before: SourceFile, after: SourceFile) -> Iterator[str]:
@@ -167,5 +167,5 @@ def losses(before: SourceFile, after: SourceFile) -> list[str]:
     if len(old.ch_names) != len(new.ch_names) or counts[1] < counts[0]:
         raise OSError("The output does not read back whole. Check the disk, or write FIF.")
     in_time = _trials if isinstance(old, mne.BaseEpochs) else _timeline
-    ica = ["EEGLAB's ICA"] * before.has_ica
+    ica = ["EEGLAB's ICA"] if before.has_ica else []
     return [*_channels(before, after), *in_time(old, new), *_header(old, new), *ica]

@@ -10,7 +10,8 @@ import mne
 import numpy as np
 
 from .._channels.names import classify, electrodes_of
-from .._text.messages import check_choice, closest, listed, one_line, warn
+from .._text.messages import closest, listed, one_line, warn
+from .._text.parameters import check_choice
 from ..methods.base.cleaner import Cleaner
 
 # Each output format's file ending, and the packages that writing it needs.
@@ -86,6 +87,7 @@ class Settings:
     def checked(cls, model: Cleaner, fmt: str, bads: Any, montage: Any) -> "Settings":
         """Make the settings from the user's arguments."""
         check_format(fmt)
+        model._check_parameters()
         names = () if bads is None else tuple(np.atleast_1d(bads).tolist())
         if not all(isinstance(name, str) for name in names):
             raise TypeError(f"bads must be channel names, got {bads!r}.")

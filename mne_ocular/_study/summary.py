@@ -41,7 +41,9 @@ def _with_earlier(folder: Path, rows: Rows) -> Rows:
         output, report = folder / record["output"], folder / f"{record['name']}_report.html"
         if output.exists():
             place = dict(input=record["source"], output=str(output), status="cleaned")
-            earlier[key] = record["row"] | place | dict(report=report.name * report.exists())
+            earlier[key] = (
+                record["row"] | place | dict(report=report.name if report.exists() else "")
+            )
     path, again = folder / RECORDS / "failures", {row["input"] for row in rows.values()}
     failures = json.loads(path.read_text(encoding="utf-8")) if path.exists() else {}
     failures = {

@@ -4,28 +4,34 @@ import textwrap
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from .bibliography import WORKS
+
 _Object = TypeVar("_Object", bound=Callable[..., Any])
 
 _ENTRIES = {
     "eog_picks": """
 eog : str | list | None
-    Reference channels: names, or pairs ``(up, down)`` whose difference is taken. None uses the
-    EOG channels or else frontal EEG; see :func:`find_references`.
+    The channels that show the eyes. Give names, or pairs ``(up, down)`` whose difference is
+    taken. If None, the EOG channels are used, or frontal EEG if there are none. See
+    :func:`find_references`.
 picks : str | list | slice | None
-    Channels to clean. None means the good EEG or CSD channels or, without any, the MEG.""",
+    The channels to clean. If None, these are the good EEG or CSD channels. In a recording
+    without any, they are the MEG channels.""",
     "strict": """
 strict : bool
-    If True, events count only when some are beyond doubt, so that clean data stay untouched.
-    Set it to False for a recording whose only eye activity is small.""",
+    If True, eye activity counts only if the recording has some clear blinks or saccades, so
+    that clean data stay untouched. Set it to False if all the eye activity is small.""",
     "max_patterns": """
 max_patterns : int
-    The most eye patterns to learn. Blinks and gaze together usually need two or three.""",
+    The largest number of eye topographies to learn. Blinks and gaze together usually need two
+    or three.""",
     "found": """
 patterns_ : numpy.ndarray, shape (n_channels, n_patterns)
-    The eye patterns over ``ch_names_``, strongest first; none if there was no eye activity.
+    The eyes' topographies over ``ch_names_``, with the strongest first. There are none if no
+    eye activity was found.
 events_ : mne.Annotations
-    The blinks and saccades that were found, as :func:`annotate_ocular` gives them. Epochs
-    are counted end to end.""",
+    The blinks and saccades that were found, as :func:`annotate_ocular` gives them. For epochs,
+    the times count as if the epochs were laid end to end.""",
     "verbose": """
 verbose : bool | str | None
     MNE's log level for this call.""",
@@ -33,60 +39,76 @@ verbose : bool | str | None
 ch_names_ : list of str
     The channels that are cleaned.
 references_ : References | None
-    The channels that stood for the eyes.
+    The channels that were used to see the eyes.
 warnings_ : list of str
-    The warnings given while fitting.""",
+    The warnings that were given during the fit.""",
     "adaptive": """
 step_size : float | None
-    LMS step, in 1/µV². Published: 1e-6.
+    The step of LMS, in 1/µV². The published value is 1e-6.
 forgetting : float | None
-    Forgetting factor per sample, for RLS and H∞ EW. Published: 0.9999 and 0.99.
+    The forgetting factor per sample. The published values are 0.9999 for RLS and 0.99 for
+    H∞ EW.
 sigma : float | None
-    RLS starts from P = I / sigma; in µV². Published: 0.01.
+    RLS starts from P = I / sigma. The unit is µV², and the published value is 0.01.
 eta, rho : float | None
-    H∞ starts from P = eta I, and H∞ TV adds rho I at each sample; in 1/µV². Published: 5e-3
-    and 1e-5.
+    The H∞ filters start from P = eta I, and H∞ TV adds rho I at each sample. The unit is 1/µV²,
+    and the published values are 5e-3 and 1e-5.
 epsilon : float
-    The H∞ bound, above 1.
+    The bound of the H∞ filters. It must be above 1.
 aligned : bool | None
-    For H∞ EW, whether to use the aligned recursion instead of AAR's, which is one sample out
-    and can diverge. None follows ``warm_start``.
+    Whether H∞ EW uses the aligned recursion. AAR's own is off by one sample, and can diverge.
+    If None, it is aligned when ``warm_start`` is True.
 highpass : float | None
-    High-pass in Hz on what the filter learns from, but not on what it cleans.
+    The filter learns from the data above this frequency in Hz. It still cleans all frequencies.
 warm_start : bool
-    If True, the filter starts from the least-squares weights of the fitted data, and constants
-    left at None give it a memory of 50 s in any unit and at any rate. If False, it starts from
-    zero, and they take their published values.""",
+    If True, the filter starts from the least-squares weights of the fitted data. The constants
+    that are left at None then give it a memory of 50 s, in any unit and at any rate. If False,
+    it starts from zero, and those constants take their published values.""",
     "decomposition": """
 n_components : int | "auto" | None
-    The most components to find. ``"auto"`` is at most 24, and None the rank of the data.
+    The largest number of components to find. ``"auto"`` means 24, and None means the rank of
+    the data.
 l_freq : float | None
-    High-pass in Hz for the copy that is decomposed and scored. None for none.
+    The copy that is decomposed and scored is high-passed at this frequency in Hz. If None, it
+    is not filtered.
 fit_params : dict | None
     The algorithm's settings, as in :func:`fit_ica`.
 ica : mne.preprocessing.ICA | None
-    A fitted decomposition to use instead. It is never refitted or changed.
+    A fitted decomposition to use instead of a new one. It is never fitted again or changed.
 rng : int | numpy.random.Generator | None
-    Seed for the algorithms with a random start.""",
+    The seed for algorithms that have a random start.""",
     "components": """
 ica_ : mne.preprocessing.ICA
-    The decomposition, with ``exclude`` set to ``selected_``.
+    The decomposition. Its ``exclude`` is set to ``selected_``.
 selected_ : list of int
-    The components that are corrected, most artifact-like first.
+    The components that are corrected, with the most artifact-like first.
 scores_ : numpy.ndarray, shape (n_components,)
-    Every component's score.
+    The score of every component.
 threshold_ : float | None
-    The score that separates them, if the criterion has one.""",
+    The score that separates the selected components from the others, if the criterion has one.""",
+    "example": """
+>>> import mne_ocular as mo
+>>> raw, truth, events = mo.simulate_eeg(30, sfreq=128, channels=8)""",
 }
 
 
+def _entry(name: str, *works: str) -> str:
+    if name != "references":
+        return _ENTRIES[name].strip()
+    items = (textwrap.fill(f"- {WORKS[key]}", 92, subsequent_indent="  ") for key in works)
+    return "\n".join(["References", "----------", *items])
+
+
 def fill(documented: _Object) -> _Object:
-    """Replace each line ``%(name)s`` of a docstring by the entry of that name."""
+    """Replace each line ``%(name)s`` of a docstring by the entry of that name.
+
+    The line ``%(references Key1 Key2)s`` becomes a section with those works of the bibliography.
+    """
     lines = []
     for line in (documented.__doc__ or "").splitlines():
         if line.strip().startswith("%("):
             indent = line[: line.index("%")]
-            line = textwrap.indent(_ENTRIES[line.strip()[2:-2]].strip(), indent)
+            line = textwrap.indent(_entry(*line.strip()[2:-2].split()), indent)
         lines.append(line)
     documented.__doc__ = "\n".join(lines)
     return documented

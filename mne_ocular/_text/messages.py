@@ -2,11 +2,10 @@
 
 import inspect
 import logging
-import numbers
 import os
 import re
 import warnings
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from difflib import get_close_matches
@@ -118,34 +117,6 @@ def closest(name: str, names: Iterable[str]) -> str:
     return listed(by_lower[match] for match in get_close_matches(name.lower(), by_lower, 3, 0.0))
 
 
-def check_choice(parameter: str, value: Any, choices: Collection[str]) -> None:
-    """Refuse a value that is not among the choices."""
-    if not isinstance(value, str) or value not in choices:
-        raise ValueError(f"Unknown {parameter} {value!r}. Choose from: {', '.join(choices)}.")
-
-
-def check_number(
-    parameter: str, value: Any, above: float = 0, at_most: float = 1e300, *, whole: bool = False
-) -> None:
-    """Refuse a value outside (above, at_most]. None, which stands for a default, passes."""
-    if value is None:
-        return
-    kind = "a whole number" if whole else "a number"
-    if isinstance(value, bool) or not isinstance(
-        value, numbers.Integral if whole else numbers.Real
-    ):
-        raise TypeError(f"{parameter} must be {kind}, got {value!r}.")
-    if not above < float(value) <= at_most:
-        limit = f" and at most {at_most:g}" if at_most < 1e300 else ""
-        raise ValueError(f"{parameter} must be {kind} above {above:g}{limit}, got {value!r}.")
-
-
-def check_keywords(parameter: str, given: Iterable[str], function: Any, owner: str) -> None:
-    """Refuse settings that are not keyword-only arguments of the function."""
-    arguments = inspect.signature(function).parameters.values()
-    known = [argument.name for argument in arguments if argument.kind is argument.KEYWORD_ONLY]
-    if unknown := sorted(set(given) - set(known)):
-        raise ValueError(
-            f"{owner} has no setting {listed(unknown)} in {parameter}. "
-            f"It takes: {listed(known) or 'none'}."
-        )
+def counted(count: int, noun: str) -> str:
+    """Put a number before a noun, in the plural if need be."""
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"

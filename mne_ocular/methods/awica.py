@@ -7,14 +7,22 @@ import numpy as np
 
 from .._channels.layout import Layout
 from .._ica.components import ONE_CHANNEL_ADVICE
-from .._ica.decomposition import IcaSettings, decompose, draw_seed
+from .._ica.decomposition import (
+    DECOMPOSITION_RULES,
+    IcaSettings,
+    check_decomposition,
+    decompose,
+    draw_seed,
+)
 from .._math.dsp import kurtosis, standardise
 from .._math.stages import Stage, Windowed
 from .._math.wavelets import large_part, split_rhythms
 from .._recording.recording import Recording
 from .._saving.keys import Keys
+from .._text.bibliography import cite
 from .._text.docs import fill
-from .._text.messages import check_number, warn
+from .._text.messages import warn
+from .._text.parameters import check_number, flag, number, optional, seed
 from .base.cleaner import Cleaner
 
 _LEAST_SECONDS = 1.0
@@ -49,16 +57,18 @@ class AWICA(Cleaner):
     It needs no reference, and removes any artifact with unusual kurtosis or entropy. Each window
     of the data that are transformed is fitted anew.
 
+    .. versionadded:: 0.1
+
     Parameters
     ----------
     window : float
-        Seconds that are processed together.
+        The length in seconds of the windows that are processed by themselves.
     threshold : float
         The z-score of kurtosis or Rényi entropy above which a signal is abnormal.
     two_sided : bool
         Whether low kurtosis and high entropy count as abnormal too. They mark brain rhythms.
     trial : float | None
-        Seconds. Components are judged on trials of this length; None is the whole window.
+        Components are judged on trials of this length in seconds. If None, a trial is a window.
     share : float
         A component is dropped if it is abnormal in more than this share of its trials.
     whole : bool
@@ -69,24 +79,49 @@ class AWICA(Cleaner):
     bss : str | callable
         The decomposition, as in :func:`fit_ica`.
     n_components : int | None
-        The most components in a window.
+        The largest number of components in a window.
     rng : int | numpy.random.Generator | None
-        Seed for the algorithms with a random start.
+        The seed for algorithms that have a random start.
     %(eog_picks)s
 
     Attributes
     ----------
     %(fitted)s
 
+    See Also
+    --------
+    RAR : Another method for short, large artifacts of any origin.
+
     Notes
     -----
     The published form is ``AWICA(window=2.048, threshold=1.5, two_sided=True, trial=0.5,
-    whole=True, bss="infomax", n_components=None)``, where 1.5 and 0.5 s are our choices. It can
-    raise the error: z-scores find an outlier in clean data too, and a blink fills a short trial and
-    so is not peaked in it.
+    whole=True, bss="infomax", n_components=None)``, where 1.5 and 0.5 s are our choices. That
+    form can raise the error, for two reasons. Z-scores find an outlier in clean data too. And a
+    blink fills a short trial, so it does not look peaked there.
+
+    %(references Mammone2012 Kirkove2013)s
+
+    Examples
+    --------
+    %(example)s
+    >>> clean = mo.AWICA().fit_transform(raw, verbose=False)
+    >>> mo.metrics.rrmse(truth.get_data("eeg"), clean.get_data("eeg")) < 1.5
+    True
     """
 
     _saved = Keys("seed:_seed")
+    _rules = dict(
+        window=number(above=2 * _LEAST_SECONDS - 1e-9),
+        threshold=number(),
+        two_sided=flag,
+        trial=optional(number()),
+        share=number(at_most=1, or_zero=True),
+        whole=flag,
+        per_band=flag,
+        bss=check_decomposition,
+        n_components=DECOMPOSITION_RULES["n_components"],
+        rng=seed,
+    )
     _can_fail = True
     window: float = 20.0
     threshold: float = 0.5
@@ -102,11 +137,7 @@ class AWICA(Cleaner):
     picks: Any = None
 
     def _fit(self, recording: Recording) -> None:
-        check_number("window", self.window, 2 * _LEAST_SECONDS - 1e-9)
         check_number("trial", self.trial, 16 / recording.sfreq, self.window)
-        check_number("threshold", self.threshold)
-        check_number("share", self.share or None, at_most=1)
-        IcaSettings(self.bss, self.n_components)
         if len(self.ch_names_) < 4:
             raise ValueError(
                 "AWICA needs at least 4 channels, to compare their bands with each other. "
@@ -152,4 +183,4 @@ class AWICA(Cleaner):
         return f"components are selected anew in windows of {self.window:g} s"
 
     def _description(self) -> str:
-        return "automatic wavelet ICA (AWICA; Mammone, La Foresta and Morabito, 2012)"
+        return f"automatic wavelet ICA (AWICA; {cite('Mammone2012')})"

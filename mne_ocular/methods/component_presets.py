@@ -3,10 +3,17 @@
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
+import numpy as np
+
 from .._ica.decomposition import IcaSettings
+from .._math.adaptive.design import FILTER_RULES
+from .._math.criteria import check_criterion
 from .._text.docs import fill
-from .._text.messages import check_number
-from .components import ComponentMethod, Plan
+from .._text.parameters import SETTINGS, choice, flag, number, optional, whole_range
+from .components import CORRECTIONS, ComponentMethod, Plan
+
+_THRESHOLD = optional(number(above=-np.inf))  # each criterion has its own range
+_REGICA_FILTER = ("n_taps", "forgetting", "sigma", "highpass", "warm_start")
 
 
 def _set(**settings: Any) -> dict[str, Any]:
@@ -18,6 +25,8 @@ def _set(**settings: Any) -> dict[str, Any]:
 class ComponentCleaner(ComponentMethod):
     """Decompose the EEG, select the artifact components, and correct them.
 
+    .. versionadded:: 0.1
+
     Parameters
     ----------
     bss : str | callable
@@ -25,19 +34,22 @@ class ComponentCleaner(ComponentMethod):
     criterion : str | callable | list of int
         How to select, as in :func:`find_bads`, or the component numbers themselves.
     correction : "zero" | "regress" | "wavelet" | callable
-        Remove the components whole, remove what an adaptive filter predicts from the references,
-        or remove their large wavelet coefficients. A callable takes ``(sources, references,
-        sfreq)`` for one unbroken stretch and returns the cleaned sources.
+        ``"zero"`` removes the selected components. ``"regress"`` removes from them what an
+        adaptive filter predicts from the references. ``"wavelet"`` removes their large wavelet
+        coefficients. A callable takes ``(sources, references, sfreq)`` for one unbroken stretch,
+        and returns the cleaned sources.
     window : float | "auto" | None
-        Seconds. If set, all three steps are fitted anew on each window of the data that are
-        transformed, as in AAR. ``"auto"`` is AAR's 0.5 s (for ``emg_psd``, 0.02 s) for each
-        squared component. Stretches too short for that, such as epochs, take ``ica_``.
+        The length of a window in seconds. If it is set, all three steps are fitted again on each
+        window of the data that are transformed, as in AAR. ``"auto"`` is AAR's length, which is
+        0.5 s (0.02 s for ``emg_psd``) times the square of the number of components. Stretches
+        that are too short for a decomposition, such as epochs, use ``ica_``.
     shift : float | None
-        Seconds from one window to the next; overlaps are cross-faded. None is the window.
+        The seconds from one window to the next. Overlapping windows are cross-faded. If None,
+        the windows do not overlap.
     n_range : tuple of int | None
-        The fewest and the most components to select. None is the criterion's default.
+        The fewest and the most components to select. If None, the criterion decides.
     threshold : float | None
-        The criterion's threshold. None is its default.
+        The criterion's threshold. If None, its default is used.
     criterion_params : dict | None
         The criterion's other settings; see :ref:`criteria`.
     correction_params : dict | None
@@ -53,6 +65,11 @@ class ComponentCleaner(ComponentMethod):
     %(components)s
     %(fitted)s
 
+    See Also
+    --------
+    ICARLS, REGICA : Published choices for the three steps.
+    fit_ica, find_bads : The first two steps by themselves.
+
     Notes
     -----
     The names ``"aar"``, ``"ica-kurtosis"``, ``"ica-vote"``, ``"sobi-vote"`` and ``"wica"`` of
@@ -66,8 +83,28 @@ class ComponentCleaner(ComponentMethod):
     - The votes of Kirkove et al.: ``remove_ocular(raw, "ica-vote", bss="fastica", threshold=4)``
       and ``remove_ocular(raw, "sobi-vote", threshold=4)``; ``window=2.048`` gives their epochs.
     - wICA: ``remove_ocular(raw, "wica", bss="infomax", n_components=None)``.
+
+    %(references GomezHerrero2006 GomezHerrero2007 Ghandeharion2010 Castellanos2006 DeClercq2006)s
+
+    Examples
+    --------
+    %(example)s
+    >>> model = mo.ComponentCleaner("jade", "kurtosis").fit(raw, verbose=False)
+    >>> len(model.selected_) > 0
+    True
     """
 
+    _rules = ComponentMethod._rules | dict(
+        criterion=check_criterion,
+        correction=choice(CORRECTIONS, or_callable=True),
+        window=optional(number(), "auto"),
+        shift=optional(number()),
+        n_range=optional(whole_range),
+        threshold=_THRESHOLD,
+        criterion_params=SETTINGS,
+        correction_params=SETTINGS,
+        with_eog=flag,
+    )
     bss: Any = "sobi"
     criterion: Any = "eog_fd"
     correction: Any = "zero"
@@ -109,19 +146,23 @@ class ICARLS(ComponentMethod):
     This is ICA-RLS, and with ``algorithm="lms"`` ICA-LMS (Guerrero-Mosquera and Navia-Vázquez,
     2012). It needs no EOG. The filter only selects, so the fitted model is purely spatial.
 
+    .. versionadded:: 0.1
+
     Parameters
     ----------
     algorithm : "rls" | "lms"
         The filter.
     n_remove : int | None
-        How many components to remove. None takes those that leave a residual under ``threshold``
-        times the median and are peaked or lopsided, as blinks are; that may be none.
+        The number of components to remove. If None, ``threshold`` decides, and may select none.
     threshold : float
-        See ``n_remove``.
+        A component is selected if the filter's residual is below this share of the median
+        residual, and if the component is peaked or skewed, as blinks are.
     forgetting : float | None
-        RLS forgetting factor per sample. None is 0.9 at 200 Hz, and the same memory at other rates.
+        The forgetting factor of RLS per sample. If None, it is 0.9 at 200 Hz, and gives the same
+        memory at other rates.
     step_size : float | None
-        LMS step for references of unit variance. None is 1e-3 at 200 Hz, or less if unstable.
+        The step of LMS, for references of unit variance. If None, it is 1e-3 at 200 Hz, or less
+        if that would be unstable.
     bss : str | callable
         The decomposition, as in :func:`fit_ica`.
     %(decomposition)s
@@ -132,12 +173,33 @@ class ICARLS(ComponentMethod):
     %(components)s
     %(fitted)s
 
+    See Also
+    --------
+    ComponentCleaner : Any decomposition, criterion and correction.
+    mne_ocular.viz.plot_scores : Show how clear the choice of components was.
+
     Notes
     -----
-    The paper is ``ICARLS(n_remove=1, forgetting=0.9, n_components=None, l_freq=None)``. It removes
-    one component even from clean data, and misses the horizontal one.
+    The paper's setting is ``ICARLS(n_remove=1, forgetting=0.9, n_components=None, l_freq=None)``.
+    It removes one component even from clean data, and misses the horizontal one.
+
+    %(references Guerrero2012 Cardoso1999)s
+
+    Examples
+    --------
+    %(example)s
+    >>> clean = mo.ICARLS().fit_transform(raw, verbose=False)
+    >>> mo.metrics.rrmse(truth.get_data("eeg"), clean.get_data("eeg")) < 0.8
+    True
     """
 
+    _rules = ComponentMethod._rules | dict(
+        algorithm=choice(("rls", "lms")),
+        n_remove=optional(number(whole=True, or_zero=True)),
+        threshold=number(),
+        forgetting=FILTER_RULES["forgetting"],
+        step_size=FILTER_RULES["step_size"],
+    )
     algorithm: str = "rls"
     _: KW_ONLY
     n_remove: int | None = None
@@ -154,7 +216,6 @@ class ICARLS(ComponentMethod):
     picks: Any = None
 
     def _plan(self) -> Plan:
-        check_number("n_remove", self.n_remove, -1, whole=True)
         names = ("algorithm", "threshold", "forgetting", "step_size")
         return Plan(
             IcaSettings(self.bss, self.n_components, self.l_freq, self.fit_params),
@@ -171,18 +232,20 @@ class REGICA(ComponentMethod):
 
     This is REG-ICA (Klados et al., 2011).
 
+    .. versionadded:: 0.1
+
     Parameters
     ----------
     criterion : str | callable | list of int
         How to select, as in :func:`find_bads`, or the component numbers themselves.
     threshold : float | None
         The criterion's threshold. For ``"eog_corr"`` it applies to the squared correlation, and
-        None is 0.06. Nothing is selected unless some component looks like the eyes: see
-        ``evidence`` (here 0.25) under :ref:`criteria`.
+        the default is 0.06. Nothing is selected unless some component looks like the eyes. That
+        test is the setting ``evidence`` under :ref:`criteria`, which is 0.25 here.
     n_range : tuple of int | None
         The fewest and the most components to select.
     n_taps : int
-        Samples of each reference that the stable RLS filter sees.
+        The number of samples of each reference that the stable RLS filter sees.
     forgetting, sigma, highpass, warm_start
         As in :class:`AdaptiveRegression`.
     bss : str | callable
@@ -195,12 +258,31 @@ class REGICA(ComponentMethod):
     %(components)s
     %(fitted)s
 
+    See Also
+    --------
+    AdaptiveRegression : The same filter on the channels themselves.
+    ComponentCleaner : Any decomposition, criterion and correction.
+
     Notes
     -----
     The authors' plug-in is ``REGICA(threshold=0.6, n_range=(1, 21), highpass=None,
     warm_start=False, n_components=None, l_freq=None)``.
+
+    %(references Klados2011 Ablin2018)s
+
+    Examples
+    --------
+    %(example)s
+    >>> clean = mo.REGICA().fit_transform(raw, verbose=False)
+    >>> mo.metrics.rrmse(truth.get_data("eeg"), clean.get_data("eeg")) < 0.5
+    True
     """
 
+    _rules = (
+        ComponentMethod._rules
+        | {name: FILTER_RULES[name] for name in _REGICA_FILTER}
+        | dict(criterion=check_criterion, threshold=_THRESHOLD, n_range=optional(whole_range))
+    )
     criterion: Any = "eog_corr"
     threshold: float | None = None
     n_range: tuple[int, int] | None = None
@@ -222,12 +304,11 @@ class REGICA(ComponentMethod):
         settings = _set(threshold=self.threshold)
         if isinstance(self.criterion, str) and self.criterion == "eog_corr":
             settings = dict(threshold=0.06, evidence=0.25) | settings
-        names = ("n_taps", "forgetting", "sigma", "highpass", "warm_start")
         return Plan(
             IcaSettings(self.bss, self.n_components, self.l_freq, self.fit_params),
             self.criterion,
             settings,
             self.n_range,
             "regress",
-            {name: getattr(self, name) for name in names},
+            {name: getattr(self, name) for name in _REGICA_FILTER},
         )

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import mne
 import numpy as np
 
 from .._channels.layout import Layout
@@ -15,14 +16,22 @@ from .._ica.components import (
     on_channels,
     open_with_ica,
 )
-from .._ica.decomposition import IcaSettings, decompose, draw_seed
+from .._ica.decomposition import (
+    DECOMPOSITION_RULES,
+    IcaSettings,
+    check_decomposition,
+    decompose,
+    draw_seed,
+)
 from .._math import criteria
 from .._math.adaptive import Constants, design_filter
 from .._math.bss.whitening import Pieces
 from .._math.stages import Stage, Windowed, chain, mixing
 from .._recording.recording import Recording
 from .._saving.keys import Keys
-from .._text.messages import check_choice, check_keywords, check_number, listed, warn
+from .._text.bibliography import cite
+from .._text.messages import listed, warn
+from .._text.parameters import check_keywords, instance, optional, seed
 from .base.cleaner import Cleaner
 from .regression import REGRESSION_KEYS, Probe, Regression, RegressionStage, reference_weights
 from .shrinkage import SHRINKAGE_KEYS, Shrinkage, fit_wica
@@ -31,19 +40,18 @@ _REGRESSION: dict[str, Any] = dict(algorithm="stable-rls", highpass=0.5, warm_st
 # AAR's window is this many seconds for each squared component.
 _EYE_WINDOW, _MUSCLE_WINDOW = 0.5, 0.02
 _CRITERIA = {
-    "eog_fd": "their fractal dimension (Gómez-Herrero et al., 2006)",
+    "eog_fd": f"their fractal dimension ({cite('GomezHerrero2006')})",
     "eog_corr": "their correlation with the eye references",
-    "eog_rls": "the residual of an adaptive filter on the eye references "
-    "(Guerrero-Mosquera and Navia-Vázquez, 2012)",
+    "eog_rls": f"the residual of an adaptive filter on the eye references ({cite('Guerrero2012')})",
     "kurtosis": "their kurtosis",
-    "vote": "a vote of several measures (Ghandeharion and Erfanian, 2010)",
-    "emg_psd": "their ratio of low to high frequency power (De Clercq et al., 2006)",
+    "vote": f"a vote of several measures ({cite('Ghandeharion2010')})",
+    "emg_psd": f"their ratio of low to high frequency power ({cite('DeClercq2006')})",
     "peak": "their peak amplitude",
 }
-_CORRECTIONS = {
+CORRECTIONS = {
     "zero": "removed",
-    "regress": "regressed on the references with an adaptive filter (Klados et al., 2011)",
-    "wavelet": "freed of their large wavelet coefficients (Castellanos and Makarov, 2006)",
+    "regress": f"regressed on the references with an adaptive filter ({cite('Klados2011')})",
+    "wavelet": f"freed of their large wavelet coefficients ({cite('Castellanos2006')})",
 }
 
 
@@ -62,17 +70,12 @@ class Plan:
     with_eog: bool = False
 
     def __post_init__(self) -> None:
-        criteria.check(self.criterion, self.n_range, self.criterion_params)
-        if not callable(self.correction):
-            check_choice("correction", self.correction, _CORRECTIONS)
+        criteria.check_selection(self.criterion, self.n_range, self.criterion_params)
         if self.correction == "regress":
             self.constants()
         elif not callable(self.correction):
             takes = fit_wica if self.correction == "wavelet" else lambda: None
             check_keywords("correction_params", self.correction_params, takes, self.correction)
-        if self.window != "auto":
-            check_number("window", self.window)
-        check_number("shift", self.shift)
         if self.shift is not None and self.window is None:
             raise ValueError("shift needs a window. Set window too, in seconds.")
 
@@ -96,6 +99,11 @@ class ComponentMethod(Cleaner):
 
     ica: Any
     rng: Any
+    _rules = DECOMPOSITION_RULES | dict(
+        bss=check_decomposition,
+        ica=optional(instance(mne.preprocessing.ICA, "an mne.preprocessing.ICA")),
+        rng=seed,
+    )
     _saved = Keys(
         "ica:ica_ selected:selected_ scores:scores_ threshold:threshold_ seed:_seed window:_window "
         "n_decomposed:_n_decomposed reference_weights:_references correction:_correction",
@@ -297,9 +305,11 @@ class ComponentMethod(Cleaner):
 
     def _description(self) -> str:
         plan = self._plan()
-        windows = "" if self._window is None else " in sliding windows (Gómez-Herrero, 2007)"
+        windows = (
+            "" if self._window is None else f" in sliding windows ({cite('GomezHerrero2007')})"
+        )
         chosen = _CRITERIA[plan.criterion] if isinstance(plan.criterion, str) else "a custom rule"
-        corrected = _CORRECTIONS.get(plan.correction, "corrected by a custom function")
+        corrected = CORRECTIONS.get(plan.correction, "corrected by a custom function")
         return (
             f"blind source separation ({self.ica_.method}, {len(self.scores_)} components)"
             f"{windows}; components were selected by {chosen} and {corrected}"

@@ -10,7 +10,8 @@ from .._ocular.activity import LEAST_SECONDS, EyeActivity, find_eyes
 from .._ocular.events import count_events, to_annotations
 from .._recording.recording import Recording
 from .._recording.task_events import check_task_events
-from .._text.messages import check_number, warn
+from .._text.messages import counted, warn
+from .._text.parameters import flag, number
 from .base.cleaner import Cleaner
 
 
@@ -18,6 +19,9 @@ from .base.cleaner import Cleaner
 class EyeFinder(Cleaner):
     """The settings, the search and the account of both. It is not meant to be made."""
 
+    _rules = dict(
+        max_patterns=number(at_most=8, whole=True), strict=flag, task_events=check_task_events
+    )
     _ignores_non_ocular = True
     max_patterns: int = 3
     strict: bool = True
@@ -26,8 +30,6 @@ class EyeFinder(Cleaner):
     picks: Any = None
 
     def _find(self, recording: Recording, purpose: str) -> EyeActivity:
-        check_number("max_patterns", self.max_patterns, at_most=8, whole=True)
-        check_task_events(self.task_events)
         recording.require_length(purpose, LEAST_SECONDS)
         activity = find_eyes(recording, self.max_patterns, self.strict, self.task_events)
         for doubt in activity.doubts:
@@ -44,7 +46,7 @@ class EyeFinder(Cleaner):
         if not self.patterns_.size and not len(self.events_):
             return "no eye activity found, so the data are left unchanged"
         activity = count_events(self.events_) | {"eye pattern": self.patterns_.shape[1]}
-        return ", ".join(f"{count} {name}{'s' * (count != 1)}" for name, count in activity.items())
+        return ", ".join(counted(count, name) for name, count in activity.items())
 
     def _idle_stream(self) -> tuple[None, int]:
         warn(

@@ -7,14 +7,16 @@ import numpy as np
 
 from .._channels.layout import Layout
 from .._ica.components import ONE_CHANNEL_ADVICE
-from .._ica.decomposition import IcaSettings, decompose
+from .._ica.decomposition import DECOMPOSITION_RULES, IcaSettings, decompose
 from .._math.criteria import sparsity
 from .._math.stages import Stage, Windowed
 from .._math.wavelets import large_part
 from .._recording.recording import Recording
 from .._saving.keys import Keys
+from .._text.bibliography import cite
 from .._text.docs import fill
-from .._text.messages import check_number, warn
+from .._text.messages import warn
+from .._text.parameters import check_number, flag, number
 from .base.cleaner import Cleaner
 
 _COMBINING_SECONDS = 2.0
@@ -42,14 +44,16 @@ class RAR(Cleaner):
     et al. (2013). It needs no reference, and removes any short, large artifact. Each frame of the
     data that are transformed is fitted anew.
 
+    .. versionadded:: 0.1
+
     Parameters
     ----------
     frame : float
-        Seconds in a frame. The three partitions are offset by thirds of it.
+        The length of a frame in seconds. The three partitions are offset by thirds of it.
     threshold : float
         The sparsity above which a component is corrected. Gaussian noise has about 1.5.
     n_components : int | "auto" | None
-        The most components in a frame. ``"auto"`` is at most 24, and None the rank of the data.
+        The largest number of components in a frame. ``"auto"`` means 24, and None means the rank.
     per_band : bool
         Whether each wavelet band has a threshold of its own. That changes clean EEG less, but
         leaves most of frequent blinks.
@@ -59,12 +63,31 @@ class RAR(Cleaner):
     ----------
     %(fitted)s
 
+    See Also
+    --------
+    AWICA : Another method for short, large artifacts of any origin.
+
     Notes
     -----
     Kirkove et al. give no constants for RAR, so these are ours.
+
+    %(references Zima2012 Tichavsky2009 Kirkove2013)s
+
+    Examples
+    --------
+    %(example)s
+    >>> clean = mo.RAR().fit_transform(raw, verbose=False)
+    >>> mo.metrics.rrmse(truth.get_data("eeg"), clean.get_data("eeg")) < 1.5
+    True
     """
 
     _saved = Keys("most_components:_most_components power:_power")
+    _rules = dict(
+        frame=number(),
+        threshold=number(),
+        n_components=DECOMPOSITION_RULES["n_components"],
+        per_band=flag,
+    )
     _can_fail = True
     frame: float = 40.0
     threshold: float = 2.5
@@ -75,7 +98,6 @@ class RAR(Cleaner):
 
     def _fit(self, recording: Recording) -> None:
         check_number("frame", self.frame, 12 * _SAMPLES_PER_COMPONENT / recording.sfreq)
-        check_number("threshold", self.threshold)
         count = len(self.ch_names_)
         self._most_components = IcaSettings("bgsep", self.n_components).most_components(count)
         if count < 2:
@@ -124,4 +146,4 @@ class RAR(Cleaner):
         return f"components are selected anew in frames of {self.frame:g} s"
 
     def _description(self) -> str:
-        return "robust artifact removal (RAR; Zima, Tichavský, Paul and Krajča, 2012)"
+        return f"robust artifact removal (RAR; {cite('Zima2012')})"

@@ -8,9 +8,11 @@ import numpy as np
 from .._channels.layout import Layout
 from .._ica.components import ONE_CHANNEL_ADVICE
 from .._math.adaptive import AdaptiveFilter, Constants, Design, design_filter
+from .._math.adaptive.design import FILTER_RULES
 from .._math.stages import Stage
 from .._recording.recording import Recording
 from .._saving.keys import Keys
+from .._text.bibliography import cite
 from .._text.docs import fill
 from .._text.messages import listed, logger, warn
 from .base.cleaner import Cleaner
@@ -19,12 +21,12 @@ _MICROVOLTS = 1e6
 # The usual range of a reference within a quarter second, in volts, can only lie within these.
 _PLAUSIBLE = (1e-8, 1e-2)
 
-SOURCES = {
-    "lms": "an LMS adaptive filter (Widrow and Hoff, 1960)",
-    "rls": "an RLS adaptive filter (He, Wilson and Russell, 2004)",
-    "stable-rls": "an inverse-QR RLS adaptive filter (Ghirnikar and Alexander, 1990)",
-    "hinf-tv": "a time-varying H∞ filter (Puthusserypady and Ratnarajah, 2005)",
-    "hinf-ew": "an exponentially weighted H∞ filter (Puthusserypady and Ratnarajah, 2005)",
+FILTER_TEXTS = {
+    "lms": "an LMS adaptive filter",
+    "rls": f"an RLS adaptive filter ({cite('He2004')})",
+    "stable-rls": f"an inverse-QR RLS adaptive filter ({cite('Ghirnikar1990')})",
+    "hinf-tv": f"a time-varying H∞ filter ({cite('Puthusserypady2005')})",
+    "hinf-ew": f"an exponentially weighted H∞ filter ({cite('Puthusserypady2005')})",
 }
 
 
@@ -118,6 +120,7 @@ class Probe:
 class RegressionCleaner(Cleaner):
     """The part that the classes with an adaptive filter's constants have in common."""
 
+    _rules = FILTER_RULES
     algorithm: str
     highpass: float | None
     warm_start: bool
@@ -155,27 +158,44 @@ class AdaptiveRegression(RegressionCleaner):
     The filters are those of the AAR toolbox. EOG also picks up brain signal, which regression
     removes with the artifact.
 
+    .. versionadded:: 0.1
+
     Parameters
     ----------
     algorithm : "rls" | "stable-rls" | "lms" | "hinf-tv" | "hinf-ew"
         The filter. Both RLS names run the inverse-QR form, which equals the conventional one
         and cannot lose stability.
     n_taps : int
-        Samples of each reference that the filter sees.
+        The number of samples of each reference that the filter sees.
     %(adaptive)s
     %(eog_picks)s
 
     Attributes
     ----------
     weights_ : numpy.ndarray, shape (n_references * n_taps, n_channels)
-        The weights that the filter starts from: grouped by reference, newest sample first.
+        The weights that the filter starts from. They are grouped by reference, with the newest
+        sample first.
     %(fitted)s
+
+    See Also
+    --------
+    WaveletAdaptive : One such filter for each wavelet band.
+    weight_history : The weights after each sample.
 
     Notes
     -----
     ``AdaptiveRegression(algorithm, highpass=None, warm_start=False)`` is the published filter
     exactly, and ``remove_ocular(raw, "af-t", highpass=None, warm_start=False)`` is the published
     AF-T.
+
+    %(references GomezHerrero2007 He2004 Ghirnikar1990 Puthusserypady2005)s
+
+    Examples
+    --------
+    %(example)s
+    >>> clean = mo.AdaptiveRegression("rls").fit_transform(raw, verbose=False)
+    >>> mo.metrics.rrmse(truth.get_data("eeg"), clean.get_data("eeg")) < 0.6
+    True
     """
 
     _saved = Keys(
@@ -218,6 +238,6 @@ class AdaptiveRegression(RegressionCleaner):
 
     def _description(self) -> str:
         return (
-            f"regression on the eye references with {SOURCES[self.algorithm]}, as in the AAR "
-            "toolbox (Gómez-Herrero, 2007)"
+            f"regression on the eye references with {FILTER_TEXTS[self.algorithm]}, as in the AAR "
+            f"toolbox ({cite('GomezHerrero2007')})"
         )

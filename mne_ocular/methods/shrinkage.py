@@ -10,6 +10,7 @@ from .._math.bss.whitening import Pieces, n_samples
 from .._math.stages import Stage, chain, each, local
 from .._math.wavelets import (
     Band,
+    check_wavelet,
     filter_bank,
     level_below,
     map_bands,
@@ -19,8 +20,9 @@ from .._math.wavelets import (
 )
 from .._recording.recording import Recording
 from .._saving.keys import Keys
+from .._text.bibliography import cite
 from .._text.docs import fill
-from .._text.messages import check_number
+from .._text.parameters import check_number, flag, number, optional, whole_range
 from .base.cleaner import Cleaner
 
 _SAMPLE_SECONDS = 120.0
@@ -78,15 +80,17 @@ class WaveletThreshold(Cleaner):
     This is method 2 of Kirkove et al. (2013). It needs no reference and works on one channel,
     but it removes any large transient, from the brain too.
 
+    .. versionadded:: 0.1
+
     Parameters
     ----------
     wavelet : str
         A discrete wavelet of PyWavelets.
     levels : tuple of int | None
-        The first and last detail level to shrink. None shrinks everything below about 16 Hz,
-        the approximation included.
+        The first and last detail level to shrink. If None, everything below about 16 Hz is
+        shrunk, including the approximation.
     threshold_scale : float
-        Multiplies the threshold that minimises Stein's risk estimate.
+        The factor on the threshold that minimises Stein's risk estimate.
     literal : bool
         If True, keep the large coefficients and remove the small ones, as the paper's words say.
     %(eog_picks)s
@@ -97,13 +101,29 @@ class WaveletThreshold(Cleaner):
         The thresholds, from the highest band to the lowest, in the data's unit.
     %(fitted)s
 
+    See Also
+    --------
+    OcularWiener : Spares the brain far better, if there is a frontal channel.
+
     Notes
     -----
     The published setting at 500 Hz is ``WaveletThreshold(levels=(3, 6), threshold_scale=1)``. It
     covers 4 to 62 Hz, above most of a blink, and its authors found that it did not work.
+
+    %(references Krishnaveni2006 Kirkove2013)s
+
+    Examples
+    --------
+    %(example)s
+    >>> clean = mo.WaveletThreshold().fit_transform(raw, verbose=False)
+    >>> mo.metrics.rrmse(truth.get_data("eeg"), clean.get_data("eeg")) < 1.2
+    True
     """
 
     _saved = Keys("thresholds:thresholds_ shrinkage:_shrinkage", shrinkage=SHRINKAGE_KEYS)
+    _rules = dict(
+        wavelet=check_wavelet, levels=optional(whole_range), threshold_scale=number(), literal=flag
+    )
     wavelet: str = "coif3"
     levels: tuple[int, int] | None = None
     threshold_scale: float = 1.5
@@ -112,15 +132,14 @@ class WaveletThreshold(Cleaner):
     picks: Any = None
 
     def _fit(self, recording: Recording) -> None:
-        check_number("threshold_scale", self.threshold_scale)
         sfreq = recording.sfreq
-        if self.levels is not None and np.shape(self.levels) != (2,):
-            raise ValueError(f"levels must be (first, last), got {self.levels!r}.")
         first, last = self.levels or (level_below(8, sfreq), level_below(1, sfreq))
         check_number("The last of levels", last, at_most=level_below(0.1, sfreq), whole=True)
         check_number("The first of levels", first, at_most=last, whole=True)
         recording.require_length(f"a transform of level {last}", count=2**last)
-        bands = filter_bank(self.wavelet, last)[first - 1 : last + (self.levels is None)]
+        bands = filter_bank(self.wavelet, last)[first - 1 :]
+        if self.levels is not None:
+            bands = bands[:-1]  # the approximation stays as it is
         spans = recording.sample_spans(seconds=_SAMPLE_SECONDS)
         pieces = [x[: len(self.ch_names_)] for x in recording.sample(spans=spans)]
         self.thresholds_ = self.threshold_scale * np.array(
@@ -138,5 +157,5 @@ class WaveletThreshold(Cleaner):
     def _description(self) -> str:
         return (
             f"thresholding of stationary-wavelet coefficients ({self.wavelet}) by Stein's unbiased "
-            "risk estimate (Krishnaveni et al., 2006; Kirkove et al., 2013)"
+            f"risk estimate ({cite('Krishnaveni2006', 'Kirkove2013')})"
         )

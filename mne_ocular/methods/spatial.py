@@ -18,6 +18,7 @@ from .._ocular.sources import bias_filters_for, covariance_of, without_bias
 from .._recording.opening import open_like
 from .._recording.recording import Recording
 from .._saving.keys import Keys
+from .._text.bibliography import cite
 from .._text.docs import fill
 from .._text.messages import warn
 from .eye_finder import EyeFinder
@@ -31,12 +32,14 @@ _LEAST_CHANNELS = 3
 class OcularSpatial(EyeFinder):
     """Remove the eyes with one fixed matrix, for analyses that need a linear step.
 
-    The patterns are those of :class:`OcularWiener`. The matrix removes them wholly, at all times
-    and frequencies, and takes as little as it can of a brain in a spherical head. So cleaning and
-    averaging commute, a forward model can be transformed as the data are, and a stream has no
-    delay. It takes more of the ongoing EEG than the default does, and lowers the rank by one for
-    each pattern. An EOG only helps the fit. Without eye activity the matrix is the identity. See
-    :ref:`spatial-filter`.
+    The eye topographies are those of :class:`OcularWiener`. The matrix removes them completely, at
+    all times and frequencies. It is designed to take as little as possible from a model of the
+    brain in a spherical head.
+
+    Because the step is linear, you can clean before or after averaging, and you can transform a
+    forward model in the same way as the data. A stream has no delay. The price is that it takes
+    more of the ongoing EEG than the default does, and that each topography lowers the rank by one.
+    An EOG only helps the fit. See :ref:`spatial-filter`.
 
     .. versionadded:: 0.3
 
@@ -61,6 +64,15 @@ class OcularSpatial(EyeFinder):
     See Also
     --------
     OcularWiener : The default, which is more accurate in single trials.
+
+    %(references Berg1994 VanVeen1997)s
+
+    Examples
+    --------
+    %(example)s
+    >>> model = mo.OcularSpatial().fit(raw, verbose=False)
+    >>> model.matrix_.shape
+    (8, 8)
     """
 
     _saved = Keys("events:events_ patterns:patterns_ filters:_filters modelled:_has_head_model")
@@ -111,7 +123,9 @@ class OcularSpatial(EyeFinder):
                 "than eyes, so nothing is removed. Use the default method."
             )
             return
-        self._show_patterns(patterns - layout.average_reference * patterns.mean(axis=0))
+        if layout.average_reference:
+            patterns -= patterns.mean(axis=0)
+        self._show_patterns(patterns)
         self._filters = np.linalg.solve(fixed.filters @ self.patterns_, fixed.filters)
 
     def _open_like(self, inst: Any) -> Recording:
@@ -155,7 +169,7 @@ class OcularSpatial(EyeFinder):
     def _description(self) -> str:
         brain = "the covariance of the ongoing EEG"
         if self._has_head_model:
-            brain = "a model of the brain in a spherical head (after Berg and Scherg, 1994)"
+            brain = f"a model of the brain in a spherical head (after {cite('Berg1994')})"
         return (
             f"one fixed spatial filter, made of {brain} and of eye patterns that were learnt from "
             "automatically detected blinks and saccades"

@@ -105,12 +105,15 @@ def remove_ocular(
 ) -> Any:
     """Remove blinks and eye movements, and return a cleaned copy.
 
+    .. versionadded:: 0.1
+
     Parameters
     ----------
     inst : mne.io.Raw | mne.Epochs | mne.Evoked
         The data, which are not changed and need not be loaded.
     method : str
-        A name of :data:`METHODS`. The default, :class:`OcularWiener`, needs no EOG and no tuning.
+        A name of :data:`METHODS`. The default is :class:`OcularWiener`. It needs an EOG channel,
+        or a frontal EEG channel with a known name or position.
     %(eog_picks)s
     %(verbose)s
     **params
@@ -121,9 +124,20 @@ def remove_ocular(
     mne.io.Raw | mne.Epochs | mne.Evoked
         The cleaned data. Other channels, bad channels and BAD spans are as they were.
 
+    See Also
+    --------
+    assess : Say whether the cleaning worked.
+    OcularWiener : The default method, as a model that can be kept and applied to other data.
+    clean_files : Clean a whole study.
+
+    %(references VanVeen1997 Berg1994)s
+
     Examples
     --------
-    >>> clean = remove_ocular(raw)  # doctest: +SKIP
-    >>> clean = remove_ocular(raw, "reg-ica", eog=["VEOG", "HEOG"])  # doctest: +SKIP
+    %(example)s
+    >>> clean = mo.remove_ocular(raw, verbose=False)
+    >>> mo.metrics.rrmse(truth.get_data("eeg"), clean.get_data("eeg")) < 0.3
+    True
+    >>> clean = mo.remove_ocular(raw, "rls", eog=["VEOG", "HEOG"], verbose=False)
     """
     return make_cleaner(method, eog=eog, picks=picks, **params).fit_transform(inst, verbose=verbose)

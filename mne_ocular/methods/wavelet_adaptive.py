@@ -8,17 +8,18 @@ from scipy.signal import fftconvolve
 
 from .._channels.layout import Layout
 from .._math.adaptive import AdaptiveFilter, design_filter
-from .._math.adaptive.design import regressors
+from .._math.adaptive.design import FILTER_RULES, regressors
 from .._math.dsp import convolve, trim
 from .._math.stages import Behind, Lookahead, Pad, Sliding, Stage, Sum, chain, each
-from .._math.wavelets import Band, filter_bank, level_below
+from .._math.wavelets import Band, check_wavelet, filter_bank, level_below
 from .._recording.recording import Recording
 from .._saving.keys import Keys
+from .._text.bibliography import cite
 from .._text.docs import fill
-from .._text.messages import check_choice, check_number
+from .._text.parameters import check_number, choice, number, optional
 from .regression import (
     DESIGN_KEYS,
-    SOURCES,
+    FILTER_TEXTS,
     Probe,
     RegressionCleaner,
     reference_weights,
@@ -40,20 +41,23 @@ class WaveletAdaptive(RegressionCleaner):
     The default is WAF-AD (Valipour et al.), at a level that covers a blink. ``bands="all"`` gives
     the SWT methods that Kirkove et al. (2013) compare.
 
+    .. versionadded:: 0.1
+
     Parameters
     ----------
     algorithm : "rls" | "stable-rls" | "lms" | "hinf-tv" | "hinf-ew"
         The filter.
     bands : "ad" | "a" | "all"
-        The bands to filter: the approximation and the last detail, the approximation, or all.
+        The bands to filter. ``"a"`` is the approximation, ``"ad"`` adds the last detail, and
+        ``"all"`` takes every band.
     wavelet : str
         A discrete wavelet of PyWavelets.
     level : int | None
-        Depth of the transform. None lets ``"ad"`` and ``"a"`` reach up to about 12 Hz. With
-        ``"all"`` or a cold start it is the papers' ``round(log2(sfreq / 2))``, at which the
-        approximation ends near 1 Hz and WAF leaves most of a blink.
+        The depth of the transform. If None, ``"ad"`` and ``"a"`` reach up to about 12 Hz. With
+        ``"all"`` or without a warm start, None means the papers' ``round(log2(sfreq / 2))``. At
+        that depth the approximation ends near 1 Hz, and WAF leaves most of a blink.
     n_taps : int
-        Coefficients of each reference that a filter sees.
+        The number of coefficients of each reference that a filter sees.
     %(adaptive)s
     %(eog_picks)s
 
@@ -63,17 +67,33 @@ class WaveletAdaptive(RegressionCleaner):
         The depth that was used.
     %(fitted)s
 
+    See Also
+    --------
+    AdaptiveRegression : One filter for all frequencies.
+
     Notes
     -----
     ``remove_ocular(raw, name, warm_start=False)`` is the published method for each of
     ``"waf-ad"``, ``"waf-a"``, ``"swt-lms"``, ``"swt-rls"`` and ``"swt-hinf"``. Started cold, WAF
     takes its own constants: ``forgetting=0.9998`` and ``sigma=1e-4``.
+
+    %(references Valipour2016 Kirkove2013)s
+
+    Examples
+    --------
+    %(example)s
+    >>> clean = mo.WaveletAdaptive().fit_transform(raw, verbose=False)
+    >>> mo.metrics.rrmse(truth.get_data("eeg"), clean.get_data("eeg")) < 0.6
+    True
     """
 
     _saved = Keys(
         "level:level_ wavelet:_wavelet n_bands:_n_bands reference_weights:_references "
         "regressed:_is_regressed designs:_designs",
         designs=DESIGN_KEYS,
+    )
+    _rules = FILTER_RULES | dict(
+        bands=choice(("ad", "a", "all")), wavelet=check_wavelet, level=optional(number(whole=True))
     )
     algorithm: str = "rls"
     _: KW_ONLY
@@ -94,7 +114,6 @@ class WaveletAdaptive(RegressionCleaner):
     picks: Any = None
 
     def _fit(self, recording: Recording) -> None:
-        check_choice("bands", self.bands, ("ad", "a", "all"))
         check_number("level", self.level, at_most=level_below(0.1, recording.sfreq), whole=True)
         # The last detail reaches twice as high as the approximation.
         ends = dict(a=_BLINK_BAND, ad=_BLINK_BAND / 2) if self.warm_start else {}
@@ -149,7 +168,6 @@ class WaveletAdaptive(RegressionCleaner):
 
         Only the references then need a quick, approximate split into bands.
         """
-        check_number("lookahead", lookahead or None)
         sfreq, n_taps = self._layout.sfreq, self._designs[0].n_taps
         filters = [AdaptiveFilter(design) for design in self._designs]
         learners = [self._adapting(band, adaptive) for band, adaptive in zip(self._bank, filters)]
@@ -177,8 +195,8 @@ class WaveletAdaptive(RegressionCleaner):
         return Probe(stage, adaptive, self._references, self._layout.channels, self.ch_names_)
 
     def _description(self) -> str:
-        source = "Kirkove et al., 2013" if self.bands == "all" else "Valipour et al., 2016"
+        source = cite("Kirkove2013" if self.bands == "all" else "Valipour2016")
         return (
             f"regression on the eye references within stationary-wavelet bands ({self.wavelet}, "
-            f"level {self.level_}; {source}) with {SOURCES[self.algorithm]}"
+            f"level {self.level_}; {source}) with {FILTER_TEXTS[self.algorithm]}"
         )

@@ -6,7 +6,9 @@ import numpy as np
 
 from .._recording.recording import Recording
 from .._recording.segments import Segment
-from .._text.messages import check_number, closest
+from .._text.docs import fill
+from .._text.messages import closest
+from .._text.parameters import check_number
 from .base.cleaning import Cleaning
 from .regression import Probe
 
@@ -49,30 +51,48 @@ def _follow(
     return kept, np.arange(segment.stop - count, segment.stop, decim)
 
 
+@fill
 def weight_history(
     model: Any, inst: Any, channels: Any = None, *, decim: int = 1
 ) -> tuple[np.ndarray, np.ndarray]:
     """Run a fitted adaptive filter, and return its weights after each sample (AAR's ``Hh``).
 
+    .. versionadded:: 0.2
+
     Parameters
     ----------
     model : AdaptiveRegression | WaveletAdaptive | REGICA
-        The fitted model. Of wavelet bands, the lowest is followed.
+        The fitted model. For a wavelet method, the lowest band is followed.
     inst : mne.io.Raw | mne.Epochs | mne.Evoked
         The data to run it on. Epochs are laid end to end.
     channels : str | list of str | None
-        The channels or, for REG-ICA, the components (such as ``"ICA000"``). None is all.
+        The channels or, for REG-ICA, the components (such as ``"ICA000"``). If None, all are kept.
     decim : int
         Keep the weights of every ``decim``-th sample, to save memory.
 
     Returns
     -------
     weights : numpy.ndarray, shape (n_references * n_taps, n_channels, n_times)
-        Grouped by reference, newest sample first. They are in µV per µV or, for a component, in
-        SDs per µV. AAR's H∞ EW updates one sample late, so its weights lag by one.
+        They are grouped by reference, with the newest sample first. The unit is µV per µV, or SDs
+        per µV for a component.
+        AAR's H∞ EW updates one sample late, so its weights lag by one.
     times : numpy.ndarray, shape (n_times,)
         Seconds from the start to the last sample that the weights have seen. BAD spans, and the
         samples before a filter's first update, have none.
+
+    See Also
+    --------
+    mne_ocular.viz.plot_weights : Draw the weights.
+
+    %(references GomezHerrero2007)s
+
+    Examples
+    --------
+    %(example)s
+    >>> model = mo.AdaptiveRegression(n_taps=3).fit(raw, verbose=False)
+    >>> weights, times = mo.weight_history(model, raw, "Fp1", decim=128)
+    >>> weights.shape
+    (6, 1, 30)
     """
     check_number("decim", decim, whole=True)
     recording = Cleaning.of(model, inst).adapting()

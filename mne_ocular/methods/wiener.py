@@ -25,8 +25,9 @@ from .._ocular.sources import (
 from .._recording.recording import Recording
 from .._recording.task_events import lie_within
 from .._saving.keys import Keys
+from .._text.bibliography import cite
 from .._text.docs import fill
-from .._text.messages import check_number, logger
+from .._text.messages import logger
 from .eye_finder import EyeFinder
 
 _LOOKAHEAD, _HOP, _FADE = 0.05, 0.15, 0.15  # seconds, when live
@@ -36,25 +37,29 @@ _FIXED_KEYS = Keys("filters sources residual sizes leak", FixedFilter)
 @fill
 @dataclass(eq=False, repr=False, kw_only=True)
 class OcularWiener(EyeFinder):
-    """Remove the eyes with a beamformer and a trained gain, and keep the averages free of bias.
+    """Remove the eyes with a beamformer and a trained network. This is the default method.
 
-    It knows the eyes by their topography and learns this person's patterns. It subtracts the eye
-    sources only at the times and in the bands where a small trained network takes them for the
-    eyes. If the data have task events, it then corrects each condition's average with a fixed
-    filter. It needs a frontal channel or an EOG, and is deterministic and independent of the unit.
-    If it finds no eye activity, it changes nothing, and if it is unsure, it warns. See
-    :ref:`default-method`.
+    The method learns this person's eye topographies, and estimates the eyes' signals with a
+    beamformer. A small trained network then decides how much of them to subtract at each time and
+    in each frequency band. If the data have task events, a fixed filter corrects the average of
+    each condition.
+
+    It needs an EOG channel, or a frontal EEG channel with a known name or position. The result is
+    the same on every run and in any unit. If the method finds no eye activity, it changes nothing.
+    If it is unsure, it warns. See :ref:`default-method`.
+
+    .. versionadded:: 0.1
 
     Parameters
     ----------
     %(max_patterns)s
     %(strict)s
     task_events : numpy.ndarray, shape (n_events, 3) | False | None
-        Events in MNE's form. The brain's response to them is kept out of the eye patterns, and the
-        average of each event code is corrected. None takes them from the annotations and the stim
-        channels, or from the epochs. False uses none, so that no trial depends on the others of
-        its condition, as decoding requires. Events that are given hold for the fitted recording:
-        in a recording of another date, :meth:`transform` uses that recording's own.
+        Events in MNE's form. The brain's response to them is kept out of the eye topographies,
+        and the average of each event code is corrected. If None, the events come from the
+        annotations and the stim channels, or from the epochs. If False, no events are used, so
+        that no trial depends on the others. Decoding requires that. An array holds only for the
+        fitted recording. For a recording of another date, :meth:`transform` uses its own events.
     %(eog_picks)s
 
     Attributes
@@ -67,6 +72,21 @@ class OcularWiener(EyeFinder):
     See Also
     --------
     OcularSpatial : One fixed matrix, for source analysis and for averages by any events.
+    remove_ocular : Fit and transform in one call.
+
+    Notes
+    -----
+    The name comes from the Wiener gain that the network has replaced.
+
+    %(references VanVeen1997 Ronneberger2015 Berg1994)s
+
+    Examples
+    --------
+    %(example)s
+    >>> model = mo.OcularWiener().fit(raw, verbose=False)
+    >>> clean = model.transform(raw, verbose=False)
+    >>> model.ch_names_[model.removed_.argmax()] in ("Fp1", "Fp2", "F7", "F8")
+    True
     """
 
     _saved = Keys(
@@ -130,7 +150,6 @@ class OcularWiener(EyeFinder):
         )
 
     def _live_stage(self, lookahead: float | None) -> tuple[Stage | None, int]:
-        check_number("lookahead", lookahead or None)
         sfreq = self._layout.sfreq
         if (old := self._format1 or self._format2) is not None:
             first, estimator, margin, factor, patterns = legacy.live(old, sfreq)
@@ -147,12 +166,12 @@ class OcularWiener(EyeFinder):
     def _description(self) -> str:
         gain = "a trained gain" if self._format1 is None else "a Wiener gain"
         text = (
-            f"spatial filters and {gain} in stationary-wavelet bands, with eye patterns that were "
-            "learnt from automatically detected blinks and saccades"
+            f"beamformers ({cite('VanVeen1997')}) and {gain} in stationary-wavelet bands, with eye "
+            "patterns that were learnt from automatically detected blinks and saccades"
         )
         if self._corrections is None or self.task_events is False:
             return text
         return (
             f"{text}; averages over any task events were then corrected with a fixed filter that "
-            "models the brain on a spherical head (after Berg and Scherg, 1994)"
+            f"models the brain on a spherical head (after {cite('Berg1994')})"
         )

@@ -57,19 +57,17 @@ def _near(recording: Recording, focus: tuple[int, int] | None) -> Recording:
         start, stop = (
             segment.start + np.clip(x - at, 0, len(segment)) for x in (first, first + room)
         )
-        kept += [replace(segment, start=int(start), stop=int(stop))] * bool(stop > start)
+        if stop > start:
+            kept.append(replace(segment, start=int(start), stop=int(stop)))
     return replace(recording, segments=kept)
 
 
 def _position(recording: Recording, place: tuple[int, int] | None) -> int:
     """Count the usable samples before an epoch's sample."""
     epoch, sample = place or (0, 0)
-    return sum(
-        len(s)
-        if s.epoch < epoch
-        else int(np.clip(sample - s.start, 0, len(s))) * (s.epoch == epoch)
-        for s in recording.segments
-    )
+    earlier = [len(s) for s in recording.segments if s.epoch < epoch]
+    own = [np.clip(sample - s.start, 0, len(s)) for s in recording.segments if s.epoch == epoch]
+    return int(sum(earlier) + sum(own))
 
 
 def _stretch(pair: np.ndarray, count: int, middle: int | None) -> tuple[int, str]:
@@ -107,7 +105,7 @@ def _traces(
     axes.annotate(f" {bar:g} {unit}", (edge, bar / 2), va="center", annotation_clip=False)
     axes.set_yticks(offsets, [plain(recording.layout.targets[row]) for row in rows])
     joined = " (epochs end to end)" if isinstance(recording.inst, mne.BaseEpochs) else ""
-    which = f": {times[0]:.0f} to {times[-1]:.0f} s, {why}" * (count < pair.shape[-1])
+    which = f": {times[0]:.0f} to {times[-1]:.0f} s, {why}" if count < pair.shape[-1] else ""
     axes.set(xlabel=f"Time (s){joined}{which}", xmargin=0.005)
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderaxespad=0)
 
@@ -175,7 +173,7 @@ def _amounts(axes: Any, info: mne.Info, names: list[str], removed: np.ndarray, u
         order = np.argsort(-removed)[:_MOST_BARS]
         axes.bar(range(len(order)), removed[order], color=AFTER)
         labels = [plain(names[row]) for row in order]
-        axes.set_xticks(range(len(order)), labels, rotation=90 * (len(order) > 2), fontsize=8)
+        axes.set_xticks(range(len(order)), labels, rotation=90 if len(order) > 2 else 0, fontsize=8)
         most = f", top {len(order)} channels" if len(order) < len(names) else ""
         axes.set(ylabel=f"RMS ({unit})", title="Removed" + most, xlim=(-1, len(order)))
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._text.docs import fill
 from ..methods.weights import probe_of, weight_history
 from .style import AFTER, BEFORE, NEUTRAL, finish, line_style, new_figure, plain, say
 
@@ -31,8 +32,11 @@ _COLUMN_LABELS = {
 _MOST_POINTS = 2000
 
 
+@fill
 def plot_scores(model: Any, show: bool = True) -> "Figure":
     """Show each component's score, the threshold, and which components were selected.
+
+    .. versionadded:: 0.1
 
     Parameters
     ----------
@@ -45,6 +49,15 @@ def plot_scores(model: Any, show: bool = True) -> "Figure":
     -------
     matplotlib.figure.Figure
         A bar for each component.
+
+    See Also
+    --------
+    mne_ocular.find_bads : The scores for your own ICA.
+
+    Examples
+    --------
+    %(example)s
+    >>> figure = mo.viz.plot_scores(mo.ICARLS().fit(raw, verbose=False), show=False)
     """
     model._check_fitted()
     if not hasattr(model, "scores_"):
@@ -74,13 +87,16 @@ def plot_scores(model: Any, show: bool = True) -> "Figure":
     return finish(figure, show)
 
 
+@fill
 def plot_weights(model: Any, inst: Any, channel: str | None = None, show: bool = True) -> "Figure":
     """Show how an adaptive filter's weights move over time.
+
+    .. versionadded:: 0.1
 
     Parameters
     ----------
     model : AdaptiveRegression | WaveletAdaptive | REGICA
-        A fitted model with an adaptive filter. Of wavelet bands, the lowest is shown.
+        A fitted model with an adaptive filter. For a wavelet method, the lowest band is shown.
     inst : mne.io.Raw | mne.Epochs | mne.Evoked
         The data to run it on. Epochs are laid end to end.
     channel : str | None
@@ -93,6 +109,16 @@ def plot_weights(model: Any, inst: Any, channel: str | None = None, show: bool =
     -------
     matplotlib.figure.Figure
         One line for each reference: the sum of its taps, which is the gain for slow signals.
+
+    See Also
+    --------
+    mne_ocular.weight_history : The weights as an array.
+
+    Examples
+    --------
+    %(example)s
+    >>> model = mo.AdaptiveRegression().fit(raw, verbose=False)
+    >>> figure = mo.viz.plot_weights(model, raw, "Fp1", show=False)
     """
     model._check_fitted()
     probe, n_times = probe_of(model), len(inst.times) * len(getattr(inst, "events", [0]))
@@ -110,8 +136,11 @@ def plot_weights(model: Any, inst: Any, channel: str | None = None, show: bool =
     return finish(figure, show)
 
 
+@fill
 def plot_comparison(table: Any, show: bool = True) -> "Figure":
     """Show the table of :func:`~mne_ocular.compare_methods` as bars. Shorter is better.
+
+    .. versionadded:: 0.1
 
     Parameters
     ----------
@@ -124,6 +153,16 @@ def plot_comparison(table: Any, show: bool = True) -> "Figure":
     -------
     matplotlib.figure.Figure
         One panel for each measure.
+
+    See Also
+    --------
+    mne_ocular.compare_methods : Make the table.
+
+    Examples
+    --------
+    %(example)s
+    >>> table = mo.compare_methods(raw, ["auto", "rls"], verbose=False)
+    >>> figure = mo.viz.plot_comparison(table, show=False)
     """
     columns = [column for column in _COLUMN_LABELS if column in table]
     figure = new_figure(2.6 * len(columns) + 1, 1.2 + 0.3 * len(table))
@@ -147,8 +186,11 @@ def plot_comparison(table: Any, show: bool = True) -> "Figure":
     return finish(figure, show)
 
 
+@fill
 def plot_roc(curves: "ROC | Mapping[str, ROC]", show: bool = True) -> "Figure":
     """Show ROC curves, each with a dot at its best point.
+
+    .. versionadded:: 0.1
 
     Parameters
     ----------
@@ -161,6 +203,19 @@ def plot_roc(curves: "ROC | Mapping[str, ROC]", show: bool = True) -> "Figure":
     -------
     matplotlib.figure.Figure
         Sensitivity against the false positive rate.
+
+    See Also
+    --------
+    mne_ocular.metrics.roc_curve : Make a curve.
+
+    %(references Kirkove2013)s
+
+    Examples
+    --------
+    %(example)s
+    >>> before, after = raw.get_data("Fp1")[0], truth.get_data("Fp1")[0]
+    >>> roc = mo.metrics.roc_curve(before, after, abs(before) > 100e-6)
+    >>> figure = mo.viz.plot_roc(roc, show=False)
     """
     figure = new_figure(5, 4.8)
     axes = figure.subplots()

@@ -13,6 +13,8 @@ from .._assessment.verdict import Verdict, verdict_on
 from .._assessment.versions import version_of
 from .._files import staged
 from .._math.survey import Reader
+from .._text.bibliography import cite
+from .._text.docs import fill
 from .._text.messages import record_warnings, showing_progress
 from ..methods.base.cleaning import Cleaning
 from .accounts import html_table, summary_of
@@ -20,7 +22,8 @@ from .overview import excerpt, plot_versions
 from .plots import plot_scores, plot_weights
 
 _TAGS = ("ocular",)
-_SETTLED = 4  # the rank from which a file needs no look
+_URGENCY = ("check", "failed", "ignored", "warned", "other", "good")
+_SETTLED = _URGENCY.index("other")  # from here on, a file needs no look
 _PAGE = """<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><title>mne-ocular: study</title><style>
 body {{ font: 15px system-ui, sans-serif; margin: 2em; }}
@@ -41,7 +44,7 @@ def _methods_sentence(model: Any) -> str:
     used = "" if model.references_ is None else f" The eye references were {model.references_}."
     return (
         f"Ocular artifacts were removed with mne-ocular {__version__} in MNE-Python "
-        f"{mne.__version__} (Gramfort et al., 2013), using {model._description()}.{used}"
+        f"{mne.__version__} ({cite('Gramfort2013')}), using {model._description()}.{used}"
     )
 
 
@@ -83,10 +86,13 @@ def _add(
         plt.close(figure)
 
 
+@fill
 def add_to_report(
     report: mne.Report, model: Any, inst: Any, *, title: str = "Eye artifact removal"
 ) -> mne.Report:
     """Add a model's verdict, figures, settings, warnings and a methods sentence to a report.
+
+    .. versionadded:: 0.1
 
     Parameters
     ----------
@@ -103,6 +109,17 @@ def add_to_report(
     -------
     mne.Report
         The same report.
+
+    See Also
+    --------
+    assess : The verdict by itself.
+
+    Examples
+    --------
+    %(example)s
+    >>> import mne
+    >>> model = mo.OcularWiener().fit(raw, verbose=False)
+    >>> report = mo.add_to_report(mne.Report(verbose=False), model, raw)
     """
     if not isinstance(report, mne.Report):
         raise TypeError(f"report must be an mne.Report, got {type(report).__name__}.")
@@ -125,13 +142,19 @@ def write_file_report(
 
 
 def _standing(row: Any) -> tuple[int, str, str]:
-    """Rank how much a file needs a look, most urgent lowest. Also give a word, and the reasons."""
+    """Return a file's place in the order of urgency, a word for its state, and the reasons."""
     if row["error"]:
-        return 1 + (row["status"] == "ignored"), row["status"], row["error"]
+        return _URGENCY.index(row["status"]), row["status"], row["error"]
     # What a format cannot hold is said of every file, and would bury the rest.
-    doubts = not row["warnings"].startswith("The output does not keep") and bool(row["warnings"])
-    rank = 0 if row["verdict"] == "check" else 3 if doubts else 5 - (row["verdict"] != "good")
-    return rank, row["verdict"] or "not assessed", f"{row['reasons']} {row['warnings']}".strip()
+    has_warnings = row["warnings"] and not row["warnings"].startswith("The output does not keep")
+    if row["verdict"] == "check":
+        state = "check"
+    elif has_warnings:
+        state = "warned"
+    else:
+        state = "good" if row["verdict"] == "good" else "other"
+    reasons = f"{row['reasons']} {row['warnings']}".strip()
+    return _URGENCY.index(state), row["verdict"] or "not assessed", reasons
 
 
 def index_page(table: Any) -> str:
@@ -147,7 +170,7 @@ def index_page(table: Any) -> str:
         cells = [f"{name}<br><small>{escape(str(source.parent))}</small>"]
         values = word, reasons, *shown.astype(object).fillna("")
         cells += [escape(f"{v:.0%}" if isinstance(v, float) else str(v)) for v in values]
-        style = ' class="doubtful"' * (rank < _SETTLED)
+        style = ' class="doubtful"' if rank < _SETTLED else ""
         lines.append(f"<tr{style}><td>{'</td><td>'.join(cells)}</td></tr>")
     doubtful = sum(rank < _SETTLED for rank, *_ in ranked)
     summary = f"Recordings: {len(table)}. In need of a look, and listed first: {doubtful}."

@@ -189,3 +189,24 @@ def test_long_work_has_a_progress_bar_that_follows_verbose(raw, verbose, monkeyp
 def test_an_array_is_refused():
     with pytest.raises(TypeError, match="RawArray"):
         mo.remove_ocular(np.zeros((2, 1000)))
+
+
+def test_every_parameter_has_a_rule_that_refuses_nonsense_before_any_work(method):
+    for name in set(mo.METHODS[method]().get_params()) - {"picks"}:
+        model = mo.METHODS[method]().set_params(**{name: 1.5j if name == "eog" else "no"})
+        with pytest.raises((TypeError, ValueError), match=f"{name}|decomposition"):
+            model.fit("not even data")
+
+
+def test_flags_of_functions_refuse_text(raw, tmp_path):
+    model = mo.OcularWiener(strict=np.True_).fit(raw)
+    for call in (
+        lambda: mo.annotate_ocular(raw, strict="no"),
+        lambda: mo.ocular_events(raw, strict="no"),
+        lambda: model.transform(raw, copy="no"),
+        lambda: model.save(tmp_path / "model.h5", overwrite="no"),
+        lambda: mo.clean_files(tmp_path, tmp_path / "out", overwrite="no"),
+        lambda: mo.clean_files(tmp_path, tmp_path / "out", strict="no"),
+    ):
+        with pytest.raises(TypeError, match="must be True or False, got 'no'"):
+            call()

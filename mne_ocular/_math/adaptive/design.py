@@ -6,7 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ..._text.messages import check_choice, check_number
+from ..._text.parameters import (
+    Rule,
+    check_number,
+    check_parameters,
+    choice,
+    flag,
+    number,
+    optional,
+)
 
 FILTERS = ("lms", "rls", "stable-rls", "hinf-tv", "hinf-ew")
 
@@ -15,6 +23,20 @@ _PUBLISHED = dict(step_size=1e-6, forgetting=0.9999, sigma=0.01, eta=5e-3, rho=1
 _PUBLISHED_EW_FORGETTING = 0.99
 # Seconds that a warm filter remembers: the menu's RLS at 200 Hz.
 _MEMORY = 50.0
+
+FILTER_RULES: dict[str, Rule] = dict(
+    algorithm=choice(FILTERS),
+    n_taps=number(at_most=64, whole=True),
+    step_size=optional(number()),
+    forgetting=optional(number(at_most=1)),
+    sigma=optional(number()),
+    eta=optional(number()),
+    rho=optional(number(or_zero=True)),
+    epsilon=number(above=1),
+    aligned=optional(flag),
+    highpass=optional(number()),
+    warm_start=flag,
+)
 
 
 @dataclass(frozen=True)
@@ -34,13 +56,7 @@ class Constants:
     warm_start: bool = False
 
     def __post_init__(self) -> None:
-        check_choice("algorithm", self.algorithm, FILTERS)
-        check_number("n_taps", self.n_taps, at_most=64, whole=True)
-        check_number("forgetting", self.forgetting, at_most=1)
-        check_number("epsilon", self.epsilon, above=1)
-        for name in ("step_size", "sigma", "eta", "highpass"):
-            check_number(name, getattr(self, name))
-        check_number("rho", self.rho or None)
+        check_parameters(vars(self), FILTER_RULES)
 
     @property
     def has_units(self) -> bool:

@@ -66,7 +66,8 @@ class AdaptiveFilter:
         both = np.vstack([teaching, references])
         if self._history is None:
             # A cold filter passes samples through until its regressor is complete.
-            self._history = np.repeat(both[:, :1], (design.n_taps - 1) * design.warm, axis=1)
+            n_past = design.n_taps - 1 if design.warm else 0
+            self._history = np.repeat(both[:, :1], n_past, axis=1)
         both = np.hstack([self._history, both])
         self._history = both[:, max(0, both.shape[1] - design.n_taps + 1) :]
         if both.shape[1] < design.n_taps:

@@ -46,7 +46,8 @@ def fit_bias_filters(
     sizes[head.located] = sizes[head.located].mean() if head.located.any() else 0
     drift = with_head_model(np.diag(sizes), head, c.DRIFT_MODEL_SHARE)
     # The head model knows nothing of the reference, but a few channels cannot do without it.
-    ignored = np.c_[is_centred, head.common * (head.located.sum() >= ENOUGH_POSITIONS)]
+    is_dense = head.located.sum() >= ENOUGH_POSITIONS
+    ignored = np.c_[is_centred, head.common if is_dense else np.zeros(len(is_centred))]
     return BiasFilters(
         fixed_filter(eyes.patterns, power, modelled, measured, ignored),
         fixed_filter(eyes.patterns, power, drift, drift, np.c_[is_centred, head.common]),
@@ -99,7 +100,8 @@ def _trust(
     largest = c.OVERLOOKED**2 + c.GAIN_BIAS**2 * removed
     eyes = fixed.sizes @ power
     clear = ramp(eyes / (eyes + residual.sum(axis=0) + 1e-300), c.CLEAR_TOPOGRAPHY)
-    clear *= fixed.n_spare >= c.ENOUGH_SPARE_CHANNELS
+    if fixed.n_spare < c.ENOUGH_SPARE_CHANNELS:
+        clear[:] = 0
     return (clear * bias + (1 - clear) * np.minimum(bias, largest)) / (power + 1e-300)
 
 

@@ -67,7 +67,8 @@ def eye_power(eyes: EyeModel, power: np.ndarray, least: float = 0.0) -> np.ndarr
     The vertical and the horizontal source come first. They count in full if they are likely, and
     get the ``least`` power on top.
     """
-    main = ramp(eyes.odds, c.TOPOGRAPHY_ODDS) * (np.arange(len(power)) < 2)
+    main = ramp(eyes.odds, c.TOPOGRAPHY_ODDS)
+    main[2:] = 0
     sizes = np.maximum(main, c.FURTHER_SOURCE)
     return power * np.outer(sizes, sizes) + least * np.diag(main)
 
@@ -86,9 +87,10 @@ def fixed_filter(
 ) -> FixedFilter:
     """Return the filters that pass the eyes wholly, and as little as they can of the ``brain``.
 
-    ``power`` is the covariance of the sources of the ``patterns`` (channels, k), and ``measured`` that
-    of the EEG. The filters pass nothing of the ``ignored`` patterns (channels, n). Directions in which
-    the eyes are weak are dropped: to remove those would cost more EEG than it gains.
+    ``power`` is the covariance of the sources that have the ``patterns`` (channels, k), and
+    ``measured`` is the covariance of the EEG. The filters pass nothing of the ``ignored`` patterns
+    (channels, n). Directions in which the eyes are weak are dropped, because removing them would
+    cost more EEG than it gains.
     """
     sd = np.sqrt(np.diag(brain))
     seen = null_space((ignored / sd[:, None]).T).T / sd if ignored.any() else np.diag(1 / sd)

@@ -1,4 +1,4 @@
-"""How much of the eyes' topography is in averages, beyond their noise and the brain's leak."""
+"""Measure the eye activity that remains in averages, beyond what noise and brain explain."""
 
 from dataclasses import dataclass, replace
 
@@ -28,7 +28,7 @@ class Average:
 
 
 def mean_head_filter(head: Head) -> tuple[FixedFilter, np.ndarray]:
-    """Return a filter on the located channels that rests on no fit, and its components' patterns."""
+    """Return the mean head's filter for the located channels, and its components' patterns."""
     patterns = head.referenced(head.expected().T[head.located])
     brain = head.referenced(head.referenced(head.brain_covariance[head.located][:, head.located]).T)
     brain /= np.mean(np.diag(brain))

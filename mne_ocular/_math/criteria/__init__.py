@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._text.messages import check_choice, check_keywords
+from ..._text.parameters import check_choice, check_keywords, optional, whole_range
 from .. import dsp
 from .fractal import eog_fd
 from .ranking import Components, Ranking
@@ -25,7 +25,8 @@ __all__ = [
     "CRITERIA",
     "Components",
     "Ranking",
-    "check",
+    "check_criterion",
+    "check_selection",
     "select_components",
     "needs_references",
     "sparsity",
@@ -37,20 +38,21 @@ def needs_references(criterion: Any) -> bool:
     return isinstance(criterion, str) and criterion in ("eog_corr", "eog_rls", "vote")
 
 
-def check(criterion: Any, n_range: Any, settings: dict[str, Any]) -> None:
+def check_criterion(name: str, value: Any) -> None:
+    """Refuse anything but the name of a criterion, a callable or a list of components."""
+    if isinstance(value, str):
+        check_choice(name, value, CRITERIA)
+    elif not callable(value) and not isinstance(value, list | tuple | np.ndarray):
+        raise TypeError(f"{name} must be a name, a callable or a list, got {value!r}.")
+
+
+def check_selection(criterion: Any, n_range: Any, settings: dict[str, Any]) -> None:
     """Refuse a bad criterion, range or setting before any long work."""
+    check_criterion("criterion", criterion)
+    optional(whole_range)("n_range", n_range)
     if isinstance(criterion, str):
-        check_choice("criterion", criterion, CRITERIA)
         own = [name for name in settings if name != "min_kurtosis"]
         check_keywords("its settings", own, CRITERIA[criterion], f"The criterion {criterion}")
-    elif not callable(criterion) and not isinstance(criterion, list | tuple | np.ndarray):
-        raise TypeError(f"criterion must be a name, a callable or a list, got {criterion!r}.")
-    if n_range is not None and not (
-        np.shape(n_range) == (2,)
-        and np.asarray(n_range).dtype.kind in "iu"
-        and 0 <= n_range[0] <= n_range[1]
-    ):
-        raise ValueError(f"n_range must be whole numbers with 0 <= lo <= hi, got {n_range!r}.")
 
 
 def select_components(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._text.messages import check_choice, check_number
+from ..._text.parameters import check_choice, check_number
 from .ranking import Components, Ranking, aar_range
 
 _SCORES = ("sevcik_mean", "sevcik_var", "sevcik", "katz_mean", "katz_var", "katz")

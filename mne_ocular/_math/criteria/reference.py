@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._text.messages import check_choice, check_number
+from ..._text.parameters import check_choice, check_number
 from ..adaptive import AdaptiveFilter, Constants, design_filter
 from ..bss import whiten
 from ..dsp import correlate_rows, kurtosis, standardise

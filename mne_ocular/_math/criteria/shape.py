@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._text.messages import check_number
+from ..._text.parameters import check_number
 from .. import dsp
 from ..spectra import Estimator, spectra
 from .ranking import Components, Ranking, open_range

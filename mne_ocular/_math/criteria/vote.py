@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._text.messages import check_choice
+from ..._text.parameters import check_choice
 from .. import dsp
 from ..wavelets import filter_bank
 from .ranking import Components, Ranking, open_range

@@ -28,11 +28,12 @@ def working_factor(sfreq: float) -> int:
 
 
 def split(x: np.ndarray, kept: Any = slice(None)) -> np.ndarray:
-    """Return bands (bands, channels, times) of the ``kept`` samples, using up ``BAND_MARGIN`` at each end.
+    """Split signals into bands (bands, signals, times), losing ``BAND_MARGIN`` at each end.
 
-    They are those of a stationary db2 transform, which is short enough for a blink's edges. They
-    sum to the signal, less the top of the highest band. That holds aliases, which change with the
-    first sample of the recording, and would sway the network.
+    The bands are those of a stationary db2 transform, which is short enough for a blink's edges.
+    Only the ``kept`` samples are returned. The bands sum to the signal, except for the top of the
+    highest one. That part holds aliases, which depend on the first sample of the recording and
+    would sway the network.
     """
     out = np.empty((N_BANDS, len(x), trim(x[0], BAND_MARGIN)[kept].size))
     group = max(1, _CACHED // x.shape[1])
@@ -50,7 +51,7 @@ def split(x: np.ndarray, kept: Any = slice(None)) -> np.ndarray:
 
 
 def log_level(x: np.ndarray) -> np.ndarray:
-    """Return the log of the channels' size above the eyes' bands, using up ``BAND_MARGIN`` at each end."""
+    """Return the log size of the EEG above the eyes' bands, losing ``BAND_MARGIN`` at each end."""
     bends = np.diff(x, 2)
     power = smooth(np.einsum("ct,ct->t", bends, bends), 8)
     # A dropout says nothing of the amplifier's gain.
@@ -66,7 +67,7 @@ def gain_change(level: np.ndarray) -> np.ndarray:
 
 
 def join_mirrored(pieces: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """Join mirrored pieces. Also return where their own samples are once ``BAND_MARGIN`` is used up."""
+    """Join pieces with mirrored margins. Also say where their samples lie after :func:`split`."""
     starts = np.cumsum([0, *(piece.shape[-1] + 2 * BAND_MARGIN for piece in pieces)])
     own = [start + np.arange(piece.shape[-1]) for start, piece in zip(starts, pieces)]
     return np.hstack([reflect(piece, BAND_MARGIN, BAND_MARGIN) for piece in pieces]), np.hstack(own)

@@ -1,11 +1,11 @@
 """Every number of the default method that was chosen rather than derived or trained.
 
 Lengths count samples at the working rate unless they name another unit, and odds are natural
-logarithms. The network was trained on what the first four groups give, so a change to those needs
+logarithms. The network was trained on what the first two groups give, so a change to those needs
 a new network (see ``fitting/``) and a new format for saved models.
 """
 
-# Bands and levels.
+# Bands and levels. The numbers of the head model are in ``head/constants.py``.
 RATE = 64.0  # Hz; the working rate is the nearest that a whole factor gives
 N_BANDS = 6  # octaves that start at 16, 8, 4, 2, 1 and 0 Hz
 INTERPOLATION_REACH = 6  # long enough to keep mains hum from folding into the eyes' bands

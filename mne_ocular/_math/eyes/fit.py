@@ -39,8 +39,8 @@ def _guesses(
 
     They come from the EOG, then from the mean head, then from what the sources still miss.
     """
-    has_field = head.located.sum() >= LEAST_POSITIONS
-    if has_field:
+    has_positions = head.located.sum() >= LEAST_POSITIONS
+    if has_positions:
         references = references[references[:, ~head.located].any(axis=1)]
     traces = references @ pca.to_channels
     # Blinks come first, whatever the order of the channels.
@@ -49,7 +49,7 @@ def _guesses(
     # The mean head is not this one, and says nothing of the reference or the EOG.
     unknown = np.c_[_common(pca, head), pca.directions(~head.located)]
     white = np.eye(len(unknown)) / len(unknown)
-    expected = head.expected() if has_field else np.zeros((0, len(head.located)))
+    expected = head.expected() if has_positions else np.zeros((0, len(head.located)))
     for sideways, pattern in enumerate(expected):
         seen = head.referenced(np.c_[pattern, pca.to_channels @ search.patterns][head.located])
         explained = np.sum((seen[:, 0] @ orth(seen[:, 1:])) ** 2) if search.patterns.size else 0
@@ -153,7 +153,9 @@ def _make_model(search: Search, pca: PrincipalComponents, head: Head) -> EyeMode
     # Blinks point up.
     unit *= np.where(_skewness(y) < 0, -1, 1)
     patterns, count = search.patterns * unit, len(unit)
-    common = _common(pca, head) * (head.common.sum() >= LEAST_POSITIONS + count)
+    common = _common(pca, head)
+    if head.common.sum() < LEAST_POSITIONS + count:
+        common[:] = 0  # too few channels to spare one for the reference
     referenced = np.eye(len(patterns)) - np.outer(common, common)
     shown, sizes = referenced @ patterns, np.linalg.norm(patterns, axis=0) + 1e-30
     least_squares = np.linalg.solve(shown.T @ shown + 1e-3 * np.diag(sizes**2), shown.T)
@@ -183,10 +185,10 @@ def fit_eyes(
     conditions: Sequence[Condition] = (),
     strict: bool = True,
 ) -> tuple[EyeModel, np.ndarray]:
-    """Return a model of ``count`` sources, and the brain's covariance (bands, channels, channels).
+    """Return a model of ``count`` sources, and the brain's covariance in each band.
 
-    ``references`` are weights on the channels, for traces that show the eyes. Whether a source is the
-    eyes is not yet decided: see :mod:`.evidence`.
+    ``references`` holds weights on the channels, for traces that show the eyes. Whether a source
+    is the eyes is decided later, in :mod:`.evidence`.
     """
     search = _search(pca, head, references, count, conditions, strict)
     return _make_model(search, pca, head), pca.to_channels @ search.brain @ pca.to_channels.T

@@ -1,4 +1,4 @@
-"""Bring the channels of a sample to one scale and a bounded number."""
+"""Scale the channels of a sample alike, and reduce many to their principal components."""
 
 from dataclasses import dataclass
 
@@ -21,7 +21,7 @@ class PrincipalComponents:
     to_channels: np.ndarray  # (channels, components)
 
     def directions(self, rows: np.ndarray) -> np.ndarray:
-        """Return the directions (components, n) of the marked channels, of a length of at most 1."""
+        """Return the directions (components, n) of the marked channels. None is longer than 1."""
         return self.basis[:, rows] * np.sqrt(
             np.linalg.norm(self.to_channels[rows], axis=1)
             / (np.linalg.norm(self.basis[:, rows], axis=0) + 1e-300)

@@ -32,16 +32,27 @@ def on_the_face(position: np.ndarray) -> bool:
     return bool(position[1] > 0.25 and position[2] < 0.08)
 
 
-def eye_fields(positions: np.ndarray, rng: np.random.Generator | None) -> np.ndarray:
-    """Return the vertical, horizontal and one-sided field, of the mean head or of random ones."""
-    both = []
-    for name in ("vertical", "horizontal"):
-        dipoles = fitted("field")[name][None]
-        if rng is not None:
-            spread = np.r_[0.04, 0.04, 0.06, 0.35, np.full(3, 0.1 * np.linalg.norm(dipoles[0, 4:]))]
-            dipoles = dipoles + spread * rng.standard_normal((N_DRAWS, 7))
-        both.append(dipole_fields(positions, dipoles, name == "horizontal"))
-    return np.array([both[0].sum(axis=0), both[1].sum(axis=0), both[0][1] - both[0][0]])
+def _eye_fields(positions: np.ndarray, vertical: np.ndarray, horizontal: np.ndarray) -> np.ndarray:
+    up = dipole_fields(positions, vertical, sideways=False)
+    across = dipole_fields(positions, horizontal, sideways=True)
+    return np.array([up.sum(axis=0), across.sum(axis=0), up[1] - up[0]])
+
+
+def mean_eye_fields(positions: np.ndarray) -> np.ndarray:
+    """Return the mean head's vertical, horizontal and one-sided field, as (3, positions)."""
+    dipoles = fitted("field")
+    return _eye_fields(positions, dipoles["vertical"][None], dipoles["horizontal"][None])[:, 0]
+
+
+def random_eye_fields(positions: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Return those three fields for random heads, as (3, draws, positions)."""
+
+    def drawn(name: str) -> np.ndarray:
+        dipole = fitted("field")[name]
+        spread = np.r_[0.04, 0.04, 0.06, 0.35, np.full(3, 0.1 * np.linalg.norm(dipole[4:]))]
+        return dipole + spread * rng.standard_normal((N_DRAWS, 7))
+
+    return _eye_fields(positions, drawn("vertical"), drawn("horizontal"))
 
 
 def brain_fields(positions: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -1,7 +1,4 @@
-"""Know the eyes by where they are: their field falls off faster than any brain source's.
-
-Places are unit vectors from the centre of the head: x to the right, y to the nose, z up.
-"""
+"""Know the eyes by their topography, which falls off faster than any brain source's."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,7 +9,7 @@ from scipy.linalg import orth
 
 from .conductor import scalp_covariance
 from .constants import ENOUGH_POSITIONS, LARGEST_MISFIT, MISFIT, MOST_DIMENSIONS, N_DRAWS
-from .fields import EARS, brain_fields, eye_fields
+from .fields import EARS, brain_fields, mean_eye_fields, random_eye_fields
 
 _VERTEX, _FOREHEAD, _BROWS = (
     [0, 0.19, 0.98],
@@ -28,10 +25,11 @@ def _unit(rows: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Head:
-    """Where the channels of a recording lie.
+    """The positions of a recording's channels.
 
-    ``leads`` (channels, positions) makes each channel of the potentials at the ``positions``. A channel that sums
-    to one has a reference that is not known, and a channel of zeros has no known position.
+    ``leads`` (channels, positions) makes each channel from the potentials at the ``positions``.
+    If a channel's leads sum to one, its reference is not known. If they are all zero, its position
+    is not known.
     """
 
     positions: np.ndarray
@@ -50,16 +48,16 @@ class Head:
 
     def expected(self) -> np.ndarray:
         """Return the mean head's vertical and horizontal pattern, up to the common one."""
-        return eye_fields(self.positions, None)[:2, 0] @ self.leads.T
+        return mean_eye_fields(self.positions)[:2] @ self.leads.T
 
     @cached_property
     def brain_covariance(self) -> np.ndarray:
-        """The head model's covariance (channels, channels), which is zero for channels without a position."""
+        """The head model's covariance. It is zero for channels without a position."""
         return self.leads @ scalp_covariance(self.positions) @ self.leads.T
 
     def span(self) -> np.ndarray:
         """Return orthonormal patterns (located channels, n) for the eyes and the reference."""
-        fields = eye_fields(self.positions, None)[:, 0]
+        fields = mean_eye_fields(self.positions)
         patterns = np.c_[self.leads @ fields.T, self.common][self.located]
         return orth(_unit(patterns.T).T, 1e-6)
 
@@ -80,13 +78,13 @@ class Head:
         # A few electrodes' mean holds too much of what tells sleep from the eyes.
         if common.sum() >= ENOUGH_POSITIONS:
             scalp = scalp - np.outer(scalp @ common, common) / (common @ common)
-        return _unit(np.c_[scalp, np.abs(eog) * self.is_eog.any()])
+        return _unit(np.c_[scalp, np.abs(eog) if self.is_eog.any() else np.zeros_like(eog)])
 
     @cached_property
     def _draws(self) -> tuple[np.ndarray, np.ndarray]:
         """Draw what the channels would show of the eyes, and of the brain or a faulty electrode."""
         rng, positions = np.random.default_rng(0), np.vstack([_LANDMARKS, self.positions])
-        fields = eye_fields(positions, rng)
+        fields = random_eye_fields(positions, rng)
         fields /= np.abs(fields[:, :, 4:6]).mean(axis=2, keepdims=True).mean(axis=1, keepdims=True)
         # Blinks, gaze to the side, winks, and any mixture.
         means = np.array([[1, 0, 0], [0, 0.25, 0], [1, 0, 1], [0, 0, 0]])
@@ -120,7 +118,7 @@ class Head:
         With ``known`` patterns, judge only what it adds to them on the scalp.
         """
         has_eog = self.is_eog.any() and not known
-        if (dimensions := self.located.sum() + has_eog - len(known) - 1) < 1:
+        if (dimensions := self.located.sum() + int(has_eog) - len(known) - 1) < 1:
             return 0.0
         eog = np.abs(pattern[self.is_eog]).max(initial=0, keepdims=True)
         every, likelihoods = [self._seen(pattern[None], eog), *self._draws], []
@@ -129,7 +127,8 @@ class Head:
             span = np.c_[span, np.arange(len(span)) == len(span) - 1]
             every = [_unit(x - x @ span @ span.T) for x in every]
         seen = every[0][0]
-        for draws, reach in zip(every[1:], (LARGEST_MISFIT * (1 + 2 * bool(known)), np.inf)):
+        largest_misfit = 3 * LARGEST_MISFIT if known else LARGEST_MISFIT
+        for draws, reach in zip(every[1:], (largest_misfit, np.inf)):
             fit = np.abs(draws[:, :-1] @ seen[:-1]) + draws[:, -1] * seen[-1]
             logs = -min(dimensions, MOST_DIMENSIONS) / 2 * np.log(1 + MISFIT - fit**2)
             logs -= (1 - fit**2) / reach  # a pattern that is like nothing drawn is not the eyes'

@@ -8,7 +8,7 @@ from pathlib import Path, PureWindowsPath
 import mne
 import numpy as np
 
-from ..._recording.annotations import is_boundary
+from ..._recording.annotations import is_bad, is_boundary
 from ..._text.messages import warn
 from .common import SourceFile, blocks, file_units, link, onsets, read_text, start_time, volts
 
@@ -104,7 +104,7 @@ def _markers(raw: mne.io.BaseRaw) -> Iterator[str]:
     for sample, duration, label in zip(samples, annotations.duration, annotations.description):
         label = " ".join(label.splitlines()).replace(",", _COMMA)
         if "/" not in label:
-            kind = "Bad Interval" if label.upper().startswith("BAD") else "Comment"
+            kind = "Bad Interval" if is_bad(label) else "Comment"
             label = f"{'New Segment' if is_boundary(label) else kind}/{label}"
         yield f"{label.replace('/', ',', 1)},{sample + 1},{round(duration * sfreq)},0"
 

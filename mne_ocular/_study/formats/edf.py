@@ -179,7 +179,8 @@ def write(source: SourceFile, raw: mne.io.BaseRaw, path: Path) -> None:
         )
         for name in names or [""]
     ]
-    marks += [EdfAnnotation(raw.n_times / sfreq, padding / sfreq, "BAD_ACQ_SKIP")] * bool(padding)
+    if padding:
+        marks.append(EdfAnnotation(raw.n_times / sfreq, padding / sfreq, "BAD_ACQ_SKIP"))
     start = start_time(raw)
     start = start if start and 1985 <= start.year <= 2084 else None
     Edf(

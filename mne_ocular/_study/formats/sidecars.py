@@ -12,7 +12,7 @@ import mne
 import numpy as np
 import pandas as pd
 
-from ..._recording.annotations import is_boundary
+from ..._recording.annotations import is_bad, is_boundary
 from ..._text.messages import listed, one_line, warn
 from .common import onsets, read_text
 
@@ -164,8 +164,9 @@ def honour(path: Path, plain: Any, options: dict[str, Any]) -> Any:
     labels, reach = np.array([*raw.annotations.description, ""]), 1.5 / raw.info["sfreq"]
     for onset, duration, label in zip(onsets(plain), annotations.duration, annotations.description):
         near = labels[np.abs(events - onset) < reach]
-        if not (label.upper().startswith("BAD") or is_boundary(label)):
-            dropped += [label] * (not len(near))
+        if not (is_bad(label) or is_boundary(label)):
+            if not len(near):
+                dropped.append(label)
         elif not any(
             other in label and other.upper()[:3] in ("BAD", "EDG", "NEW") for other in near
         ):

@@ -1,9 +1,10 @@
-"""What every method shares: scikit-learn's manners, the shared code, saving, plotting and streaming."""
+"""The public methods that every transformer has, in the manner of scikit-learn."""
 
 import os
 from typing import TYPE_CHECKING, Any, Self
 
 import mne
+import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.exceptions import NotFittedError
 
@@ -16,12 +17,25 @@ from ..._saving.model_file import write_model
 from ..._stream.stream import Stream
 from ..._text.docs import fill
 from ..._text.messages import level_of
+from ..._text.parameters import (
+    Rule,
+    check_flags,
+    check_parameters,
+    checked_with_the_data,
+    instance,
+    number,
+    optional,
+)
 from .cleaning import Cleaning
 from .method import Method
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_CHANNEL_RULES: dict[str, Rule] = dict(
+    eog=optional(instance(str | list | tuple | np.ndarray, "a name, or a list of names or pairs")),
+    picks=checked_with_the_data,
+)
 SHARED_KEYS: Keys = Keys("warnings:warnings_ layout:_layout", layout=LAYOUT_KEYS)
 
 
@@ -44,6 +58,10 @@ class Cleaner(Method, TransformerMixin, BaseEstimator, auto_wrap_output_keys=Non
         """Say what was done, for ``info["description"]``."""
         settings = " ".join(BaseEstimator.__repr__(self).split())
         return f"Eye artifacts removed by mne-ocular {__version__} with {settings}."
+
+    def _check_parameters(self) -> None:
+        """Refuse a parameter that no recording could make right."""
+        check_parameters(vars(self), _CHANNEL_RULES | self._rules)
 
     def _check_fitted(self) -> None:
         if not self.__sklearn_is_fitted__():
@@ -147,6 +165,7 @@ class Cleaner(Method, TransformerMixin, BaseEstimator, auto_wrap_output_keys=Non
             Whether to replace an existing file.
         """
         self._check_fitted()
+        check_flags(overwrite=overwrite)
         write_model(self, SHARED_KEYS.dump(self) | self._saved.dump(self), path, overwrite)
 
     def stream(self, *, lookahead: float | None = None) -> Stream:
@@ -164,6 +183,7 @@ class Cleaner(Method, TransformerMixin, BaseEstimator, auto_wrap_output_keys=Non
             A new stream with its own state.
         """
         self._check_fitted()
+        optional(number(or_zero=True))("lookahead", lookahead)
 
         def make_stage() -> tuple[Stage | None, int]:
             if (made := self._live_stage(lookahead)) is None:
@@ -200,6 +220,7 @@ class Cleaner(Method, TransformerMixin, BaseEstimator, auto_wrap_output_keys=Non
 
 def _loaded(inst: Any, copy: bool) -> Any:
     check_instance(inst)
+    check_flags(copy=copy)
     if copy and isinstance(inst, mne.io.BaseRaw):
         check_room(inst)
     if inst.preload:

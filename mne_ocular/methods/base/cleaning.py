@@ -38,6 +38,7 @@ class Cleaning:
     @classmethod
     def fit(cls, model: Any, inst: Any) -> "Cleaning":
         """Fit a copy and take over its state, so that a failure leaves the model as it was."""
+        model._check_parameters()
         fresh = type(model)(**model.get_params(deep=False))
         with record_warnings() as fresh.warnings_:
             recording = fresh._open(inst)
@@ -96,8 +97,8 @@ class Cleaning:
         return self._noted(out)
 
     def _noted(self, inst: Any) -> Any:
-        earlier = inst.info["description"]
-        inst.info["description"] = f"{earlier}\n" * bool(earlier) + self.model._note()
+        lines = [inst.info["description"], self.model._note()]
+        inst.info["description"] = "\n".join(line for line in lines if line)
         return inst
 
     def lazy(self, taken: np.ndarray) -> mne.io.BaseRaw:

@@ -1,4 +1,4 @@
-"""What a method supplies. Everything else is done for it, by ``Cleaner`` and the shared code."""
+"""What a method must supply. The class ``Cleaner`` does everything else for it."""
 
 from collections.abc import Iterable
 from typing import Any, ClassVar
@@ -8,12 +8,14 @@ from ..._math.stages import Stage
 from ..._recording.opening import open_like, open_recording
 from ..._recording.recording import Recording
 from ..._saving.keys import Keys
+from ..._text.parameters import Rule
 
 
 class Method:
-    """The first five members are needed; the others have defaults."""
+    """The hooks of a method. The first ones are required, and the others have defaults."""
 
     _saved: ClassVar[Keys]  # what the fit leaves, under its keys in a saved file
+    _rules: ClassVar[dict[str, Rule]] = {}  # what each parameter may be, beside eog and picks
 
     def _fit(self, recording: Recording) -> Iterable[Stage] | None:
         """Learn from ``recording.sample()``. It may return quicker stages for these data."""
