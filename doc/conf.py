@@ -10,8 +10,9 @@ from latex2mathml.converter import convert
 from numpydoc.xref import DEFAULT_LINKS
 
 import mne_ocular
+from mne_ocular._text.bibliography import WORKS
 
-sys.path.insert(0, str(Path(__file__).parent))
+sys.path.insert(0, str(Path(__file__).parent / "tools"))
 real_data = importlib.import_module("real_data")
 has_real_data = real_data.is_there()
 
@@ -96,8 +97,15 @@ def write_mathml(translator, node):
     raise nodes.SkipNode
 
 
+def add_bibliography(app, name, source):
+    """End the page of references with every work that the package cites."""
+    if name == "references":
+        source[0] += "".join(f"\n- {work}" for work in sorted(map(str, WORKS.values()))) + "\n"
+
+
 def setup(app):
+    app.connect("source-read", add_bibliography)
     app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
     if not has_real_data:
-        print("The tutorials on real data are not run. To get it: python doc/real_data.py")
+        print("The tutorials on real data are not run. To get it: python doc/tools/real_data.py")
         app.connect("source-read", real_data.note_the_lack)

@@ -1,7 +1,7 @@
 """Random EEG without eye activity: healthy, pathological and asleep, with other artifacts."""
 
 import numpy as np
-from field import PLACES
+from field import POSITIONS
 from scipy import signal
 from signals import (
     MIRROR,
@@ -21,8 +21,8 @@ from signals import (
 
 from mne_ocular._math.head.fields import EARS, brain_fields
 
-# How often each is drawn. "sick", "wards" and "infants" are real, and the last three simulated.
-STATES = dict(healthy=56, sick=8, wards=7, infants=6, slowing=5, discharges=8, sleep=10)
+# How often each is drawn. The last three are simulated, and the others are real.
+STATES = dict(healthy=56, pathological=8, wards=7, infants=6, slowing=5, discharges=8, sleep=10)
 
 
 def background(rng, n):
@@ -52,7 +52,7 @@ def disguised(rng, x, mixing):
 
 
 def brain_field(rng, frontal):
-    fields = brain_fields(np.vstack([PLACES, EARS]), 2, rng)
+    fields = brain_fields(np.vstack([POSITIONS, EARS]), 2, rng)
     field = fields[0 if rng.random() < frontal else 1]
     field = field[:19] - field[19:].mean()
     return field / field[np.abs(field).argmax()] + 0.05 * NEAR @ rng.normal(size=19)
@@ -70,11 +70,11 @@ def sleep(rng, n):
     times, x = np.arange(n) / RATE, np.zeros((19, n))
     # Against the ears they are largest over the forehead, and 0.6 to 0.95 of that at C3.
     level = np.interp(
-        PLACES[:, 1],
+        POSITIONS[:, 1],
         [-0.8, 0.15, 0.7, 0.95],
         rng.uniform([0.1, 0.6, 1, 0.7], [0.45, 0.95, 1, 1.15]),
     )
-    field = level * (1 - rng.uniform(0.1, 0.6) * PLACES[:, 0] ** 4)
+    field = level * (1 - rng.uniform(0.1, 0.6) * POSITIONS[:, 0] ** 4)
     for _ in range(sometimes(rng, 0.75, 2)):
         at = rng.uniform(0, times[-1], rng.integers(1, 7))
         width, size = rng.uniform(0.07, 0.2, len(at)), rng.uniform(0.5, 1.2, len(at))
@@ -124,7 +124,9 @@ def discharges(rng, n):
         wave = np.sin(phase) + rng.uniform(0, 0.5) * np.sin(2 * phase + rng.uniform(0, 7))
         wave *= np.exp(0.3 * noise(rng, n, 0, 0.5))
     else:
-        wave = excerpt(rng, pick(rng, material()["sick"])[rng.integers(19), None], n, 1.7)[0]
+        wave = excerpt(rng, pick(rng, material()["pathological"])[rng.integers(19), None], n, 1.7)[
+            0
+        ]
     wave = wave / np.quantile(np.abs(wave), 0.99) * between(rng, 3, 14) * pick(rng, [1, -1])
     if rng.random() < 0.6:
         wave *= now_and_then(rng, n, between(rng, 1.5, 12), rng.uniform(0.08, 0.8))
@@ -135,7 +137,7 @@ def discharges(rng, n):
 
 
 def slowing(rng, n):
-    """Return the irregular, waxing and waning slow waves of a sick brain, of unit size."""
+    """Return the irregular, waxing and waning slow waves of pathological EEG, of unit size."""
     x = np.zeros((19, n))
     for _ in range(rng.integers(3, 10)):
         wave = noise(rng, n, between(rng, 0.2, 2), between(rng, 0.8, 6))
@@ -154,8 +156,8 @@ def brain(rng, n, kind):
     if kind == "slowing" or kind == "discharges" and rng.random() < 0.4:
         x = x + slowing(rng, n) * between(rng, 1, 5)
         x = x / x.std()
-    if kind == "sick":
-        real = disguised(rng, excerpt(rng, pick(rng, material()["sick"]), n, 1.6), 0.12)
+    if kind == "pathological":
+        real = disguised(rng, excerpt(rng, pick(rng, material()["pathological"]), n, 1.6), 0.12)
         real = real[REVERSE] if rng.random() < 0.1 else real
         episodes = now_and_then(rng, n, between(rng, 3, 20), rng.uniform(0.2, 0.8)) * between(
             rng, 2, 6

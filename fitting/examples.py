@@ -22,7 +22,7 @@ def fitted(rng, drawn):
     """Return the model of a mixture's sources, and where its channels lie."""
     head, references = geometry(drawn.names)
     if rng.random() < 0.08 and len(references):  # as with unnamed channels
-        head = replace(head, places=head.places[:0], leads=head.leads[:, :0])
+        head = replace(head, positions=head.positions[:0], leads=head.leads[:, :0])
     data, conditions = drawn.brain + drawn.eyes, []
     if len(drawn.stimuli) >= constants.LEAST_TRIALS:
         trials = np.transpose(np.broadcast_arrays(drawn.stimuli, 0, data.shape[1]))

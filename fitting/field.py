@@ -8,13 +8,13 @@ from scipy.optimize import least_squares
 from mne_ocular._channels.positions import locate
 from mne_ocular._math.head.fields import EARS, dipole_fields
 
-PLACES = locate(mne.create_info(CHANNELS, 1, "eeg"), CHANNELS, ["eeg"] * 19).places
+POSITIONS = locate(mne.create_info(CHANNELS, 1, "eeg"), CHANNELS, ["eeg"] * 19).positions
 # Near the orbit, and fading about as a dipole does.
 BOUNDS = [0.3, 0.7, -0.5, 2.4, -1, -0.15, -1], [0.5, 0.85, -0.15, 3.2, 1, 0.15, 1]
 
 
 def misfit(dipole, pattern, sideways):
-    field = dipole_fields(np.vstack([PLACES, EARS]), dipole[None], sideways).sum(0)[0]
+    field = dipole_fields(np.vstack([POSITIONS, EARS]), dipole[None], sideways).sum(0)[0]
     return field[:-2] - field[-2:].mean() - pattern
 
 

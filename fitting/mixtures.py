@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from brains import STATES, brain, brain_field, drift, other_artifacts, spread
 from eyes import eyes, in_one_part, rarely
-from field import PLACES
+from field import POSITIONS
 from montages import SLEEP_CAPS, dense_cap, headband, montage, with_eog
 from scipy import ndimage
 from signals import RATE, bells, between, noise, pick, shaped, sometimes
@@ -116,7 +116,7 @@ def mixture(rng):
     if rng.random() < 0.1:
         artifact, labels = rarely(rng, artifact, labels)
     filtered = random_filter(rng, edge)
-    scale = filtered(truth).std() if state == "sick" else 1
+    scale = filtered(truth).std() if state == "pathological" else 1
     truth, artifact = filtered(truth / scale + other_artifacts(rng, n)), filtered(artifact)
     # Rare events are no larger than frequent ones.
     size = max(artifact.std(axis=1).mean() * 1.3, np.abs(artifact).max() / 50) + 1e-12
@@ -125,7 +125,7 @@ def mixture(rng):
     if rng.random() < (0.05 if state == "healthy" else 0.5):
         artifact, labels = in_one_part(rng, artifact, labels)
     if rng.random() < 0.1:  # the brows take part in the blinks
-        near_brows = np.exp(3 * PLACES[:, 1:2] - 3) * between(rng, 0.5, 4)
+        near_brows = np.exp(3 * POSITIONS[:, 1:2] - 3) * between(rng, 0.5, 4)
         blinking = ndimage.gaussian_filter1d(1.0 * (labels[0] != 0), 4)
         truth += noise(rng, (19, n), 14, 40) * near_brows * blinking
     stimuli = np.zeros(0, int)

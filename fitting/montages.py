@@ -6,7 +6,7 @@ import mne
 import numpy as np
 from brains import background
 from corpus import CHANNELS
-from field import PLACES
+from field import POSITIONS
 from signals import RATE, between, noise, pick
 
 from mne_ocular._channels.positions import locate
@@ -95,10 +95,10 @@ def interpolators():
 
     Each is the mean or the spread of a Gaussian process, given the 19 channels.
     """
-    places = np.vstack([PLACES, geometry(tuple(MORE_OF_64))[0].places, EARS])
+    positions = np.vstack([POSITIONS, geometry(tuple(MORE_OF_64))[0].positions, EARS])
     to_ears = np.c_[np.eye(64), np.full((64, 2), -0.5)]
-    brain = to_ears @ scalp_covariance(places) @ to_ears.T
-    fields = random_eye_fields(places, np.random.default_rng(0)).reshape(-1, 66) @ to_ears.T
+    brain = to_ears @ scalp_covariance(positions) @ to_ears.T
+    fields = random_eye_fields(positions, np.random.default_rng(0)).reshape(-1, 66) @ to_ears.T
     fields /= np.linalg.norm(fields, axis=1, keepdims=True)
     eyes = 64 * fields.T @ fields / len(fields) + 0.01 * brain
     of_brain, of_eyes = (np.linalg.solve(k[:19, :19], k[:19]).T for k in (brain, eyes))

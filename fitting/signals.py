@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 from corpus import SFREQ, donor_patterns, read
-from field import PLACES
+from field import POSITIONS
 from scipy import fft, ndimage, signal
 
 from mne_ocular._math.dsp import decimate, reflect, runs
@@ -12,7 +12,7 @@ from mne_ocular._math.dsp import decimate, reflect, runs
 RATE = SFREQ // 2
 MIRROR = [1, 0, 6, 5, 4, 3, 2, 11, 10, 9, 8, 7, 16, 15, 14, 13, 12, 18, 17]
 REVERSE = [17, 18, 12, 13, 14, 15, 16, 7, 8, 9, 10, 11, 2, 3, 4, 5, 6, 0, 1]
-NEAR = np.linalg.cholesky(np.exp(3 * (PLACES @ PLACES.T - 1)) + 0.03 * np.eye(19))
+NEAR = np.linalg.cholesky(np.exp(3 * (POSITIONS @ POSITIONS.T - 1)) + 0.03 * np.eye(19))
 
 
 def between(rng, low, high, size=None):
@@ -49,14 +49,14 @@ def still(kind):
 @cache
 def material():
     """Return the real signals that mixtures are made of, of the people who are not left out."""
-    awake, sick = (
+    awake, pathological = (
         [spliced(slow_part_off(e["data"]), e["quiet"]) for e in read(kind)]
         for kind in ("awake", "brain")
     )
     return dict(
         clean=[slow_part_off(entry["data"], 0.1) for entry in read("clean")],
         awake=[x for x in awake if x.shape[1] > 30 * SFREQ],
-        sick=sick,
+        pathological=pathological,
         wards=still("wards"),
         infants=still("infants"),
         eyes=[(e["patterns"].astype(float), e["sources"].astype(float)) for e in read("eyes")],

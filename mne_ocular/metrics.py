@@ -376,7 +376,7 @@ def coherence(x: ArrayLike, y: ArrayLike, sfreq: float) -> tuple[np.ndarray, np.
     --------
     correlation : One value for all frequencies.
 
-    %(references Guerrero2012)s
+    %(references Valipour2016)s
 
     Examples
     --------

@@ -74,8 +74,8 @@ def test_nothing_found_and_nothing_changed(plain):
 
 
 def test_pulses_without_the_eyes_field_are_only_doubted(plain):
-    sick = with_data(plain.truth, plain.truth.get_data() + discharges(plain.truth))
-    (reason,) = mo.assess(sick, sick).reasons
+    pathological = with_data(plain.truth, plain.truth.get_data() + discharges(plain.truth))
+    (reason,) = mo.assess(pathological, pathological).reasons
     assert "may be something else" in reason
 
 

@@ -98,3 +98,11 @@ def test_assess(small, tmp_path, capsys):
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
     assert main(["assess", "in_raw.fif", "in_raw.fif"]) == 0
     assert re.match(r"Verdict: +check\nReasons: .*is left", capsys.readouterr().out)
+
+
+@pytest.mark.parametrize("value, code", [("false", 0), ("no", 1)])
+def test_a_flag_is_true_or_false(raw, tmp_path, capsys, value, code):
+    raw.save(path := tmp_path / "x_raw.fif")
+    arguments = ["clean", str(path), "-o", str(tmp_path / "out"), "--set", f"strict={value}"]
+    assert main(arguments) == code
+    assert ("True or False" in capsys.readouterr().err) == bool(code)

@@ -23,7 +23,7 @@ ica = mo.fit_ica(raw, "jade", n_components=15)
 
 # %%
 # :func:`~mne_ocular.find_bads` returns what ``find_bads_eog`` does. ``eog_fd`` and ``kurtosis``
-# need no reference at all. In the map, look for a field that is largest above the eyes.
+# need no reference at all. In the map, look for a topography that is largest above the eyes.
 for criterion in ("eog_fd", "eog_corr", "eog_rls", "kurtosis", "vote"):
     print(f"{criterion:9}", mo.find_bads(ica, raw, criterion)[0])
 

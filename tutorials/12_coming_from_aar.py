@@ -28,7 +28,7 @@ With ``exact = dict(highpass=None, warm_start=False)`` and
 AAR's ``M``, ``mu``, ``lambda``, ``wl``, ``ws`` and ``range`` are ``n_taps``, ``step_size``,
 ``forgetting``, ``window``, ``shift`` and ``n_range``. Constants keep their µV values, although
 MNE's data are in volts. AAR's ``Hh`` is :func:`~mne_ocular.weight_history`.
-:doc:`/published_methods` lists the defects of AAR that are mended.
+:doc:`/algorithms` lists the defects of AAR that are mended.
 """
 
 # %%

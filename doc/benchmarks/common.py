@@ -21,6 +21,12 @@ warnings.simplefilter("ignore")
 
 RESULTS = Path(__file__).parent / "results"
 CAPS = {19: None, 8: "Fp1 Fp2 F7 F8 C3 C4 O1 O2", 4: "Fp1 Fp2 T7 T8", 1: "Fp1"}
+# The manual's words for some of the scorer's.
+WORDS = {
+    "a sick brain": "pathological EEG",
+    "sick brain": "pathological EEG",
+    "upset:": "unmarked:",
+}
 REGIMES = ("events", "continuous", "eye-free")
 
 
@@ -68,8 +74,15 @@ def blinking(count=12, seconds=60):
         yield x, near, entry["quiet"][samples]
 
 
+def _reworded(cell):
+    for old, new in WORDS.items():
+        cell = str(cell).replace(old, new)
+    return cell
+
+
 def write_table(name, header, rows):
     """Print a table, and store it for the manual."""
+    header, *rows = ([_reworded(cell) for cell in row] for row in [header, *rows])
     with open(RESULTS / f"{name}.csv", "w", newline="", encoding="utf-8") as file:
         csv.writer(file, lineterminator="\n").writerows([header, *rows])
     print(

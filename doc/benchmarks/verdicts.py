@@ -33,7 +33,7 @@ for truth, artifact, _ in panel.mixtures(panel.CORPUS):
 for _, x, _ in entries("clean"):
     judge("eye-free, unchanged", x, x)
 for _, x, names in entries("brain"):
-    judge("a sick brain, unchanged", x, x, names)
+    judge("pathological EEG, unchanged", x, x, names)
     judge("its large waves erased", x, lambda raw: mo.remove_ocular(raw, "swt-sure"), names)
 for name, x, _ in entries("awake"):
     for tool, remove in {"the default method": mo.remove_ocular, "MNE's ICA": mne_ica}.items():

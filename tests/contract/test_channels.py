@@ -21,11 +21,9 @@ def blink_left(clean, raw, events, channel):
     )
 
 
-def assert_works(method, clean, raw, events, channel):
+def assert_works(clean, raw, events, channel):
     assert np.isfinite(clean.get_data()).all()
-    # These touch only part of a blink's spectrum, or only its most striking examples.
-    gentle = method in ("waf-a", "waf-ad", "awica", "rar")
-    assert blink_left(clean, raw, events, channel) < (1.01 if gentle else 0.7)
+    assert blink_left(clean, raw, events, channel) < 0.5
 
 
 def test_named_like_eog_or_other_signals_but_typed_eeg(method, small, raw):
@@ -40,9 +38,10 @@ def test_named_like_eog_or_other_signals_but_typed_eeg(method, small, raw):
 
 
 @pytest.mark.filterwarnings(STAND_INS)
-def test_spelling_and_numbered_caps_change_nothing(method, raw):
+def test_spelling_and_numbered_caps_change_nothing(method, small, raw):
     raw.pick("eeg")
     expected = mo.remove_ocular(raw, method).get_data()
+    assert_works(with_data(raw, expected), raw, small.events, "F8")
     spelled = raw.copy().set_montage(None).rename_channels(lambda name: f"EEG {name.upper()}-REF")
     numbered = raw.copy().rename_channels(lambda name: f"E{raw.ch_names.index(name) + 1}")
     for other in (spelled, numbered):
@@ -82,7 +81,7 @@ def test_bipolar_montage_with_a_duplicate(method, minute):
     data = [rows[pair.split("-")[0]] - rows[pair.split("-")[1]] for pair in pairs]
     raw = mne.io.RawArray(data, mne.create_info(pairs, 200, "eeg"))
     events = minute.events[minute.events.onset < 29]
-    assert_works(method, mo.remove_ocular(raw, method), raw, events, "FP1-F3")
+    assert_works(mo.remove_ocular(raw, method), raw, events, "FP1-F3")
 
 
 @pytest.mark.filterwarnings(STAND_INS)
@@ -93,7 +92,7 @@ def test_bad_fp1(method, small, raw):
     assert model.references_.ch_names == ["Fp2", "F7", "F8"]
     clean = model.transform(raw)
     assert np.isnan(clean.get_data([0])).all()
-    assert_works(method, clean.drop_channels("Fp1"), raw, small.events, "F8")
+    assert_works(clean.drop_channels("Fp1"), raw, small.events, "F8")
 
 
 @pytest.mark.filterwarnings(STAND_INS)
@@ -102,7 +101,7 @@ def test_headband_with_a_forehead_reference(method):
         30, sfreq=128, channels=["TP9", "AF7", "AF8", "TP10", "Fpz"], eog=False, saccade_rate=0
     )
     raw.set_eeg_reference(["Fpz"]).drop_channels("Fpz")
-    assert_works(method, mo.remove_ocular(raw, method), raw, events, "TP9")
+    assert_works(mo.remove_ocular(raw, method), raw, events, "TP9")
 
 
 @pytest.mark.parametrize("eog", ["VEOG", ["up", "down", "HEOG", "VEOG"], [("up", "down"), "HEOG"]])
@@ -110,7 +109,7 @@ def test_one_collinear_or_paired_eog(method, small, raw, eog):
     veog, heog = raw.get_data("eog")
     info = mne.create_info(["up", "down"], 128, "eog")
     raw.add_channels([mne.io.RawArray([veog / 2 + heog, heog - veog / 2], info)], True)
-    assert_works(method, mo.remove_ocular(raw, method, eog=eog), raw, small.events, "Fp1")
+    assert_works(mo.remove_ocular(raw, method, eog=eog), raw, small.events, "Fp1")
 
 
 def test_missing_eog_name(method, raw):
@@ -141,13 +140,13 @@ def test_regression_without_eog_warns_at_the_users_line(method, small, raw):
     with pytest.warns(RuntimeWarning, match="brain signal") as caught:
         clean = mo.remove_ocular(raw.pick("eeg"), method)
     assert caught[0].filename == __file__
-    assert error(clean, small.truth) < error(raw, small.truth)
+    assert error(clean, small.truth) < 0.8 * error(raw, small.truth)
 
 
 def test_average_reference_in_gives_average_reference_out(method, small, raw):
     clean = mo.remove_ocular(raw.set_eeg_reference(), method)
     assert_allclose(clean.get_data("eeg").sum(axis=0), 0, atol=1e-15)
-    assert_works(method, clean, raw, small.events, "Fp1")
+    assert_works(clean, raw, small.events, "Fp1")
 
 
 def test_projector_flat_and_duplicated_channels(method, small, raw):
@@ -155,7 +154,7 @@ def test_projector_flat_and_duplicated_channels(method, small, raw):
     clean = mo.remove_ocular(raw.set_eeg_reference(projection=True), method)
     assert not clean.get_data("O2").any()
     assert not clean.info["projs"][0]["active"]
-    assert_works(method, clean, raw, small.events, "Fp1")
+    assert_works(clean, raw, small.events, "Fp1")
 
 
 def test_a_changed_reference_is_not_silent(small, raw):
@@ -172,7 +171,7 @@ def test_picks_and_four_channels(method, small, raw):
     others = [name for name in raw.ch_names if name not in picks]
     assert_array_equal(clean.get_data(others), raw.get_data(others))
     truth = small.truth.get_data(picks)
-    assert relative(clean.get_data(picks), truth) < relative(raw.get_data(picks), truth)
+    assert relative(clean.get_data(picks), truth) < 0.99 * relative(raw.get_data(picks), truth)
 
 
 @pytest.mark.filterwarnings(STAND_INS)
@@ -187,7 +186,7 @@ def test_one_channel(method, small, raw, eog):
             "example",
         ]
     if method in able:
-        assert_works(method, mo.remove_ocular(raw, method), raw, small.events, "Fp1")
+        assert_works(mo.remove_ocular(raw, method), raw, small.events, "Fp1")
     else:
         with pytest.raises(ValueError, match=r"at least \d.*'wiener'"):
             mo.remove_ocular(raw, method)

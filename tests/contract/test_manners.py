@@ -17,9 +17,9 @@ from mne_ocular._recording import stored
 
 
 def test_lowers_the_error(method, minute):
-    assert error(mo.remove_ocular(minute.raw, method), minute.truth) < error(
-        minute.raw, minute.truth
-    )
+    assert error(mo.remove_ocular(minute.raw, method), minute.truth) < (
+        0.99 if method == "ica-vote" else 0.7
+    ) * error(minute.raw, minute.truth)
 
 
 def test_input_and_everything_but_the_eeg_survive(method, raw):

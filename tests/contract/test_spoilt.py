@@ -28,20 +28,20 @@ def assert_as_good(method, small, clean, where=np.s_[:8], slack=1.25):
 @pytest.mark.filterwarnings("ignore:Movements or pulses")
 @pytest.mark.parametrize("kind", ["movement", "pulses"])
 @pytest.mark.parametrize("name", FAMILIES)
-def test_unmarked_upsets_do_not_spoil_the_rest(name, kind, minute):
-    upset, size = np.zeros((21, minute.raw.n_times)), minute.truth.get_data("eeg").std()
+def test_unmarked_movements_and_pulses_do_not_spoil_the_rest(name, kind, minute):
+    added, size = np.zeros((21, minute.raw.n_times)), minute.truth.get_data("eeg").std()
     if kind == "movement":
-        upset[:, 6000:6500] = 25 * size * wobble((21, 500), 9) * np.hanning(500)
+        added[:, 6000:6500] = 25 * size * wobble((21, 500), 9) * np.hanning(500)
     else:
         for at in range(300, 11900, 1100):
-            upset[:, at : at + 20] = 20 * size * wobble((21,), 0.01)[:, None] * np.hanning(20)
-    clean = mo.remove_ocular(with_data(minute.raw, minute.raw.get_data() + upset), name)
-    away = np.s_[:19, ~maximum_filter1d(upset[0] != 0, 200)]
+            added[:, at : at + 20] = 20 * size * wobble((21,), 0.01)[:, None] * np.hanning(20)
+    clean = mo.remove_ocular(with_data(minute.raw, minute.raw.get_data() + added), name)
+    away = np.s_[:19, ~maximum_filter1d(added[0] != 0, 200)]
     slack = 1.6 if (name, kind) == ("wiener", "pulses") else 1.25
     assert_as_good(name, minute, clean.get_data(), away, slack)
 
 
-def test_an_adaptive_filter_names_the_upsets_that_it_leaves(minute):
+def test_an_adaptive_filter_names_the_movements_that_it_leaves(minute):
     raw = minute.raw.copy()
     raw[:, 6000:6200] = raw.get_data()[:, 6000:6200] + 5e-4 * wobble((21, 200), 9) * np.hanning(200)
     with pytest.warns(RuntimeWarning, match=r"Movements or pulses at (29\.[5-9]|30\.)\d+ s.*BAD_"):
@@ -49,7 +49,7 @@ def test_an_adaptive_filter_names_the_upsets_that_it_leaves(minute):
     assert_array_equal(clean.get_data()[:, 6060:6140], raw.get_data()[:, 6060:6140])
 
 
-def test_unmarked_steps_are_joins(method, small, raw):
+def test_unmarked_steps_are_boundaries(method, small, raw):
     steps = 3e-4 * wobble((10, 1), 0.01) * (np.arange(raw.n_times) >= 1777)
     raw = with_data(raw, raw.get_data() + steps)
     clean = (model := mo.METHODS[method]()).fit_transform(raw).get_data()
@@ -59,7 +59,7 @@ def test_unmarked_steps_are_joins(method, small, raw):
 @pytest.mark.parametrize(
     "label, onset", [("New Segment/", 1501), ("boundary", 1500.5), ("EDGE boundary", 1501)]
 )
-def test_each_programs_join_is_at_its_sample(small, raw, label, onset):
+def test_each_programs_boundary_is_at_its_sample(small, raw, label, onset):
     model = fitted("rls", small.raw)[0]
     clean = model.transform(raw.set_annotations(mne.Annotations(onset / 128, 0, label)))
     alone = model.transform(with_data(raw, raw.get_data(start=1501)))
@@ -80,6 +80,7 @@ def test_a_loose_frontal_electrode_is_named_and_left_out(name, minute):
     raw["Fp1"] = 1e-4 * wobble(raw.n_times, 8)
     with pytest.warns(RuntimeWarning, match=r"Fp1: .*loose.*info\['bads'\]"):
         clean = mo.remove_ocular(raw, name)
+    assert clean.get_data("F4").std() < 0.9 * raw.get_data("F4").std()
     raw.info["bads"] = ["Fp1"]
     assert_array_equal(clean.get_data(), mo.remove_ocular(raw, name).get_data())
 
@@ -113,12 +114,14 @@ def test_a_bad_span_inside_epochs(method, raw):
     clean = mo.remove_ocular(epochs, method).get_data()
     assert_array_equal(np.isnan(clean), np.isnan(epochs.get_data()))
     assert np.isnan(clean).sum() == 8 * 192
+    assert np.nanstd(clean[:, 0]) < 0.9 * np.nanstd(epochs.get_data([0]))
 
 
 def test_times_shifted_after_the_baseline(method, raw):
     events = mne.make_fixed_length_events(raw, start=1, stop=22, duration=2)
     epochs = mne.Epochs(raw, events, tmin=-0.5, tmax=1.4, preload=True)
     plain = mo.remove_ocular(epochs, method).get_data()
+    assert plain[:, 0].std() < 0.95 * epochs.get_data([0]).std()
     shifted = mo.remove_ocular(epochs.shift_time(0.75), method)
     assert_allclose(shifted.get_data(), plain, atol=1e-13)
 
@@ -146,6 +149,7 @@ def test_two_people_in_one_file(method, raw):
         mo.remove_ocular(both, method)
     clean = mo.remove_ocular(both, method, picks=names[8:]).get_data()
     assert_array_equal(clean[:8], data[:8])
+    assert clean[8].std() < 0.8 * data[8].std()
     assert_allclose(clean[8:], mo.remove_ocular(one, method).get_data(), rtol=0, atol=1e-12)
 
 
@@ -156,7 +160,7 @@ def test_current_source_density(name, minute, eog):
     raw, truth = (mne.preprocessing.compute_current_source_density(x) for x in minute[:2])
     clean = mo.remove_ocular(raw if eog else raw.pick("csd"), name)
     before, after = (relative(x.get_data("csd"), truth.get_data("csd")) for x in (raw, clean))
-    assert after < dict(wiener=0.4, rls=0.7 if eog else 1.2).get(name, 1) * before
+    assert after < dict(wiener=0.4, rls=0.7 if eog else 1.2).get(name, 0.99) * before
 
 
 @pytest.mark.filterwarnings("ignore:These channels have no known EEG positions")
@@ -166,7 +170,9 @@ def test_meg_is_cleaned_when_it_is_alone(method, small, raw):
     )
     unit = np.r_[np.full(8, 1e-8), 1, 1][:, None]
     clean = mo.remove_ocular(mne.io.RawArray(raw.get_data() * unit, info), method)
-    assert error(with_data(raw, clean.get_data() / unit), small.truth) < error(raw, small.truth)
+    assert error(with_data(raw, clean.get_data() / unit), small.truth) < 0.7 * error(
+        raw, small.truth
+    )
 
 
 def test_meg_beside_eeg_is_logged(raw):
@@ -194,6 +200,7 @@ def test_a_reference_that_hides_the_eyes(name, reference, minute):
     common = -x[:2].mean(axis=0) if reference == "forehead" else 6 * truth.std() * wobble(12000, 6)
     usual, clean = (mo.remove_ocular(with_data(raw, x + added), name) for added in (0, common))
     usual, clean, truth = (y - y.mean(axis=0) for y in (usual.get_data(), clean.get_data(), truth))
+    assert relative(usual, truth) < 0.8 * relative(x - x.mean(axis=0), truth)
     assert relative(clean, truth) < 1.4 * relative(usual, truth) + 0.1
 
 

@@ -3,17 +3,24 @@
 import mne
 import numpy as np
 import pytest
-from helpers import error, fitted, passed_on, relative, with_data
+from helpers import REGRESSIONS, error, fitted, passed_on, relative, with_data
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_ocular as mo
 
+# These know an artifact by its peaks, which blinks without a pause do not have.
+NEED_A_PAUSE = (
+    "ica-rls ica-lms reg-ica aar ica-kurtosis ica-vote sobi-vote wica awica rar swt-sure".split()
+)
 
-def test_bad_spans_take_no_part(method, raw):
+
+def test_bad_spans_take_no_part(method, small, raw):
     raw.set_annotations(mne.Annotations([10], [2], ["BAD_movement"]))
     expected, span = mo.remove_ocular(raw, method).get_data(), slice(1280, 1536)
+    assert error(with_data(raw, expected), small.truth) < 0.7 * error(raw, small.truth)
+    raw.annotations.rename(dict(BAD_movement="bad_movement"))  # the case does not matter
     raw[:4, span], raw[4:, span] = np.nan, 1e3
     expected[:, span] = raw.get_data()[:, span]
     assert_array_equal(mo.remove_ocular(raw, method).get_data(), expected)
@@ -36,7 +43,7 @@ def test_one_huge_glitch(method, small, raw):
     assert method == "spatial" or np.all(clean[:3, 1500] == 0.7)
 
 
-def test_nothing_crosses_a_join(method, small, raw):
+def test_nothing_crosses_a_boundary(method, small, raw):
     model, alone = fitted(method, small.raw)
     clean = model.transform(mne.concatenate_raws([small.raw.copy().crop(3, 17), raw]))
     assert_allclose(clean.get_data()[:, -raw.n_times :], alone, rtol=0, atol=1e-13)
@@ -51,6 +58,7 @@ def test_offsets_and_drift_stay_and_do_little_harm(method, minute):
     clean = (model := mo.METHODS[method]()).fit_transform(with_data(raw, raw.get_data() + slow))
     slow = passed_on(model, slow, raw.ch_names)
     usual = error(mo.remove_ocular(raw, method), truth)
+    assert usual < 0.7 * error(raw, truth)
     assert error(with_data(raw, clean.get_data() - slow), truth) < 1.1 * usual + 0.02
 
 
@@ -60,7 +68,7 @@ def test_filtered_eeg_beside_unfiltered_eog(method, raw):
     raw.filter(1, 30)
     clean = mo.remove_ocular(raw, method)
     assert_array_equal(clean.get_data("eog"), raw.get_data("eog"))
-    assert error(clean, expected) < 0.05
+    assert error(clean, expected) < min(0.05, 0.2 * error(raw, expected))
 
 
 @pytest.mark.filterwarnings("ignore:.*did not converge")
@@ -72,8 +80,15 @@ def test_odd_amounts_of_blinks(method, kind):
         raw, truth = (x.crop(events.onset[0] + 0.05, events.onset[-1] + 0.2) for x in (raw, truth))
     clean = mo.remove_ocular(raw, method)
     assert np.isfinite(clean.get_data()).all()
-    if method in ("auto", "wiener"):
-        assert error(clean, truth) <= 0.5 * error(raw, truth)
+    if kind == "none":
+        # Regression also takes the brain signal that the EOG picks up.
+        limit = 0.65 if method in [*REGRESSIONS, "example"] and method != "reg-ica" else 0.2
+        assert error(clean, truth) <= (0 if method in ("auto", "wiener", "spatial") else limit)
+    elif method in NEED_A_PAUSE if kind == "only" else (method, kind) == ("aar", "one"):
+        assert error(clean, truth) <= error(raw, truth)  # these are not claimed to work
+    else:
+        limit = 0.2 if method in ("auto", "wiener") else 0.7
+        assert error(clean, truth) < limit * error(raw, truth)
 
 
 @pytest.mark.filterwarnings("ignore:.*uncorrected")
@@ -81,7 +96,7 @@ def test_scraps_between_bad_spans(method, small, raw):
     lengths = np.array([1, 2, 3, 5, 17, 40])
     onsets = 1 + np.cumsum(lengths + 32) / 128
     raw.set_annotations(mne.Annotations([1, *onsets], 0.25, "BAD_"))
-    assert error(mo.remove_ocular(raw, method), small.truth) < error(raw, small.truth)
+    assert error(mo.remove_ocular(raw, method), small.truth) < 0.8 * error(raw, small.truth)
 
 
 def test_a_recording_past_memory_is_refused_at_once(raw, monkeypatch):

@@ -105,8 +105,8 @@ def test_the_model_shows_what_it_found(blinking):
     )
 
 
-def sick(raw, kind):
-    """Return what a sick or sleeping brain adds to a recording."""
+def pathological(raw, kind):
+    """Return what a diseased or sleeping brain adds to a recording."""
     t = raw.times
 
     def pulse(period, at, width):
@@ -122,17 +122,17 @@ def sick(raw, kind):
 
 @pytest.mark.filterwarnings("ignore:There are pulses", "ignore:Something here")
 @pytest.mark.parametrize("kind", ["periodic discharges", "rhythmic delta", "K-complexes"])
-def test_a_sick_brain_stays_and_its_blinks_go(blinking, kind):
+def test_pathological_eeg_stays_and_its_blinks_go(blinking, kind):
     raw, truth, _ = blinking
-    brain = with_data(truth, truth.get_data() + sick(truth, kind))
+    brain = with_data(truth, truth.get_data() + pathological(truth, kind))
     assert error(mo.remove_ocular(brain), brain) < 0.02
-    both = with_data(raw, raw.get_data() + sick(raw, kind))
+    both = with_data(raw, raw.get_data() + pathological(raw, kind))
     assert error(mo.remove_ocular(both), brain) < 0.25 * error(both, brain)
 
 
 def test_a_stretch_without_eye_events_stays_as_it_is(blinking):
     raw, truth, _ = blinking
-    asleep = with_data(truth, truth.get_data() + sick(truth, "rhythmic delta"))
+    asleep = with_data(truth, truth.get_data() + pathological(truth, "rhythmic delta"))
     both = mne.concatenate_raws([raw.copy(), asleep.copy()])
     changed = mo.remove_ocular(both).get_data() - both.get_data()
     assert changed[:, : raw.n_times].any()
@@ -142,7 +142,7 @@ def test_a_stretch_without_eye_events_stays_as_it_is(blinking):
 @pytest.mark.filterwarnings("ignore:Something here")
 def test_sleep_that_is_as_large_on_the_eog_stays(blinking):
     truth = blinking.truth
-    x = (truth.get_data() + sick(truth, "K-complexes"))[
+    x = (truth.get_data() + pathological(truth, "K-complexes"))[
         [truth.ch_names.index(name) for name in ("Fz", "C3", "O1", "F3", "F4")]
     ]
     info = mne.create_info(["Fz-M2", "C3-M2", "O1-M2", "LOC", "ROC"], 200, "eeg")
@@ -205,3 +205,21 @@ def test_dropouts_are_not_taken_for_a_lower_gain(blinking, seconds):
     clean = mo.remove_ocular(with_data(raw, data * ~lost)).get_data() - (data - raw.get_data())
     far = np.abs(raw.times % 20 - 9.5) < 8
     assert relative(clean[:, far], truth.get_data()[:, far]) < 0.2
+
+
+@pytest.mark.parametrize("size", [0.3, 1])
+def test_it_warns_if_what_it_removes_is_hardly_larger_than_the_eeg(size):
+    raw, truth, _ = mo.simulate_eeg(60, sfreq=128, channels=1, eog=False)
+    raw = with_data(raw, size * raw.get_data() + (1 - size) * truth.get_data())
+    warnings = mo.OcularWiener().fit(raw, verbose="error").warnings_
+    assert ["may be brain activity" in text for text in warnings] == ([True] if size < 1 else [])
+
+
+def test_it_warns_if_the_evidence_is_just_too_weak(blinking, monkeypatch):
+    warned = {}
+    for needed in range(6, 30):
+        monkeypatch.setattr("mne_ocular._math.eyes.constants.EVIDENCE", (needed, needed + 0.01))
+        model = mo.OcularWiener().fit(blinking.raw.copy().crop(0, 20), verbose="error")
+        if not model.patterns_.size:
+            warned[needed] = any("strict=False" in text for text in model.warnings_)
+    assert list(warned.values())[:3] == [True, True, False]

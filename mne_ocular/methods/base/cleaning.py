@@ -75,7 +75,7 @@ class Cleaning:
         if self.model._adapts and recording.non_ocular:
             warn(
                 f"Movements or pulses at {times_of(recording.stored, recording.non_ocular)} would "
-                "upset this method, and are left as they are. Cover them with BAD_ "
+                "disturb this method, and are left as they are. Cover them with BAD_ "
                 "annotations to keep them out of later analyses."
             )
             return recording.without_non_ocular()

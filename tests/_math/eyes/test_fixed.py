@@ -1,9 +1,12 @@
+from types import SimpleNamespace
+
 import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from mne_ocular._channels.positions import locate
+from mne_ocular._math.averages.bias import bias_in_averages
 from mne_ocular._math.averages.fixed import fixed_filter, with_head_model
 from mne_ocular._math.averages.trials import Averager, Condition, without_response
 from mne_ocular._math.head import constants
@@ -77,3 +80,15 @@ def test_responses_that_overlap_are_averaged_and_removed():
         averager.add(start, x[:, start : start + 1510])
     for at, average in zip(onsets, averager.averages()):
         assert_allclose(average[0], np.mean([x[0, t : t + 20] for t in at], axis=0))
+
+
+def test_a_response_in_a_source_without_the_eyes_topography_is_given_back():
+    onsets, patterns = np.arange(50, 2000, 100), np.eye(4, 2)
+    eyes = SimpleNamespace(patterns=patterns, odds=np.array([4, -10]), kept=np.ones(2, bool))
+    fixed = fixed_filter(patterns, np.diag([100.0, 0]), np.eye(4), np.eye(4), np.zeros((4, 1)))
+    wave = np.pad(np.hanning(40), 20)
+    estimate = np.tile(np.convolve(np.bincount(onsets, minlength=2001), wave), (2, 1))
+    condition = Condition(np.c_[onsets, 0 * onsets, 0 * onsets + 2080], np.arange(80))
+    components, average = fixed.filters @ patterns @ estimate, patterns @ [wave, wave]
+    bias = bias_in_averages(fixed, eyes, estimate, components, [condition], [average])
+    assert_allclose(estimate + bias, estimate * [[1], [0]], atol=0.03)

@@ -10,4 +10,4 @@ raw = mne.io.read_raw(mne.datasets.eegbci.load_data(2, 1, update_path=False)[0],
 mne.datasets.eegbci.standardize(raw)
 raw.crop(0, 59).filter(0.5, 40)
 figure = mo.assess(raw, mo.remove_ocular(raw)).plot(show=False)
-figure.savefig(Path(__file__).with_suffix(".png"), dpi=80)
+figure.savefig(Path(__file__).parents[1] / "before_after.png", dpi=80)

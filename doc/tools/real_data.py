@@ -9,7 +9,7 @@ _NOTE = """
 .. note::
 
    This page was built without its recordings, so it has no figures. To get them, run
-   ``python doc/real_data.py`` and build the manual again.
+   ``python doc/tools/real_data.py`` and build the manual again.
 """
 
 

@@ -62,4 +62,7 @@ def passed_on(model, added, names):
 def fitted(method, small_raw):
     """A model and its output on the shared small recording. Neither may be changed."""
     model = mo.METHODS[method]().fit(small_raw)
-    return model, model.transform(small_raw).get_data()
+    clean = model.transform(small_raw)
+    # Many tests compare with this output, and would pass if the method did nothing.
+    assert clean.get_data([0]).std() < 0.7 * small_raw.get_data([0]).std()
+    return model, clean.get_data()

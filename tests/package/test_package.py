@@ -85,7 +85,7 @@ def test_a_name_is_defined_once():
 
 @pytest.mark.filterwarnings("ignore:FigureCanvasAgg")
 def test_the_readmes_code_runs(raw, tmp_path, monkeypatch):
-    readme = (Path(__file__).parents[1] / "README.md").read_text(encoding="utf-8")
+    readme = (Path(__file__).parents[2] / "README.md").read_text(encoding="utf-8")
     monkeypatch.chdir(tmp_path)
     mne.export.export_raw("recording.edf", raw)
     monkeypatch.setattr(mne.datasets.eegbci, "load_data", lambda *_, **__: ["recording.edf"])
