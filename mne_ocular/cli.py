@@ -245,7 +245,7 @@ def _demo(args: argparse.Namespace) -> int:
     raw, truth, events = simulate_eeg()
     print(f"Simulated 60 s of 19-channel EEG with {len(events)} blinks and saccades.")
     cleaned = model.fit_transform(raw)
-    print(f"{type(model).__name__}: {model._outcome()}")
+    print(f"{type(model).__name__}: {model._summary()}")
     print("Relative error against the true EEG (0 is perfect):")
     for label, version in (("before", raw), ("after", cleaned)):
         print(f"  {label:6} {rrmse(truth.get_data('eeg'), version.get_data('eeg')):.3f}")

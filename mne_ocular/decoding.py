@@ -8,6 +8,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from ._text.docs import fill
+from ._text.messages import listed
 from .methods.table import make_cleaner
 
 
@@ -60,10 +61,21 @@ class OcularTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
         self.info, self.method, self.eog, self.picks = info, method, eog, picks
         self.verbose = verbose
 
+    def _order(self, epochs: mne.BaseEpochs) -> list[int]:
+        """Return where each channel of ``info`` lies in some epochs."""
+        names = self.info["ch_names"]
+        if odd := sorted(set(names) ^ set(epochs.ch_names)):
+            raise ValueError(
+                f"The epochs and info differ in {listed(odd)}. Pick the same channels in both."
+            )
+        if abs(epochs.info["sfreq"] / self.info["sfreq"] - 1) > 1e-6:
+            raise ValueError("The epochs and info differ in their sampling rate. Resample them.")
+        return [epochs.ch_names.index(name) for name in names]
+
     def _epochs(self, X: Any) -> mne.BaseEpochs:
         if not isinstance(self.info, mne.Info):
             raise TypeError(f"info must be an mne.Info, got {type(self.info).__name__}.")
-        data = X.get_data() if isinstance(X, mne.BaseEpochs) else np.asarray(X)
+        data = X.get_data(self._order(X)) if isinstance(X, mne.BaseEpochs) else np.asarray(X)
         if data.ndim not in (2, 3) or data.shape[-2] != len(self.info["ch_names"]):
             raise ValueError(
                 f"X must have the shape (n_epochs, {len(self.info['ch_names'])}, n_times), with "
@@ -103,6 +115,7 @@ class OcularTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
         -------
         numpy.ndarray
             A cleaned copy of the same shape. EOG and bad channels are in it, unchanged.
+            If ``X`` is :class:`mne.Epochs`, its channels are put into the order of ``info``.
         """
         check_is_fitted(self)
         cleaned = self.model_.transform(self._epochs(X), verbose=self.verbose)

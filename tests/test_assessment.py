@@ -4,6 +4,7 @@ import mne
 import numpy as np
 import pytest
 from helpers import with_data
+from scipy.ndimage import gaussian_filter1d
 from tasks import task
 
 import mne_ocular as mo
@@ -194,3 +195,25 @@ def test_without_events_there_are_no_averages(plain):
     for check in (mo.assess(*plain[:2]), mo.assess(*windows)):
         assert np.isnan(check.eyes_in_averages)
         assert "averages" not in repr(check)
+
+
+def test_a_held_gaze_that_was_removed_is_no_reason_to_check(plain):
+    rng, run = np.random.default_rng(0), task()
+    spots = np.searchsorted(np.cumsum(rng.uniform(1, 6, 60)), plain.raw.times)
+    gaze = np.outer(run.sideways, 200e-6 * gaussian_filter1d(rng.normal(size=60)[spots], 1.5))
+    assert (
+        mo.assess(with_data(plain.raw, plain.raw.get_data() + gaze), plain.truth).verdict == "good"
+    )
+
+
+def test_a_faulty_reference_channel_is_a_reason_and_the_report_is_truthful(plain):
+    raw = plain.truth.copy()
+    raw["Fp1", 3000:] = 0
+    with mne.use_log_level("error"):
+        model = mo.OcularWiener().fit(raw)
+        (reason,) = mo.assess(raw, model.transform(raw)).reasons
+        text = mo.add_to_report(mne.Report(), model, raw).html[0]
+    assert reason.startswith("Fp1 should show the eyes")
+    assert reason in text
+    assert "none were removed" in text
+    assert "artifacts were removed" not in text

@@ -45,3 +45,12 @@ def test_settings_and_mistakes(raw):
     assert step.fit(raw.get_data()).model_.patterns_.shape == (8, 1)
     with pytest.raises(ValueError, match=r"\(n_epochs, 10, n_times\)"):
         step.transform(raw.get_data("eeg"))
+
+
+def test_epochs_are_matched_by_name(raw):
+    epochs = mne.make_fixed_length_epochs(raw, 3, preload=True)
+    step = mo.OcularTransformer(epochs.info).fit(epochs)
+    reordered = epochs.copy().reorder_channels(raw.ch_names[::-1])
+    assert np.array_equal(step.transform(reordered), step.transform(epochs.get_data()))
+    with pytest.raises(ValueError, match="differ in O1, Oz"):
+        step.transform(reordered.rename_channels(dict(O1="Oz")))

@@ -79,3 +79,14 @@ def test_the_others_name_those_that_can(name, small):
 def test_a_calibration_without_eye_activity_is_not_silent(small):
     with pytest.warns(RuntimeWarning, match="removes nothing"):
         mo.OcularWiener().fit(small.truth).stream()
+
+
+def test_delayed_samples_keep_their_timestamps(small):
+    stream, data = fitted("wiener", small.raw)[0].stream(), small.raw.get_data().T
+    stamps = 100 + small.raw.times + np.random.default_rng(0).uniform(0, 1e-3, len(data))
+    parts = [stream.callback(data[k : k + 7], stamps[k : k + 7]) for k in range(0, 700, 7)]
+    output, times = (np.concatenate(each) for each in zip(*parts))
+    assert np.all(np.diff(times) > 0)
+    assert_array_equal(
+        output[stream.delay :, -1], data[np.searchsorted(stamps, times[stream.delay :]), -1]
+    )

@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 
 import numpy as np
-from common import corpus_panel, mne_ica, mo, write_table
+from common import CAPS, corpus_panel, mne_ica, mo, write_table
 
 panel, tallies = corpus_panel(), defaultdict(Counter)
 VERDICTS = ("good", "no eye activity", "check")
@@ -30,6 +30,11 @@ for truth, artifact, _ in panel.mixtures(panel.CORPUS):
         judge("not cleaned", mixed, mixed)
         judge("half cleaned", mixed, truth + artifact / 2)
         judge("Fp1 and Fp2 zeroed", mixed, mixed * (np.arange(19) > 1)[:, None])
+        for names in (CAPS[8].split(), CAPS[4].split()):
+            picks = [panel.CHANNELS.index(name) for name in names]
+            judge(f"the truth, {len(names)} channels", mixed[picks], truth[picks], names)
+        swapped = np.roll(mixed, 9, axis=0)
+        judge("connectors swapped, not cleaned", swapped, swapped)
 for _, x, _ in entries("clean"):
     judge("eye-free, unchanged", x, x)
 for _, x, names in entries("brain"):

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import orth
 
 from .._channels.positions import locate
-from .._math.change import FRAME, Views, frame_powers, without_drift
+from .._math.change import FRAME, Topographies, frame_powers, without_drift
 from .._math.dsp import decimate, reflect
 from .._math.eyes.bands import working_factor
 from .._math.head.constants import ENOUGH_POSITIONS
@@ -17,6 +17,7 @@ from .._math.head.head import Head
 from .._math.survey import Reader
 from .._ocular.activity import EyeActivity, find_eyes
 from .._ocular.events import can_detect
+from .._ocular.leftovers import Leftovers
 from .._recording.recording import Recording
 from .._recording.segments import Segment
 from .versions import version_of
@@ -40,6 +41,7 @@ class Measures:
     blink: np.ndarray
     fast: np.ndarray
     lost: np.ndarray  # marks the channels that were finite and no longer are
+    leftovers: Leftovers
 
 
 @dataclass(frozen=True)
@@ -67,23 +69,26 @@ class Original:
         return np.array([[np.median(typical[types == t])] for t in types[: layout.n_targets]])
 
     @cached_property
-    def views(self) -> Views:
+    def topographies(self) -> Topographies:
         """Where the eyes show."""
         head, count = self.head, self.recording.layout.n_targets
-        field, common, own = np.zeros((3, count, 0))
+        mean_head, common, own = np.zeros((3, count, 0))
         if head.located.sum() >= ENOUGH_POSITIONS:
             common = orth(head.common[:, None])
-            field = np.zeros((count, head.span().shape[1]))
-            field[head.located] = head.span()
+            mean_head = np.zeros((count, head.span().shape[1]))
+            mean_head[head.located] = head.span()
         if self.activity is not None and (eyes := self.activity.eyes) is not None:
             own = eyes.patterns[:count, eyes.kept] / self._scales
             own /= np.linalg.norm(own, axis=0) + 1e-300
-        field, own = (x - common @ (common.T @ x) for x in (field, own))
-        spans = (orth(x, 1e-3) if x.size else x for x in (field, own, np.c_[field, own]))
-        included = head.located | (not field.size)
-        return Views(next(spans), next(spans), next(spans), common, included)
+        mean_head, own = (x - common @ (common.T @ x) for x in (mean_head, own))
+        either = np.c_[mean_head, own]
+        mean_head, own, either = (orth(x, 1e-3) if x.size else x for x in (mean_head, own, either))
+        included = head.located if mean_head.size else np.ones(count, bool)
+        return Topographies(mean_head, own, either, common, included)
 
-    def _pairs(self, segment: Segment, read: Reader, lost: np.ndarray) -> Iterator[np.ndarray]:
+    def _pairs(
+        self, segment: Segment, read: Reader, lost: np.ndarray, leftovers: Leftovers
+    ) -> Iterator[np.ndarray]:
         """Yield the data before and after at the working rate, in pieces with margins."""
         recording, factor = self.recording, working_factor(self.recording.sfreq)
         recorded, picks = version_of(recording, recording.inst), slice(len(lost))
@@ -98,6 +103,7 @@ class Original:
             if not np.isfinite(change.sum()):
                 lost |= np.any(np.isfinite(original) & ~np.isfinite(change), axis=1)
                 change[~np.isfinite(change)] = 0
+            leftovers.add(change[:, start - first : stop - first], segment.epoch, start)
             pads = reach - (start - first), reach - (last - stop)
             before, change = (
                 decimate(reflect(x, *pads) if any(pads) else x, factor, _RESAMPLING)
@@ -110,15 +116,15 @@ class Original:
         count, factor = self.recording.layout.n_targets, working_factor(self.recording.sfreq)
         powers, frame_starts, marks, events = defaultdict(list), [], [], defaultdict(list)
         blink, fast = np.zeros((2, count, 2 * _HALF_BLINK)), np.zeros((2, count))
-        lost = np.zeros(count, bool)
+        lost, leftovers = np.zeros(count, bool), Leftovers(self.recording)
         for event in self.activity.events if self.activity else ():
             events[event.piece].append(event)
         for k, segment in enumerate(self.recording.segments):
             peaks = np.array([e.peak // factor for e in events[k] if e.kind == "blink"], int)
             done = 0
-            for pair in self._pairs(segment, read, lost):
+            for pair in self._pairs(segment, read, lost, leftovers):
                 own = slice(_MARGIN, pair.shape[-1] - _MARGIN)
-                for name, power in frame_powers(pair, self.views, own).items():
+                for name, power in frame_powers(pair, self.topographies, own).items():
                     powers[name].append(power)
                 for peak in peaks[(peaks >= done) & (peaks < done + own.stop - _MARGIN)]:
                     blink += pair[..., peak - done + _MARGIN - _HALF_BLINK :][
@@ -135,6 +141,8 @@ class Original:
                 )
                 marked[int(event.kind == "saccade"), first : last + 1] = True
         joined = {name: np.hstack(parts) for name, parts in powers.items()}
-        blink -= self.views.common @ (self.views.common.T @ blink)
+        blink -= self.topographies.common @ (self.topographies.common.T @ blink)
         blinks, saccades = np.hstack(marks)
-        return Measures(joined, np.vstack(frame_starts), blinks, saccades, blink, fast, lost)
+        return Measures(
+            joined, np.vstack(frame_starts), blinks, saccades, blink, fast, lost, leftovers
+        )

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._math.change import far_from, in_the_field, left_in, share, worst_stretch
+from .._math.change import far_from, left_in, share, with_eye_topography, worst_stretch
 from .._math.survey import Reader
 from .._text.messages import listed
 from .averages import EyesInAverages, eyes_in_averages
@@ -14,12 +14,14 @@ from .measures import Measures, Original
 
 # Ratios of RMS values.
 _MOST_LEFT = 0.3  # of the eye events, beyond the EEG in them
+_MOST_OF_DEFLECTIONS = 0.5  # that the plain rule finds
 _LEAST_FAST = 0.2  # of a channel, above the eyes' band
-_MOST_WITHOUT_EYES, _MOST_STRAY = 0.1, 0.2  # of the EEG, in the worst ten seconds
+_MOST_WITHOUT_EYES, _MOST_UNEXPLAINED = 0.1, 0.2  # of the EEG, in the worst ten seconds
 _MISFIT = 0.15  # of what was removed, which any eye pattern may miss
-_LEAST_IN_THE_FIELD = 0.9
+_LEAST_EYE_SHARE = 0.9
 _MOST_BETWEEN, _MOST_BETWEEN_IF_FEW = 0.5, 0.8  # few channels are all near the eyes
-_UNEXPLAINED = 8.0  # of a slow deflection, over the usual
+_MOST_FAST_BETWEEN = 0.15
+_STRIKING = 8.0  # of a slow deflection, over the usual
 _ENOUGH_FRAMES = 10  # of small events, for the EEG in them to even out
 _SMALLEST_EFFECT = 1e-6  # volts in an average
 
@@ -36,6 +38,7 @@ class Verdict:
     change_between_events: float
     focus: tuple[int, int] | None
     averages: EyesInAverages | None
+    has_changed: bool
 
     @property
     def eyes_in_averages(self) -> float:
@@ -58,11 +61,13 @@ class _Case:
 
     def __init__(self, original: Original, measures: Measures) -> None:
         self.original, self.measures, self.powers = original, measures, measures.powers
-        self.has_field = bool(original.views.field.size)
+        self.has_positions = bool(original.topographies.mean_head.size)
         # These rest on no fit and no network, so they can show what the default method missed.
-        self.by_field = in_the_field(self.powers["field_before"], self.powers["slow_before"])
+        self.by_topography = with_eye_topography(
+            self.powers["mean_head_before"], self.powers["slow_before"]
+        )
         self.detected = measures.blinks | measures.saccades
-        self.events = self.detected | self.by_field
+        self.events = self.detected | self.by_topography
         self.quiet = far_from(self.events)
         self.between = share(*(self.powers[key][self.quiet] for key in ("change", "before")))
         self.usual = np.minimum(self.powers["before"], self.powers["after"]).mean()
@@ -89,10 +94,12 @@ class _Case:
     def eyes_left(self) -> Iterator[Reason]:
         # Beside the blinks, all the saccades together may be a small share.
         apart = self.events & far_from(self.measures.blinks)
+        if apart.sum() < _ENOUGH_FRAMES:
+            apart[:] = False
         for view, events, which in (
             ("own", self.detected, ""),
-            ("field", self.by_field, ""),
-            ("field", apart & (apart.sum() >= _ENOUGH_FRAMES), " between the blinks"),
+            ("mean_head", self.by_topography, ""),
+            ("mean_head", apart, " between the blinks"),
         ):
             before, after = (self.powers[f"{view}_{when}"] for when in ("before", "after"))
             if (left := left_in(events, before, after)) > _MOST_LEFT:
@@ -100,24 +107,38 @@ class _Case:
                 text = f"{left:.0%} of the eye activity{which} is left, most at"
                 yield f"{text} {self._when(frame)}.", frame
                 return
+        leftovers = self.measures.leftovers
+        if (train := leftovers.train_left(_MOST_OF_DEFLECTIONS)) is not None:
+            epoch, sample = leftovers.first_event(train)
+            epochs, starts = self.measures.frame_starts.T
+            frame = int(np.argmax((epochs == epoch) & (starts >= sample)))
+            yield leftovers.describe(train), frame
+
+    def faulty_references(self) -> Iterator[Reason]:
+        if faulty := self.original.recording.faulty_references:
+            text = f"{listed(faulty)} should show the eyes, but is flat or noisy, at least at times"
+            yield f"{text}. Look at the frontal channels, and mark it bad.", None
 
     def brain_taken(self) -> Iterator[Reason]:
         size, _, frame = self._worst("change")
         if not size > _MOST_WITHOUT_EYES:
             return
-        stray, stretch, at = self._worst("stray")
-        misfit = share(self.powers["stray"][stretch], self.powers["change"][stretch])
-        inside = share(self.powers["field_change"], self.powers["slow_change"])
+        unexplained, stretch, at = self._worst("unexplained")
+        misfit = share(self.powers["unexplained"][stretch], self.powers["change"][stretch])
+        inside = share(self.powers["mean_head_change"], self.powers["slow_change"])
+        most_between = _MOST_BETWEEN if self.has_positions else _MOST_BETWEEN_IF_FEW
+        # A gaze that is held is slow. A method that takes the brain takes its fast activity too.
+        fast = share(*(self.powers[key][self.quiet] for key in ("fast_change", "fast_before")))
         if not self.events.any():
             text = f"No eye activity was found, yet the EEG changed by {size:.0%} around"
             yield f"{text} {self._when(frame)}. That may be brain activity.", frame
-        elif self.has_field and inside < _LEAST_IN_THE_FIELD:
-            text = "What was removed does not have the eyes' topography. It may be brain"
-            yield f"{text} activity; most was taken at {self._when(frame)}.", frame
-        elif stray > _MOST_STRAY and misfit > _MISFIT:
-            text = f"Around {self._when(at)} the EEG changed by {stray:.0%} in a way that the eyes"
-            yield f"{text} cannot explain.", at
-        elif self.between > (_MOST_BETWEEN if self.has_field else _MOST_BETWEEN_IF_FEW):
+        elif self.has_positions and inside < _LEAST_EYE_SHARE:
+            text = "What was removed does not have the eyes' topography."
+            yield f"{text} It may be brain activity. Most was taken at {self._when(frame)}.", frame
+        elif unexplained > _MOST_UNEXPLAINED and misfit > _MISFIT:
+            text = f"Around {self._when(at)} the EEG changed by {unexplained:.0%} in a way that"
+            yield f"{text} the eyes cannot explain.", at
+        elif self.between > most_between and fast > _MOST_FAST_BETWEEN:
             text = f"Between the eye events the EEG changed by {self.between:.0%}, so brain"
             yield (
                 f"{text} activity was probably removed.",
@@ -127,13 +148,15 @@ class _Case:
     def doubts(self) -> Iterator[Reason]:
         activity, slow = self.original.activity, self.powers["slow_after"]
         frame, is_doubted = int(slow.argmax()), bool(activity and activity.doubts)
-        stands_out = np.sum(slow > _UNEXPLAINED**2 * np.median(slow)) > 1 and not self.has_field
-        if activity is None and not self.has_field:
+        stands_out = np.sum(slow > _STRIKING**2 * np.median(slow)) > 1 and not self.has_positions
+        if activity is None and not self.has_positions:
             yield "The eyes cannot be found in these channels. Name the nearest with eog=.", frame
         elif not self.events.any() and (is_doubted or stands_out):
             text = f"Deflections are left, as at {self._when(frame)}, that may be the eyes or"
             yield f"{text} may be something else.", frame
-        elif is_doubted and not self.has_field and self._worst("change")[0] > _MOST_WITHOUT_EYES:
+        elif (
+            is_doubted and not self.has_positions and self._worst("change")[0] > _MOST_WITHOUT_EYES
+        ):
             text = "With these few channels, some of what was removed cannot be told from brain"
             yield f"{text} activity.", self._worst("change")[2]
 
@@ -153,9 +176,13 @@ def verdict_on(original: Original, read: Reader) -> Verdict:
     case = _Case(original, measures := original.measure(read))
     averages = eyes_in_averages(original.recording, original.head, read)
     reasons = [*case.lost_channels(), *case.brain_taken(), *case.eyes_left()]
-    reasons = [*reasons, *_false_effects(averages)] or [*case.doubts()]
+    reasons = [*reasons, *_false_effects(averages), *case.faulty_references()] or [*case.doubts()]
     verdict = "check" if reasons else "good" if case.events.any() else "no eye activity"
     frame = reasons[0][1] if reasons else None
     focus = None if frame is None else tuple(measures.frame_starts[frame].tolist())
+    # A format may have rounded the samples.
+    has_changed = bool(case.powers["change"].max() > 1e-4 * case.usual)
     left = share(measures.blink[1] ** 2, measures.blink[0] ** 2)
-    return Verdict(verdict, [text for text, _ in reasons], left, case.between, focus, averages)
+    return Verdict(
+        verdict, [text for text, _ in reasons], left, case.between, focus, averages, has_changed
+    )

@@ -33,6 +33,15 @@ class Layout:
     largest: np.ndarray
     drifts: bool
     average_reference: bool
+    # How far each channel ever stayed from its mean, and the covariance by which a faulty channel
+    # is predicted. Models of formats 1 and 2 have neither.
+    wander: np.ndarray | None
+    covariance: np.ndarray | None
+
+    @property
+    def is_legacy(self) -> bool:
+        """Whether the model was fitted by an earlier release, and must clean as it did then."""
+        return self.wander is None
 
     @property
     def targets(self) -> list[str]:
@@ -70,6 +79,8 @@ class Layout:
             key: getattr(self, key)[:count]
             for key in "channels types level typical largest".split()
         }
+        if self.wander is not None and self.covariance is not None:
+            cut |= dict(wander=self.wander[:count], covariance=self.covariance[:count, :count])
         return replace(self, references=references, **cut)
 
     def compare_references(self, other: "Layout") -> None:
@@ -105,7 +116,7 @@ class Layout:
 
 LAYOUT_KEYS: Keys = Keys(
     "ch_names bads sfreq nave rows:channels n_targets types references level typical largest "
-    "drifts average_reference",
+    "drifts average_reference wander covariance",
     Layout,
     references=Keys("ch_names kind signals", References),
 )

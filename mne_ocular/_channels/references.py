@@ -137,7 +137,7 @@ def choose_references(info: mne.Info, eog: Any, left_out: set[str]) -> Reference
     wanted = eog_signals(info, eog)
     signals = [signal for signal in wanted if unusable.isdisjoint(signal)]
     if skipped := [name for signal in wanted for name in signal if name in unusable]:
-        warn(f"Skipping the EOG reference {listed(skipped)}: it is flat or marked bad.")
+        warn(f"Skipping the EOG reference {listed(skipped)}: it is flat, noise or marked bad.")
     if signals:
         names = [name for signal in signals for name in signal]
         names = list(dict.fromkeys(names)) if eog is not None else [n for n in kinds if n in names]

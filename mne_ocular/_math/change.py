@@ -1,4 +1,4 @@
-"""What a cleaning changed, frame by frame, and whether that was the eyes. Sizes are ratios."""
+"""Measure what a cleaning changed, frame by frame, and whether that was the eyes."""
 
 from dataclasses import dataclass
 
@@ -7,25 +7,25 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 FRAME = 16  # samples at the working rate: a quarter of a second
 _SLOW, _DRIFT = 1.5, 24.0  # samples; Gaussians that halve 8 Hz and 0.5 Hz
-# Of a deflection that is the eyes' by its field alone: its power over the usual power in that
-# field, and over the power outside it.
-_STRIKING, _IN_THE_FIELD = 14.0, 9.0
+# A deflection is the eyes' by its topography alone if its power in that topography is this many
+# times the usual one there, and this many times its power in all other topographies.
+_STRIKING, _DOMINANT = 14.0, 9.0
 _STRETCH = 40  # frames
 
 
 @dataclass(frozen=True)
-class Views:
-    """Orthonormal patterns (channels, n).
+class Topographies:
+    """Where the eyes show, as orthonormal patterns (channels, n) without the ``common`` one.
 
-    ``field`` is where anyone's eyes would show, and has no columns if that is not known. ``own``
-    is where this person's do, and ``allowed`` spans both. All leave out the ``common`` pattern.
+    ``mean_head`` has the topographies of anyone's eyes, and no columns if the positions are not
+    known. ``own`` has those of this person's eyes, and ``either`` spans both.
     """
 
-    field: np.ndarray
+    mean_head: np.ndarray
     own: np.ndarray
-    allowed: np.ndarray
+    either: np.ndarray
     common: np.ndarray
-    included: np.ndarray  # marks the channels whose place is known, or all if too few are
+    included: np.ndarray  # marks the channels whose position is known, or all if too few are
 
 
 def _framed(power: np.ndarray) -> np.ndarray:
@@ -42,34 +42,36 @@ def without_drift(x: np.ndarray) -> np.ndarray:
     return x - gaussian_filter1d(x, _DRIFT, truncate=2.5)
 
 
-def frame_powers(pair: np.ndarray, views: Views, own: slice) -> dict[str, np.ndarray]:
-    """Measure the ``own`` samples of the data before and after (2, channels, times)."""
-    pair = pair - views.common @ (views.common.T @ pair)
-    slow, pair = gaussian_filter1d(pair, _SLOW)[..., own], pair[..., own]
+def frame_powers(pair: np.ndarray, eyes: Topographies, kept: slice) -> dict[str, np.ndarray]:
+    """Measure the ``kept`` samples of the data before and after (2, channels, times)."""
+    pair = pair - eyes.common @ (eyes.common.T @ pair)
+    slow, pair = gaussian_filter1d(pair, _SLOW)[..., kept], pair[..., kept]
     change, slow_change = pair[0] - pair[1], slow[0] - slow[1]
-    field, seen = _power(views.field.T @ slow), _power(views.own.T @ slow)
+    mean_head, own = _power(eyes.mean_head.T @ slow), _power(eyes.own.T @ slow)
     powers = dict(
         before=_power(pair[0]),
         after=_power(pair[1]),
         change=_power(change),
-        stray=np.maximum(_power(change) - _power(views.allowed.T @ change), 0),
-        slow_before=_power(slow[0, views.included]),
-        slow_after=_power(slow[1, views.included]),
-        field_before=field[0],
-        field_after=field[1],
-        own_before=seen[0],
-        own_after=seen[1],
-        slow_change=_power(slow_change[views.included]),
-        field_change=_power(views.field.T @ slow_change),
+        unexplained=np.maximum(_power(change) - _power(eyes.either.T @ change), 0),
+        slow_before=_power(slow[0, eyes.included]),
+        slow_after=_power(slow[1, eyes.included]),
+        slow_change=_power(slow_change[eyes.included]),
+        fast_before=_power(pair[0] - slow[0]),
+        fast_change=_power(change - slow_change),
+        mean_head_before=mean_head[0],
+        mean_head_after=mean_head[1],
+        mean_head_change=_power(eyes.mean_head.T @ slow_change),
+        own_before=own[0],
+        own_after=own[1],
     )
     return dict(zip(powers, _framed(np.array(list(powers.values()))).astype(np.float32)))
 
 
-def in_the_field(inside: np.ndarray, every: np.ndarray) -> np.ndarray:
+def with_eye_topography(inside: np.ndarray, every: np.ndarray) -> np.ndarray:
     """Mark the frames with a large deflection of the eyes' topography, if there are several."""
     large = inside > _STRIKING * np.quantile(inside, 0.35)
-    marked = large & (inside > _IN_THE_FIELD * (every - inside))
-    return marked & (marked.sum() > 1)
+    marked = large & (inside > _DOMINANT * (every - inside))
+    return marked if marked.sum() > 1 else np.zeros_like(marked)
 
 
 def far_from(events: np.ndarray) -> np.ndarray:

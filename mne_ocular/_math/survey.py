@@ -1,13 +1,16 @@
 """One pass over a recording for what every method must know: sizes, offsets and drift."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
 CHUNK_SECONDS = 0.25
 LEAST_TREND_CHUNKS = 16  # fewer have a constant for a trend
+WANDER_CHUNKS = 12  # over which a level must hold, to be an offset and no eye movement
 _DRIFT_HZ = 0.15
 _DRIFT_RATIO = 1.5  # slow wander over everything faster, above which a recording drifts
 
@@ -29,19 +32,27 @@ def trend_of(means: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Survey:
-    """Mean and range (channels, chunks) of each chunk; ``bounds`` has epoch, start, stop, span."""
+    """The mean and the range (channels, chunks) of each quarter of a second.
+
+    ``bounds`` has a row for each such chunk: its epoch, its first sample, its end, and the number
+    of the span that it lies in. ``slopes`` (channels, chunks, 2) has the steps between the means of
+    its three thirds, in which a blink stands out and alpha does not.
+    """
 
     bounds: np.ndarray
     means: np.ndarray
     ranges: np.ndarray
+    slopes: np.ndarray
 
     def pick(self, picks: list[int] | np.ndarray) -> "Survey":
         """Keep some channels."""
-        return replace(self, means=self.means[picks], ranges=self.ranges[picks])
+        return Survey(self.bounds, self.means[picks], self.ranges[picks], self.slopes[picks])
 
     def chunks(self, which: np.ndarray | slice) -> "Survey":
         """Keep some chunks."""
-        return Survey(self.bounds[which], self.means[:, which], self.ranges[:, which])
+        return Survey(
+            self.bounds[which], self.means[:, which], self.ranges[:, which], self.slopes[:, which]
+        )
 
     @property
     def level(self) -> np.ndarray:
@@ -64,12 +75,29 @@ class Survey:
         near = near[near[:, 3] == self.bounds[k, 3]]
         return int(near[0, 1]), read(near[0, 0], near[0, 1], near[-1, 2])
 
-    def unbroken(self) -> list["Survey"]:
-        """Split into runs of adjacent chunks of one span."""
+    @property
+    def edges(self) -> np.ndarray:
+        """The first chunk of each unbroken stretch, and then the number of chunks."""
         _, start, stop, span = self.bounds.T
         cuts = np.flatnonzero((start[1:] != stop[:-1]) | (span[1:] != span[:-1])) + 1
-        edges = [0, *cuts, len(span)]
-        return [self.chunks(slice(a, b)) for a, b in zip(edges, edges[1:])]
+        return np.r_[0, cuts, len(span)]
+
+    def unbroken(self) -> list["Survey"]:
+        """Split into unbroken stretches."""
+        return [self.chunks(slice(start, stop)) for start, stop in pairwise(self.edges)]
+
+    def spans(self) -> list[tuple[int, int, int]]:
+        """Return the epoch, the first sample and the end of each unbroken stretch."""
+        if not len(self.bounds):
+            return []
+        first, last = self.bounds[self.edges[:-1]], self.bounds[self.edges[1:] - 1]
+        return list(zip(first[:, 0].tolist(), first[:, 1].tolist(), last[:, 2].tolist()))
+
+    def wander(self, level: np.ndarray) -> np.ndarray:
+        """Return how far each channel ever stays from its ``level`` for some seconds."""
+        count = min(WANDER_CHUNKS, self.means.shape[1])
+        windows = sliding_window_view(self.means, count, axis=1)[:, :: max(1, count // 2)]
+        return np.abs(np.median(windows, axis=2) - level[:, None]).max(axis=1)
 
     @property
     def knots(self) -> np.ndarray:
@@ -87,13 +115,26 @@ class Survey:
         return bool(np.any(slow > _DRIFT_RATIO * fast))
 
 
+def thirds(starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+    """Return the four edges (chunks, 4) of each chunk's thirds."""
+    return starts[:, None] + np.outer(stops - starts, range(4)) // 3
+
+
+def slopes_of(sums: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """Turn the sums (signals, chunks, 3) over the :func:`thirds` into the survey's slopes."""
+    lengths = np.diff(edges)
+    slopes = np.diff(sums / np.maximum(lengths, 1)).astype(np.float32)
+    slopes[:, lengths.min(axis=1) == 0] = 0
+    return slopes
+
+
 def take_survey(
     read: Reader, spans: list[tuple[int, int, int]], sfreq: float, block: int
 ) -> Survey:
     """Summarise the spans (epoch, start, stop), reading about ``block`` samples at a time."""
     chunk = max(2, round(CHUNK_SECONDS * sfreq))
     block = max(1, block // chunk) * chunk
-    bounds, means, ranges = [], [], []
+    bounds, means, ranges, slopes = [], [], [], []
     for index, (epoch, first, last) in enumerate(spans):
         for start in range(first, last, block):
             stop = min(start + block, last)
@@ -105,6 +146,10 @@ def take_survey(
             with np.errstate(invalid="ignore", over="ignore"):
                 high = np.maximum(np.maximum.reduceat(x, starts, axis=1), following)
                 ranges.append(high - np.minimum(np.minimum.reduceat(x, starts, axis=1), following))
-                means.append(np.add.reduceat(x, starts, axis=1) / (stops - starts))
+                edges = thirds(starts, stops)
+                sums = np.add.reduceat(x, edges[:, :3].ravel(), axis=1).reshape(len(x), -1, 3)
+                sums[:, np.diff(edges) == 0] = 0
+                means.append(sums.sum(axis=2) / (stops - starts))
+                slopes.append(slopes_of(sums, edges))
             bounds.append(np.broadcast_arrays(epoch, start + starts, start + stops, index))
-    return Survey(np.hstack(bounds).T, np.hstack(means), np.hstack(ranges))
+    return Survey(np.hstack(bounds).T, np.hstack(means), np.hstack(ranges), np.hstack(slopes))

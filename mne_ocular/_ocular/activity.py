@@ -13,27 +13,20 @@ from .._math.eyes import model
 from .._math.eyes.bands import working_factor
 from .._math.eyes.constants import INTERPOLATION_REACH, LEAST_CONFIDENCE
 from .._math.eyes.events import Event, blink_weights, find_events, without_twitches
-from .._math.eyes.evidence import count_blinks, evidence_needed, presence, weigh
+from .._math.eyes.evidence import evidence_needed, presence, weigh
 from .._math.eyes.fit import fit_eyes
 from .._math.eyes.model import EyeModel
 from .._math.eyes.network import STEP
-from .._math.eyes.principal import PrincipalComponents, principal_components
+from .._math.eyes.principal import principal_components
 from .._math.head.head import Head
 from .._math.stages import Stage, chain, decimating, local, mixing
 from .._recording.recording import Recording
-from .._recording.segments import Span
 from .._recording.task_events import conditions_of, lie_within
 
 LEAST_SECONDS = 1.0  # of data, to tell an event from its background
 _SAMPLE_SECONDS = 240.0
-_ENOUGH_BLINKS = 3
 _BATCH = 2048  # samples at the working rate, beside which the margins cost little
 
-_MISPLACED = (
-    "There are pulses with the shape of blinks but not the eyes' topography, so they are "
-    "left. They may be brain activity. If they are blinks, check that the channels have the right "
-    "names and positions, and mark faulty ones bad."
-)
 _FAINT = (
     "Something here might be the eyes, but it might be the brain, so it is left, wholly or in "
     "part. Look at the frontal channels, and if it is the eyes, use strict=False."
@@ -61,19 +54,6 @@ class EyeActivity:
     brain: Any = None
 
 
-def _spans_to_fit(recording: Recording, factor: int) -> list[Span]:
-    """Choose a sample that holds the largest deflections of the references, however rare."""
-    layout, survey = recording.layout, recording.survey
-    used = layout.weights(layout.require_references().signals).any(axis=0)
-    size = np.max(survey.ranges[used] / (survey.typical()[used, None] + 1e-300), axis=0)
-    starts = np.array([(s.epoch << 40) + s.start for s in recording.segments])
-    wanted = []
-    for k in np.argsort(-size)[:24]:
-        epoch, sample = survey.bounds[k, :2].tolist()
-        wanted.append((int(np.searchsorted(starts, (epoch << 40) + sample, "right")) - 1, sample))
-    return recording.sample_spans(factor, _SAMPLE_SECONDS, wanted)
-
-
 def _sample(
     recording: Recording, picks: Any, factor: int, task_events: Any
 ) -> tuple[list[np.ndarray], list[Condition]]:
@@ -83,7 +63,7 @@ def _sample(
             "None of the task_events lies within the data. Their first column counts samples as "
             "mne.find_events does: at the rate of the Raw, with its first_samp."
         )
-    spans, pieces = _spans_to_fit(recording, factor), []
+    spans, pieces = recording.sample_spans(factor, _SAMPLE_SECONDS), []
     for k, start, stop in spans:
         stage = decimating(factor, INTERPOLATION_REACH)
         blocks = recording.run(stage, recording.segments[k], start, stop, picks=picks)
@@ -121,18 +101,6 @@ def weighted(kept: np.ndarray, out: np.ndarray, eyes: EyeModel, strict: bool) ->
     return signals * presence(out, eyes.odds[eyes.kept]) if strict else signals
 
 
-def _has_misplaced_blinks(
-    pieces: list[np.ndarray], pca: PrincipalComponents, head: Head, references: np.ndarray
-) -> bool:
-    """Say whether there would be blinks, were the positions of the electrodes not known."""
-    if not head.located.any():
-        return False
-    nowhere = Head(head.positions[:0], head.leads[:, :0], head.is_eog)
-    eyes = fit_eyes(pca, nowhere, references[:1], 1)[0]
-    outputs: list[Any] = [_estimating(eyes)(x, True) for x in pieces]
-    return count_blinks(outputs, eyes) >= _ENOUGH_BLINKS
-
-
 def find_eyes(
     recording: Recording,
     most: int = 3,
@@ -155,8 +123,6 @@ def find_eyes(
         doubts.append(_FAINT)
     elif evidence.confidence < LEAST_CONFIDENCE:
         doubts.append(_UNSURE)
-    elif not eyes.kept.any() and _has_misplaced_blinks(pieces, pca, head, references):
-        doubts.append(_MISPLACED)
     if not (kept := eyes.kept).any():
         return EyeActivity(head, doubts)
     surest = np.max([out[2, kept].max(axis=1) for out in outputs], axis=0)

@@ -18,27 +18,33 @@ from .._channels.references import (
     no_references,
     with_posterior_reference,
 )
-from .._math.survey import Survey
-from .._text.messages import listed, logger
+from .._math.faults.channels import DEAD
+from .._math.survey import CHUNK_SECONDS, LEAST_TREND_CHUNKS, Survey
+from .._text.messages import counted, ignoring_warnings, listed, logger, warn
 from .annotations import count_epochs
+from .channel_quality import ChannelFaults, describe_faults, find_channel_faults, warn_of_unusable
 from .eog_filter import eeg_kernel, explains_more, is_highpass
-from .quality import channel_types, check_finite, loose_electrodes, survey_of, without_faults
+from .eye_moments import eye_moments
+from .quality import channel_types, check_finite, survey_of, without_faults
 from .recording import Recording
-from .segments import cut_segments
+from .segments import Segment, cut_segments
 from .stored import StoredData, check_instance
+
+_DRIFT_CHUNKS = round(60 / CHUNK_SECONDS)  # drift is looked for in each such part by itself
 
 
 def open_recording(
     inst: Any, eog: Any = None, picks: Any = None, helpers: Sequence[str] = (), cleans: bool = True
 ) -> Recording:
     """Open data for a fit. ``helpers`` are further channels to read but not clean."""
-    inst = _usable(inst)
+    inst = loaded_if_epochs(inst)
     info = inst.info
     targets, kinds = pick_targets(info, picks), classify(info)
     wanted = {*targets, *helpers}.union(*eog_signals(info, eog))
     if not (names := [n for n, kind in kinds.items() if n in wanted or kind in SCALP_KINDS]):
         raise ValueError("There is no EEG or EOG channel. Check the channel types.")
-    survey = survey_of(stored := StoredData(inst, names, targets))
+    candidates = StoredData(inst, names, targets)
+    survey = survey_of(candidates)
     left_out = {name for name, is_flat in zip(names, survey.flat) if is_flat}
     if skipped := [name for name in targets if name in left_out]:
         logger.info(f"Flat, so left unchanged: {listed(skipped)}")
@@ -46,8 +52,12 @@ def open_recording(
         check_one_head(colocated_channels(info, targets), dict(zip(names, survey.means)))
     # Another person's channels must not stand for the eyes.
     left_out |= {name for group in colocated_channels(info, names) for name in group} - wanted
+    bads = set(info["bads"]) - set(targets)
+    faults = find_channel_faults(candidates, survey, list(wanted - left_out - bads))
     if picks is None:
-        left_out.update(loose_electrodes(stored, survey, [n for n in targets if n not in left_out]))
+        warn_of_unusable(faults, unusable := [n for n in targets if n in faults.throughout])
+        left_out.update(unusable)
+    left_out |= faults.throughout - {*targets, *helpers}
     targets = [name for name in targets if name not in left_out]
     references = choose_references(info, eog, left_out)
     if eog is None and references is not None and references.kind == "eeg":
@@ -62,35 +72,120 @@ def open_recording(
             "There is no EEG to clean: every EEG channel is bad, flat or a reference. "
             "Check the channel types, or choose channels with picks=."
         )
-    every, stored = stored, StoredData(inst, channels, targets)
-    if every.interpolation or every.spans != stored.spans:
+    stored = StoredData(inst, channels, targets)
+    if candidates.bad or candidates.spans != stored.spans:
         survey = survey_of(stored)
     else:
         survey = survey.pick([names.index(name) for name in channels])
-    return _assemble(stored, survey, len(targets), references, None)
+    check_finite(stored, survey)
+    faulty = [name for name in channels if name in faults.kinds and name not in faults.throughout]
+    survey = _without_channel_faults(stored, survey, faults, faulty, references)
+    recording = _assemble(stored, survey, len(targets), references)
+    covariance = stored.covariance(recording.eye_moments)
+    with ignoring_warnings():
+        ideal = choose_references(info, eog, set(names) - wanted)
+    failing = [
+        n for n in (ideal.ch_names if ideal else ()) if n in {*faults.kinds, *faults.throughout}
+    ]
+    layout = replace(recording.layout, covariance=covariance)
+    return replace(recording, layout=layout, faulty_references=tuple(failing))
 
 
 def open_like(inst: Any, fitted: Layout, for_matrix: bool = False) -> Recording:
     """Open data with the channels and levels of a fitted layout.
 
-    A matrix that ignores the reference takes data in any unit and with any faults, and also an
-    average reference that the fitted data lacked.
+    A matrix that ignores the reference takes data in any unit and with any glitches. It also takes
+    an average reference that the fitted data lacked.
     """
-    inst = _usable(inst)
+    inst = loaded_if_epochs(inst)
     fitted.check(inst.info)
-    survey = survey_of(stored := StoredData(inst, fitted.channels, fitted.targets))
-    known = fitted.n_targets, fitted.references, fitted.level
-    recording = _assemble(stored, survey, *known, screens=not for_matrix)
+    stored = StoredData(inst, fitted.channels, fitted.targets)
+    check_finite(stored, survey := survey_of(stored))
+    is_flat = survey.flat
+    faults = find_channel_faults(stored, survey, fitted.channels, fitted.typical)
+    # A channel that was as large in the fitted data was picked by name, and so is wanted.
+    is_large = fitted.typical > 2 * np.median(fitted.typical)
+    known = {n for n, large in zip(fitted.targets, is_large) if large} & faults.throughout
+    known &= {name for name, kind in faults.kinds.items() if kind != DEAD}
+    faulty = [name for name in fitted.channels if name in faults.kinds and name not in known]
+    if not fitted.is_legacy:
+        survey = _without_channel_faults(stored, survey, faults, faulty, fitted.references, fitted)
+    elif faulty:
+        warn(
+            f"{describe_faults(stored, faults, faulty)}. A model of an earlier release cannot work "
+            "round that, so the other channels are cleaned badly there. Fit again."
+        )
+    recording = _assemble(stored, survey, fitted.n_targets, fitted.references, fitted, for_matrix)
     if not (for_matrix and recording.layout.average_reference):
         fitted.compare_references(recording.layout)
-    fitted.compare_sizes(recording.layout, survey.flat, for_matrix)
-    return recording
+    fitted.compare_sizes(recording.layout, is_flat & ~np.isin(fitted.channels, faulty), for_matrix)
+    used = fitted.references.ch_names if fitted.references else ()
+    return replace(recording, faulty_references=tuple(name for name in faulty if name in used))
 
 
-def _usable(inst: Any) -> Any:
+def loaded_if_epochs(inst: Any) -> Any:
+    """Return the data, or a loaded copy of epochs that are not loaded."""
     check_instance(inst)
-    is_unloaded_epochs = isinstance(inst, mne.BaseEpochs) and not inst.preload
-    return inst.copy().load_data() if is_unloaded_epochs else inst
+    if not isinstance(inst, mne.BaseEpochs) or inst.preload:
+        return inst
+    loaded, limited = inst.copy().load_data(), set(inst.ch_names)
+    rejected = [new for old, new in zip(inst.drop_log, loaded.drop_log) if not old and new]
+    if inst.reject and (count := sum(not limited.isdisjoint(reasons) for reasons in rejected)):
+        warn(
+            f"reject= drops {counted(count, 'epoch')} on loading, before any can be cleaned, so "
+            "the trials with blinks are lost. Make the epochs without reject=, clean them, and "
+            "then call drop_bad(reject=...). Or clean the Raw first."
+        )
+    return loaded
+
+
+def _without_channel_faults(
+    stored: StoredData,
+    survey: Survey,
+    faults: ChannelFaults,
+    faulty: list[str],
+    references: References | None,
+    fitted: Layout | None = None,
+) -> Survey:
+    """Read a prediction wherever a channel is faulty, and return the survey of the result."""
+    if not faulty:
+        return survey
+    used = [name for name in faulty if references is not None and name in references.ch_names]
+    note = f" {listed(used)} should show the eyes, so look at the result there." if used else ""
+    warn(
+        f"{describe_faults(stored, faults, faulty)}. Such a channel is left out and unchanged "
+        f"there, and the others are cleaned without it.{note} Mark it bad, or cover it with a BAD_ "
+        "annotation, to keep it out of later analyses."
+    )
+    stored.bad += [(stored.names.index(n), span) for n in faulty for span in faults.spans[n]]
+    if fitted is None:
+        is_sound = np.ones(len(survey.bounds), bool)
+        for _, (epoch, start, stop) in stored.bad:
+            epochs, starts = survey.bounds[:, :2].T
+            is_sound &= (epochs != epoch) | (starts < start) | (starts >= stop)
+        sound = survey.chunks(is_sound) if is_sound.any() else survey
+        covariance = stored.covariance(eye_moments(stored, sound, references))
+        stored.interpolate(covariance, sound.level)
+    else:
+        assert fitted.covariance is not None
+        stored.interpolate(fitted.covariance, fitted.level)
+    return survey_of(stored)
+
+
+def _drifting(
+    survey: Survey, segments: list[Segment], level: np.ndarray, is_legacy: bool
+) -> list[bool]:
+    """Say of each segment whether it wanders so far that a constant is no baseline for it."""
+    if survey.drifts(np.hstack([segment.baseline for segment in segments]), level):
+        return [True] * len(segments)
+
+    def drifts(segment: Segment, part: Survey) -> bool:
+        if is_legacy or (count := len(part.bounds)) < 4 * LEAST_TREND_CHUNKS:
+            return False
+        minutes = np.array_split(np.arange(count), max(1, count // _DRIFT_CHUNKS))
+        return any(part.chunks(each).drifts(segment.baseline[:, each], level) for each in minutes)
+
+    return [drifts(segment, part) for segment, part in zip(segments, survey.unbroken())]
 
 
 def _assemble(
@@ -98,16 +193,17 @@ def _assemble(
     survey: Survey,
     n_targets: int,
     references: References | None,
-    level: np.ndarray | None,
-    screens: bool = True,
+    fitted: Layout | None = None,
+    keeps_glitches: bool = False,
 ) -> Recording:
     """Make the layout, and the segments with the baseline that is taken off when they are read."""
     inst, info, types = stored.inst, stored.inst.info, channel_types(stored)
     if bad := len(inst.times) * count_epochs(inst) - sum(b - a for _, a, b in stored.spans):
         logger.info(f"{bad / info['sfreq']:.1f} s in BAD spans are skipped and left unchanged")
-    check_finite(stored, survey)
-    survey, has_steps = without_faults(stored, survey, n_targets) if screens else (survey, False)
-    segments, level = cut_segments(survey), survey.level if level is None else level.copy()
+    has_steps = False
+    if not keeps_glitches:
+        survey, has_steps = without_faults(stored, survey, n_targets)
+    segments, level = cut_segments(survey), survey.level if fitted is None else fitted.level.copy()
     longest = max(segments, key=len)
     count = min(len(longest), round(60 * info["sfreq"]), 2 * stored.block_size)
     probe = stored(longest.epoch, longest.start, longest.start + count)
@@ -117,14 +213,20 @@ def _assemble(
         logger.info("The EOG is read through the filter that the EEG has had; it stays unchanged.")
     else:
         kernel = None
-    typical = survey.typical()
-    if centred := kernel is not None and is_highpass(kernel):
+    if is_eog_centred := kernel is not None and is_highpass(kernel):
+        survey = replace(survey, means=survey.means.copy())
         survey.means[eog] = level[eog] = 0
         for segment in segments:
             segment.baseline[eog] = 0
-    if not (drifts := has_steps or survey.drifts(np.hstack([s.baseline for s in segments]), level)):
-        segments = [replace(s, knots=np.zeros(1), baseline=level[:, None]) for s in segments]
-    x = probe[:n_targets, :2048]
+    is_legacy = fitted is not None and fitted.is_legacy
+    drifting = (
+        [True] * len(segments) if has_steps else _drifting(survey, segments, level, is_legacy)
+    )
+    constant: dict[str, Any] = dict(knots=np.zeros(1), baseline=level[:, None])
+    segments = [s if drifts else replace(s, **constant) for s, drifts in zip(segments, drifting)]
+    # Where a channel is predicted, an average reference no longer shows.
+    x = stored.recorded(longest.epoch, longest.start, longest.start + min(count, 2048))[:n_targets]
+    x = x if np.isfinite(x).all() else probe[:n_targets, :2048]
     layout = Layout(
         ch_names=list(info["ch_names"]),
         bads=list(info["bads"]),
@@ -135,11 +237,13 @@ def _assemble(
         types=types,
         references=references,
         level=level,
-        typical=typical,
+        typical=survey.typical(),
         largest=survey.ranges.max(axis=1),
-        drifts=drifts or centred,
+        drifts=any(drifting) or is_eog_centred,
         average_reference=n_targets > 2
         and set(types[:n_targets]) == {"eeg"}
         and bool(np.std(x.mean(axis=0)) < 1e-3 * np.median(x.std(axis=1))),
+        wander=survey.wander(level),
+        covariance=None if fitted is None else fitted.covariance,
     )
     return Recording(stored, layout, segments, eog, kernel, survey)

@@ -1,20 +1,17 @@
-"""Survey stored channels, and deal with what is no EEG in them."""
+"""Survey the stored channels, and leave out the moments that are not EEG."""
 
 import mne
 import numpy as np
 
 from .._channels.names import classify
 from .._channels.positions import locate
-from .._math import faults
 from .._math.dsp import runs
+from .._math.faults.moments import find_glitches, find_lost, find_non_ocular, find_steps
 from .._math.head.constants import ENOUGH_POSITIONS
 from .._math.survey import Survey, take_survey
 from .._text.messages import listed, logger, warn
 from .segments import Span, without
 from .stored import StoredData
-
-_FRONTAL = 0.45  # towards the nose; further back, no method takes an electrode for the eyes
-_NEIGHBOUR = np.cos(np.radians(45))
 
 
 def channel_types(stored: StoredData) -> list[str]:
@@ -33,31 +30,6 @@ def times_of(stored: StoredData, spans: list[Span]) -> str:
     return listed((stored.when(epoch, start) for epoch, start, _ in spans), 5)
 
 
-def _spans(survey: Survey, which: np.ndarray) -> list[Span]:
-    if not which.any():
-        return []
-    bounds = [part.bounds.tolist() for part in survey.chunks(which).unbroken()]
-    return [(part[0][0], part[0][1], part[-1][2]) for part in bounds]
-
-
-def loose_electrodes(stored: StoredData, survey: Survey, usable: list[str]) -> list[str]:
-    """Return the usable frontal electrodes that have neighbours and share nothing with them."""
-    head = locate(stored.inst.info, stored.names, channel_types(stored))
-    picks = np.flatnonzero((head.common == 1) & np.isin(stored.names, usable))
-    if len(picks) < ENOUGH_POSITIONS:
-        return []
-    positions = head.leads[picks] @ head.positions
-    has_neighbours = np.sum(positions @ positions.T > _NEIGHBOUR, axis=1) > 2
-    matter = has_neighbours & (positions[:, 1] > _FRONTAL)
-    loose = [stored.names[row] for row in picks[faults.find_loose(survey.pick(picks)) & matter]]
-    if loose:
-        warn(
-            f"{listed(loose)}: large and unlike every other channel, as a loose electrode is, so "
-            "left out and unchanged. Add it to info['bads'], or name it in picks to clean it."
-        )
-    return loose
-
-
 def check_finite(stored: StoredData, survey: Survey) -> None:
     """Refuse NaN and inf."""
     for epoch, start, stop, _ in survey.bounds[~np.isfinite(survey.means).all(axis=0)][:1]:
@@ -72,16 +44,18 @@ def check_finite(stored: StoredData, survey: Survey) -> None:
 def without_faults(stored: StoredData, survey: Survey, n_targets: int) -> tuple[Survey, bool]:
     """Cut at steps, and leave out lost signal and glitches. Also say whether there were steps."""
     targets = np.arange(n_targets or len(stored.names))
-    lost = faults.find_lost(survey.pick(targets))
+    lost = find_lost(survey.pick(targets))
     typical = survey.chunks(~lost).typical() * np.isin(range(len(stored.names)), targets)
-    if steps := [(epoch, at, at) for epoch, at in faults.find_steps(survey, stored, typical)]:
+    if steps := [(epoch, at, at) for epoch, at in find_steps(survey, stored, typical)]:
         logger.info(f"Steps at {times_of(stored, steps)} are treated as boundaries")
         survey = survey_of(stored, without(stored.spans, steps))
-        lost = faults.find_lost(survey.pick(targets))
+        lost = find_lost(survey.pick(targets))
     if lost.any():
-        logger.info(f"No signal from {times_of(stored, _spans(survey, lost))}: left as it is")
+        logger.info(
+            f"No signal from {times_of(stored, survey.chunks(lost).spans())}: left as it is"
+        )
         survey = survey.chunks(~lost)
-    glitches = faults.find_glitches(survey, stored, channel_types(stored))
+    glitches = find_glitches(survey, stored, channel_types(stored))
     if glitches.any() and not glitches.all():
         times = [stored.when(*survey.bounds[start, :2]) for start, _ in runs(glitches)]
         warn(
@@ -97,7 +71,7 @@ def non_ocular_spans(stored: StoredData, survey: Survey) -> list[Span]:
     head = locate(stored.inst.info, stored.names, channel_types(stored))
     if len(picks := np.flatnonzero(head.located)) < ENOUGH_POSITIONS:
         return []
-    non_ocular = faults.find_non_ocular(
+    non_ocular = find_non_ocular(
         survey.pick(picks), lambda *span: stored(*span)[picks], head.span()
     )
-    return _spans(survey, non_ocular)
+    return survey.chunks(non_ocular).spans()

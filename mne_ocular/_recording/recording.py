@@ -1,6 +1,6 @@
 """A recording as methods see it: unbroken segments of finite, centred samples."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -8,9 +8,13 @@ from typing import Any
 import numpy as np
 
 from .._channels.layout import Layout
+from .._channels.references import Scalp
+from .._math.deflections import in_a_row, peaks_of, projected
+from .._math.runs import Runs
 from .._math.stages import Stage, chain, decimating, mixing
 from .._math.survey import Survey
 from .eog_filter import apply_kernel
+from .eye_moments import eye_moments
 from .quality import non_ocular_spans
 from .segments import Segment, Span, spread_sample, without
 from .stored import StoredData
@@ -32,6 +36,7 @@ class Recording:
     eog_picks: list[int]
     eog_kernel: np.ndarray | None
     survey: Survey
+    faulty_references: tuple[str, ...] = ()  # the channels that should have shown the eyes
 
     @property
     def inst(self) -> Any:
@@ -52,6 +57,45 @@ class Recording:
     def non_ocular(self) -> list[Span]:
         """The movements and pulses that nobody has marked."""
         return non_ocular_spans(self.stored, self.survey)
+
+    @cached_property
+    def eye_moments(self) -> list[tuple[int, int]]:
+        """The epoch and the sample of some clear eye events."""
+        return eye_moments(self.stored, self.survey, self.layout.references)
+
+    @cached_property
+    def runs(self) -> Runs:
+        """The blinks, and the runs that they show."""
+        layout = self.layout
+        is_eeg = np.array(layout.types) == layout.types[0]
+        is_eeg[layout.n_targets or len(is_eeg) :] = False
+        return Runs(self.survey, self._blink_weights(), is_eeg)
+
+    def _blink_weights(self) -> np.ndarray:
+        """Return the weights of a trace with the blinks: frontal EEG, or else the largest EOG."""
+        layout = self.layout
+        if layout.references is None:
+            return np.zeros(len(layout.channels))
+        if vertical := Scalp(self.inst.info, layout.targets).vertical:
+            # The back of the head shows the blinks if the reference is on the forehead.
+            signals = layout.references.signals if layout.references.kind == "eeg" else [vertical]
+            return layout.weights(signals)[0]
+        weights = layout.weights(layout.references.signals)
+        traces = projected(weights, in_a_row(self.survey.slopes))
+        return weights[np.argmax([np.sum(trace[peaks_of(trace)] ** 2) for trace in traces])]
+
+    def part(self, chunks: np.ndarray) -> "Recording":
+        """Keep the marked chunks of the survey."""
+        if chunks.all():
+            return self
+        survey, segments = self.survey.chunks(chunks), []
+        wholes = iter(self.segments)
+        whole = next(wholes)
+        for epoch, start, stop in survey.spans():
+            while whole.epoch != epoch or whole.stop < stop:
+                whole = next(wholes)
+            segments.append(replace(whole, start=start, stop=stop))
+        return replace(self, survey=survey, segments=segments)
 
     def without_non_ocular(self) -> "Recording":
         """Leave out the non-ocular artifacts."""
@@ -126,15 +170,16 @@ class Recording:
             for segment in self.segments
         ]
 
-    def sample_spans(
-        self,
-        factor: int = 1,
-        seconds: float = _SAMPLE_SECONDS,
-        wanted: Sequence[tuple[int, int]] = (),
-    ) -> list[Span]:
-        """Choose a bounded sample; see :func:`spread_sample`."""
+    def sample_spans(self, factor: int = 1, seconds: float = _SAMPLE_SECONDS) -> list[Span]:
+        """Choose a bounded sample that holds some eye events, however rare they are."""
         budget = min(seconds * self.sfreq, _SAMPLE_VALUES * factor / len(self.layout.channels))
         length = round(_PIECE_SECONDS * self.sfreq / factor) * factor
+        wanted = [
+            (k, sample)
+            for epoch, sample in (self.eye_moments if self.n_times > budget else ())
+            for k, segment in enumerate(self.segments)
+            if segment.epoch == epoch and segment.start <= sample < segment.stop
+        ]
         return spread_sample(self.segments, budget, length, wanted)
 
     def sample(

@@ -7,9 +7,11 @@ from typing import Any
 import mne
 import numpy as np
 
+from .._channels.names import classify
 from .._fixes import samples
+from .._math.prediction import with_free_reference
 from .annotations import usable_spans
-from .interpolation import Interpolation
+from .interpolation import GoodSamples, Interpolation
 
 BLOCK_VALUES = 2**20  # values read at a time
 
@@ -45,27 +47,41 @@ class StoredData:
     """Some channels of an MNE object. A Raw need not be loaded.
 
     ``spans`` are the stretches that can be used. They end at boundaries, and at BAD spans that
-    hold for all the ``targets``.
+    hold for all the ``targets``. ``bad`` lists the spans that are bad in one channel.
     """
 
     def __init__(self, inst: Any, names: list[str], targets: list[str]) -> None:
         self.inst, self.names = inst, names
         self._indices = np.array([inst.ch_names.index(name) for name in names])
         self.block_size = max(1024, BLOCK_VALUES // len(names))
-        self.spans, marked = usable_spans(inst, targets, names)
+        self.spans, self.bad = usable_spans(inst, targets, names)
         if not self.spans:
             raise ValueError("There are no data outside BAD spans, or no epochs. Keep some.")
-        self.interpolation = None
-        if marked:
-            self.interpolation = Interpolation(self._read, self.spans, marked, inst.info["sfreq"])
+        self.interpolation: Interpolation | None = None
+        if self.bad:
+            self.interpolate(self.covariance(), np.zeros(len(names)))
+
+    def _good_samples(self) -> GoodSamples:
+        return GoodSamples(self.recorded, self.spans, self.bad, self.inst.info["sfreq"])
+
+    def covariance(self, wanted: Sequence[tuple[int, int]] = ()) -> np.ndarray:
+        """Return the covariance from which one channel is predicted by the others."""
+        kinds = classify(self.inst.info)
+        is_eeg = np.array([kinds[name] == "eeg" for name in self.names])
+        return with_free_reference(self._good_samples().covariance(wanted), is_eeg)
+
+    def interpolate(self, covariance: np.ndarray, levels: np.ndarray) -> None:
+        """From now on, read a prediction in place of the samples that ``bad`` lists."""
+        self.interpolation = Interpolation(self._good_samples(), covariance, levels)
 
     def __call__(self, epoch: int, start: int, stop: int, picks: Any = slice(None)) -> np.ndarray:
         """Return samples. The result may be a view of the user's data."""
         if self.interpolation is not None:
             return self.interpolation.read(epoch, start, stop)[picks]
-        return self._read(epoch, start, stop, picks)
+        return self.recorded(epoch, start, stop, picks)
 
-    def _read(self, epoch: int, start: int, stop: int, picks: Any = slice(None)) -> np.ndarray:
+    def recorded(self, epoch: int, start: int, stop: int, picks: Any = slice(None)) -> np.ndarray:
+        """Return samples as they were recorded, the bad ones too."""
         indices = self._indices[picks].tolist()
         if not self.inst.preload:
             return self.inst.get_data(indices, int(start), int(stop), verbose="error")

@@ -1,6 +1,6 @@
 """Run a method over a recording, and subtract the artifact that it estimates."""
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -12,13 +12,13 @@ from .._channels.layout import Layout
 from .._fixes import ComputedRaw, samples
 from .._math.stages import Stage
 from .._math.survey import CHUNK_SECONDS
-from .._text.messages import progress, warn
+from .._text.messages import warn
 from .recording import Recording
 from .segments import Segment
+from .sparing import Sparing
 from .stored import as_index
 
 _LOUDER = 1.5  # power after over power before
-_LONG_WORK = 3e7  # values
 
 
 @dataclass(frozen=True)
@@ -43,26 +43,21 @@ def keep_reference(artifact: np.ndarray, layout: Layout) -> np.ndarray:
 
 
 def estimates(
-    recording: Recording, stages: Iterable[Stage | None], centred: bool
+    recording: Recording, stages: Iterable[Stage | None], centred: bool, sparing: Sparing
 ) -> Iterator[Estimate]:
     """Yield the artifact in time order. Each segment has its own stage, so no state crosses."""
     layout, powers = recording.layout, np.zeros(2)
-    delay = 0 if recording.n_times * len(layout.channels) > _LONG_WORK else 2
-    with progress(recording.n_times, "Cleaning", unit="sample", delay=delay) as bar:
-        for segment, stage in zip(recording.segments, stages):
-            start = segment.start
-            for artifact in [] if stage is None else recording.run(stage, segment, centred=centred):
-                artifact = keep_reference(artifact[:, : segment.stop - start], layout)
-                if not artifact.size:
-                    continue
-                if recording.stored.interpolation is not None:
-                    recording.stored.interpolation.spare(artifact, segment.epoch, start)
-                estimate = Estimate(segment.epoch, start, artifact)
-                powers += _powers(recording, segment, estimate)
-                yield estimate
-                start = estimate.stop
-                bar.update(artifact.shape[1])
-            bar.update(segment.stop - start)
+    for segment, stage in zip(recording.segments, stages):
+        start = segment.start
+        for artifact in [] if stage is None else recording.run(stage, segment, centred=centred):
+            artifact = keep_reference(artifact[:, : segment.stop - start], layout)
+            if not artifact.size:
+                continue
+            sparing.apply(artifact, segment.epoch, start)
+            estimate = Estimate(segment.epoch, start, artifact)
+            powers += _powers(recording, segment, estimate)
+            yield estimate
+            start = estimate.stop
     if powers[1] > _LOUDER * powers[0]:
         warn(
             f"The result has {powers[1] / powers[0]:.2g} times the power of the input, so the "
@@ -87,7 +82,9 @@ def _target_index(inst: Any, layout: Layout) -> slice | np.ndarray:
     return as_index([inst.ch_names.index(name) for name in layout.targets])
 
 
-def subtract(inst: Any, recording: Recording, found: Iterable[Estimate], window: range) -> None:
+def subtract(
+    inst: Any, recording: Recording, found: Iterable[Estimate], window: range, sparing: Sparing
+) -> None:
     """Take the estimates from a loaded instance, without moving the mean of a baseline window."""
     data, picks = samples(inst), _target_index(inst, recording.layout)
     taken: dict[int, Any] = defaultdict(float)
@@ -98,8 +95,7 @@ def subtract(inst: Any, recording: Recording, found: Iterable[Estimate], window:
             taken[estimate.epoch] += estimate.artifact[:, part].sum(axis=1) / len(window)
     for epoch, start, stop in (s.span for s in recording.segments if s.epoch in taken):
         shift = np.repeat(taken[epoch][:, None], stop - start, axis=1)
-        if recording.stored.interpolation is not None:
-            recording.stored.interpolation.spare(shift, epoch, start)
+        sparing.apply(shift, epoch, start)
         data[epoch][picks, start:stop] += shift
 
 
@@ -126,6 +122,8 @@ def subtract_lazily(
             if estimate.stop >= stop:
                 break
             pending, passed = next(found, None), estimate.stop
+        if stop >= raw.n_times:
+            deque(found, maxlen=0)  # the checks of the whole run when the estimates end
         return data
 
     return ComputedRaw(raw, read)

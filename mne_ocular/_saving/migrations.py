@@ -39,8 +39,11 @@ def _tree_from_1(tree: dict[str, Any]) -> dict[str, Any]:
 
 
 def _tree_from_2(tree: dict[str, Any]) -> dict[str, Any]:
-    new = dict(sources=None, corrections=None) if tree["class"] == "OcularWiener" else {}
-    return tree | dict(state=tree["state"] | new)
+    state = tree["state"] | dict(signatures=[], other_runs=[])
+    state["layout"]["value"] |= dict(wander=None, covariance=None)
+    if tree["class"] == "OcularWiener":
+        state |= dict(sources=None, corrections=None)
+    return tree | dict(state=state)
 
 
 MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {

@@ -6,12 +6,14 @@ from .._channels.layout import Layout
 from .._math.compiled import compiled
 
 _DRIFT_HZ = 0.1
+_LATE_DRIFT_HZ = 0.06  # for drift that the calibration did not have; it bends blinks less
 _PATIENCE = 0.5  # seconds after which a jump counts as a new offset
 
 
 @compiled()
 def _screen(
     x: np.ndarray,
+    is_used: np.ndarray,
     level: np.ndarray,
     slope: np.ndarray,
     held: np.ndarray,
@@ -21,8 +23,9 @@ def _screen(
     patience: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     out, valid = np.empty(x.shape), np.ones(x.shape[1], np.bool_)
+    used = np.flatnonzero(is_used)
     for t in range(x.shape[1]):
-        for c in range(len(x)):
+        for c in used:
             if np.isfinite(x[c, t]) and not abs(x[c, t] - level[c]) <= limit[c]:
                 waited[c] += 1
                 if waited[c] > patience or np.isnan(level[c]):
@@ -32,7 +35,7 @@ def _screen(
             else:
                 valid[t] = False
         if valid[t]:
-            for c in range(len(x)):
+            for c in used:
                 held[c] = x[c, t] - level[c]
                 # Without a slope, the level would lag a steady drift, which looks like a held gaze.
                 slope[c] += rate**2 / 4 * held[c]
@@ -44,25 +47,32 @@ def _screen(
 
 
 class Gate:
-    """Centre the channels, and bridge the samples that are not finite or far out of range."""
+    """Centre the channels, and bridge the samples that are not finite or far out of range.
 
-    def __init__(self, layout: Layout, centred: bool) -> None:
-        follows = centred and layout.drifts
-        self._centred = centred
+    ``level`` is what is taken off each channel at present.
+    """
+
+    def __init__(self, layout: Layout, follows_drift: bool) -> None:
+        count, self._sfreq = len(layout.channels), layout.sfreq
         # A drifting level is taken from the first sample.
-        self._level = (
-            np.full(len(layout.channels), np.nan) if layout.drifts else layout.level.copy()
-        )
-        self._slope, self._held = np.zeros((2, len(layout.channels)))
-        self._waited = np.zeros(len(layout.channels), np.int64)
+        self.level = np.full(count, np.nan) if layout.drifts else layout.level.copy()
+        self._slope, self._held = np.zeros((2, count))
+        self._waited = np.zeros(count, np.int64)
         self._limit = np.maximum(4 * layout.largest, 40 * layout.typical)
-        self._rate = 2 * np.pi * _DRIFT_HZ / layout.sfreq if follows else 0.0
+        self._rate = 2 * np.pi * _DRIFT_HZ / layout.sfreq if follows_drift else 0.0
         self._patience = round(_PATIENCE * layout.sfreq)
-        self(np.zeros((len(layout.channels), 0)))  # compiles now, and not in the first chunk
+        self(np.zeros((count, 0)), np.ones(count, bool))  # compiles now, and not in the first chunk
 
-    def __call__(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the screened channels, and which samples were valid."""
-        x = np.ascontiguousarray(x)
-        state = self._level, self._slope, self._held, self._limit, self._waited
-        out, valid = _screen(x, *state, self._rate, self._patience)
-        return (out if self._centred else np.where(valid, x, 0.0)), valid
+    def follow(self, offsets: np.ndarray) -> None:
+        """Add offsets to the levels, and follow any drift from now on."""
+        self.level += offsets
+        self._rate = self._rate or 2 * np.pi * _LATE_DRIFT_HZ / self._sfreq
+
+    def restart(self, channel: int, level: float) -> None:
+        """Forget the past of a channel that has come back."""
+        self.level[channel], self._slope[channel] = level, 0
+
+    def __call__(self, x: np.ndarray, is_used: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the centred channels, and which samples are valid in all that are used."""
+        state = self.level, self._slope, self._held, self._limit, self._waited
+        return _screen(np.ascontiguousarray(x), is_used, *state, self._rate, self._patience)

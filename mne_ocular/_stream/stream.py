@@ -20,7 +20,8 @@ class Stream:
     """A fitted model running on live data. Make one with the model's ``stream`` method.
 
     The output does not depend on how the data are cut into chunks. Samples that hold NaN or a
-    glitch come out as they went in, and do not disturb the others.
+    glitch come out as they went in, and do not disturb the others. A channel that dies or turns
+    noisy is left out until it recovers, with a warning.
 
     .. versionadded:: 0.1
 
@@ -36,15 +37,16 @@ class Stream:
     def __init__(
         self, layout: Layout, make_stage: Callable[[], tuple[Stage | None, int]], centred: bool
     ) -> None:
-        from .gate import Gate  # loads Numba
+        from .monitor import Monitor  # loads Numba
 
         self._stage, self.delay = make_stage()
         self.ch_names = list(layout.ch_names)
-        self._layout, self._gate = layout, Gate(layout, centred)
+        self._layout, self._monitor = layout, Monitor(layout, centred)
         self._picks = np.array([layout.ch_names.index(name) for name in layout.channels])
         # Queues of what has come in, or been estimated, and has not gone out.
         self._data = np.zeros((len(self.ch_names), self.delay))
-        self._valid = np.zeros(self.delay, bool)
+        self._valid = np.zeros((layout.n_targets, self.delay), bool)
+        self._timestamps: np.ndarray | None = None
         self._artifact = np.zeros((layout.n_targets, self.delay))
         self._stuck = 0
         self._first: np.ndarray | None = np.zeros((len(self._picks), 0))
@@ -77,14 +79,15 @@ class Stream:
         if self._stage is None or not (count := chunk.shape[1]):
             return chunk.copy()
         self._check_unit(chunk[self._picks])
-        x, valid = self._gate(chunk[self._picks])
-        self._watch(valid)
+        x, valid = self._monitor(chunk[self._picks])
+        self._watch(np.asarray(valid.any(axis=0)))
+        valid = valid[: self._layout.n_targets]
         if (artifact := self._stage(x, False)) is not None:
             self._artifact = append(self._artifact, keep_reference(artifact, self._layout))
         data, valid = append(self._data, chunk), append(self._valid, valid)
         out = data[:, :count].copy()
-        out[self._picks[: self._layout.n_targets]] -= self._artifact[:, :count] * valid[:count]
-        self._data, self._valid = data[:, count:], valid[count:]
+        out[self._picks[: self._layout.n_targets]] -= self._artifact[:, :count] * valid[:, :count]
+        self._data, self._valid = data[:, count:], valid[:, count:]
         self._artifact = self._artifact[:, count:]
         return out
 
@@ -124,7 +127,7 @@ class Stream:
         data : numpy.ndarray, shape (n_times, n_channels)
             The new samples.
         timestamps : numpy.ndarray, shape (n_times,)
-            Their times. They are returned unchanged, so the data lag them by ``delay``.
+            Their times in seconds.
         info : mne.Info | None
             The stream's info. If it is given, the channels are matched by name.
 
@@ -133,7 +136,8 @@ class Stream:
         data : numpy.ndarray, shape (n_times, n_channels)
             The cleaned samples.
         timestamps : numpy.ndarray, shape (n_times,)
-            As given.
+            The time at which each of those samples was recorded, which is ``delay`` samples
+            earlier. The zeros with which a stream begins get times before its first sample.
         """
         order: Any = slice(None)
         if info is not None and abs(info["sfreq"] / self._layout.sfreq - 1) > 1e-3:
@@ -150,4 +154,13 @@ class Stream:
             order = [info["ch_names"].index(name) for name in self.ch_names]
         out = np.empty(data.shape, data.dtype if data.dtype.kind == "f" else float)
         out[:, order] = self.process(data[:, order].T).T
-        return out, timestamps
+        return out, self._delayed(np.asarray(timestamps))
+
+    def _delayed(self, timestamps: np.ndarray) -> np.ndarray:
+        """Delay the timestamps as the samples are delayed."""
+        if not self.delay or not len(timestamps):
+            return timestamps
+        if self._timestamps is None:
+            self._timestamps = timestamps[0] - np.arange(self.delay, 0, -1) / self._layout.sfreq
+        out, self._timestamps = np.split(np.r_[self._timestamps, timestamps], [len(timestamps)])
+        return out

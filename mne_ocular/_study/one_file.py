@@ -61,7 +61,7 @@ def _row(cleaning: Cleaning, original: Original, taken: np.ndarray) -> Row:
         removed_uv=round(float(np.sqrt(np.mean(sizes**2))), 3),
         most_removed_uv=round(float(sizes.max()), 3),
         most_removed_from=layout.targets[most] if removed.any() else "",
-        outcome=cleaning.model._outcome(),
+        outcome=cleaning.model._summary(),
     )
 
 
@@ -97,8 +97,11 @@ def clean_file(
         settings.prepare(source.inst)
         cleaning = Cleaning.fit(model, source.inst)
         taken = np.zeros(len(model.ch_names_))
+        done = f"Ocular artifacts were removed using {model._description()}."
         made = dict(
-            Description=f"Ocular artifacts were removed using {model._description()}.",
+            Description=done
+            if cleaning.has_found_something
+            else "No ocular artifacts were removed.",
             Parameters={key: repr(value) for key, value in model.get_params(deep=False).items()},
         )
         cleaned = _cleaned(cleaning, taken)

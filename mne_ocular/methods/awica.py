@@ -123,6 +123,7 @@ class AWICA(Cleaner):
         rng=seed,
     )
     _can_fail = True
+    _learns_topography = False
     window: float = 20.0
     threshold: float = 0.5
     two_sided: bool = False

@@ -79,6 +79,11 @@ class Plan:
         if self.shift is not None and self.window is None:
             raise ValueError("shift needs a window. Set window too, in seconds.")
 
+    @property
+    def criterion_name(self) -> str | None:
+        """The name of the criterion, or None if it is the user's own."""
+        return self.criterion if isinstance(self.criterion, str) else None
+
     def constants(self) -> Constants:
         """Return the constants of the correction by regression."""
         return Constants(**(_REGRESSION | self.correction_params))
@@ -160,7 +165,7 @@ class ComponentMethod(Cleaner):
         sfreq, size = self._layout.sfreq, plan.ica_settings.most_components(self._n_decomposed)
         least = max(4 * size, 32)
         if plan.window == "auto":
-            for_muscle = isinstance(plan.criterion, str) and plan.criterion == "emg_psd"
+            for_muscle = plan.criterion_name == "emg_psd"
             seconds = size**2 * (_MUSCLE_WINDOW if for_muscle else _EYE_WINDOW)
             window = max(least, int(seconds * sfreq + 1e-6))
         elif (window := int(float(plan.window) * sfreq + 1e-6)) < least:
@@ -287,8 +292,24 @@ class ComponentMethod(Cleaner):
         if plan.correction == "regress":
             return plan.constants().warm_start
         # Without the high-pass it is AAR's own method, and muscles are no concern of ours.
-        is_for_muscle = isinstance(plan.criterion, str) and plan.criterion == "emg_psd"
+        is_for_muscle = plan.criterion_name == "emg_psd"
         return not (self._is_spatial or is_for_muscle or plan.ica_settings.l_freq is None)
+
+    @property
+    def _learns_topography(self) -> bool:
+        return self._plan().window is None and self._most_left is not None
+
+    @property
+    def _fits_each_run(self) -> bool:
+        return self.ica is None
+
+    @property
+    def _most_left(self) -> float | None:
+        # The user's own choice of components, or a criterion for muscle, may well leave the eyes.
+        return None if self._plan().criterion_name in (None, "emg_psd") else Cleaner._most_left
+
+    def _has_found_something(self) -> bool:
+        return self._window is not None or bool(self.selected_)
 
     @property
     def _can_fail(self) -> bool:

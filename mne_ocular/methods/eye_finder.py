@@ -23,6 +23,7 @@ class EyeFinder(Cleaner):
         max_patterns=number(at_most=8, whole=True), strict=flag, task_events=check_task_events
     )
     _ignores_non_ocular = True
+    _most_left = 0.5
     max_patterns: int = 3
     strict: bool = True
     task_events: Any = None
@@ -41,6 +42,9 @@ class EyeFinder(Cleaner):
         """Set ``patterns_``, with the largest value of each at 1."""
         peaks = patterns[np.abs(patterns).argmax(axis=0), range(patterns.shape[1])]
         self.patterns_ = patterns / np.where(peaks, peaks, 1)
+
+    def _has_found_something(self) -> bool:
+        return bool(self.patterns_.size)
 
     def _outcome(self) -> str:
         if not self.patterns_.size and not len(self.events_):

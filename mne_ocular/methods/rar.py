@@ -89,6 +89,7 @@ class RAR(Cleaner):
         per_band=flag,
     )
     _can_fail = True
+    _learns_topography = False
     frame: float = 40.0
     threshold: float = 2.5
     n_components: int | str | None = "auto"

@@ -143,6 +143,10 @@ class RegressionCleaner(Cleaner):
         return self.warm_start  # without it, the filter is the published one whatever comes
 
     @property
+    def _learns_topography(self) -> bool:
+        return self.warm_start
+
+    @property
     def _can_fail(self) -> bool:
         return "rls" not in self.algorithm
 

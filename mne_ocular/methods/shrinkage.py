@@ -124,6 +124,7 @@ class WaveletThreshold(Cleaner):
     _rules = dict(
         wavelet=check_wavelet, levels=optional(whole_range), threshold_scale=number(), literal=flag
     )
+    _learns_topography = False
     wavelet: str = "coif3"
     levels: tuple[int, int] | None = None
     threshold_scale: float = 1.5

@@ -56,8 +56,8 @@ class OcularSpatial(EyeFinder):
     Attributes
     ----------
     matrix_ : numpy.ndarray, shape (n_channels, n_channels)
-        The projection over ``ch_names_``. Outside BAD spans the output is ``matrix_ @ data``, and
-        data with an average reference get that reference again.
+        The projection over ``ch_names_``. Away from BAD spans and faulty channels, the output is
+        ``matrix_ @ data``. Data with an average reference get that reference again.
     %(found)s
     %(fitted)s
 
@@ -77,7 +77,7 @@ class OcularSpatial(EyeFinder):
 
     _saved = Keys("events:events_ patterns:patterns_ filters:_filters modelled:_has_head_model")
     _is_spatial = _is_linear = True
-    _wants_centred = False
+    _wants_centred = _fits_each_run = False
 
     @property
     def matrix_(self) -> np.ndarray:

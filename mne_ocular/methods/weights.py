@@ -9,7 +9,7 @@ from .._recording.segments import Segment
 from .._text.docs import fill
 from .._text.messages import closest
 from .._text.parameters import check_number
-from .base.cleaning import Cleaning
+from .base.cleaning import Cleaning, as_stages_see_it
 from .regression import Probe
 
 
@@ -95,7 +95,7 @@ def weight_history(
     (6, 1, 30)
     """
     check_number("decim", decim, whole=True)
-    recording = Cleaning.of(model, inst).adapting()
+    recording = as_stages_see_it(model, Cleaning.of(model, inst).recording)
     columns, weights, samples = columns_of(probe_of(model), channels), [], []
     for segment in recording.segments:
         kept, seen = _follow(model, recording, segment, columns, decim)

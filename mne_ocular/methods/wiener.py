@@ -123,6 +123,11 @@ class OcularWiener(EyeFinder):
         self._show_patterns(patterns[:, order[eyes.kept[order]]])
         return artifact_stages(patterns, signals, working_factor(recording.sfreq))
 
+    def _combine_runs(self, lengths: list[int]) -> None:
+        models = [self, *self._other_runs]
+        self.removed_ = np.sqrt(np.average([m.removed_**2 for m in models], 0, lengths))
+        self.events_ = sum((model.events_ for model in self._other_runs), self.events_)
+
     def _events_in(self, inst: Any) -> Any:
         """Return ``task_events``, unless they were given for another recording."""
         date = self.events_.orig_time

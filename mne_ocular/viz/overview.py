@@ -185,7 +185,7 @@ def plot_overview(model: Any, inst: Any, show: bool) -> "Figure":
         recording = Cleaning.of(model, part).recording
         read = version_of(recording, model.transform(part))
     is_cut = isinstance(inst, mne.io.BaseRaw | mne.BaseEpochs) and len(part) < _count(inst)
-    title = f"{type(model).__name__}: {model._outcome()}"
+    title = f"{type(model).__name__}: {model._summary()}"
     return plot_versions(recording, read, title, None, show, is_cut)
 
 

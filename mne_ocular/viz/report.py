@@ -40,22 +40,24 @@ small {{ color: #555; overflow-wrap: anywhere; }}
 """
 
 
-def _methods_sentence(model: Any) -> str:
+def _methods_sentence(model: Any, has_removed: bool) -> str:
     used = "" if model.references_ is None else f" The eye references were {model.references_}."
-    return (
-        f"Ocular artifacts were removed with mne-ocular {__version__} in MNE-Python "
-        f"{mne.__version__} ({cite('Gramfort2013')}), using {model._description()}.{used}"
-    )
+    software = f"mne-ocular {__version__} in MNE-Python {mne.__version__} ({cite('Gramfort2013')})"
+    if not has_removed:
+        return (
+            f"The data were screened for ocular artifacts with {software}, and none were removed."
+        )
+    return f"Ocular artifacts were removed with {software}, using {model._description()}.{used}"
 
 
 def _account(model: Any, verdict: Verdict, warnings: list[str]) -> str:
     settings = ", ".join(f"{key}={value!r}" for key, value in model.get_params(deep=False).items())
     entries = {
-        "Result": [model._outcome()],
+        "Result": [model._summary()],
         "References": [str(model.references_ or "none")],
         "Warnings": warnings or ["none"],
         "Settings": [f"{type(model).__name__}({settings})"],
-        "For a methods section": [_methods_sentence(model)],
+        "For a methods section": [_methods_sentence(model, verdict.has_changed)],
     }
     return html_table(summary_of(verdict) | entries)
 
@@ -71,7 +73,7 @@ def _add(
     import matplotlib.pyplot as plt
 
     model, inst = cleaning.model, cleaning.recording.inst
-    heading = f"{type(model).__name__}: {model._outcome()}"
+    heading = f"{type(model).__name__}: {model._summary()}"
     figures = {"Before and after": plot_versions(cleaning.recording, read, heading, verdict, False)}
     if hasattr(model, "scores_"):
         figures["Component scores"] = plot_scores(model, show=False)

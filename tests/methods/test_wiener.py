@@ -120,7 +120,7 @@ def pathological(raw, kind):
     return 100e-6 * bump(raw, "Fz", 0.09) * waves[kind]
 
 
-@pytest.mark.filterwarnings("ignore:There are pulses", "ignore:Something here")
+@pytest.mark.filterwarnings("ignore:.*may be blinks", "ignore:Something here")
 @pytest.mark.parametrize("kind", ["periodic discharges", "rhythmic delta", "K-complexes"])
 def test_pathological_eeg_stays_and_its_blinks_go(blinking, kind):
     raw, truth, _ = blinking
@@ -176,7 +176,7 @@ def test_a_response_that_every_blink_follows(blinking, source):
 
 def test_blinks_under_the_wrong_names_are_not_left_in_silence(blinking):
     raw = blinking.raw
-    with pytest.warns(RuntimeWarning, match="shape of blinks.*names and positions"):
+    with pytest.warns(RuntimeWarning, match="may be blinks.*names and positions"):
         mo.remove_ocular(with_data(raw, np.roll(raw.get_data(), 9, axis=0)))
 
 

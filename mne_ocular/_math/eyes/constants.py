@@ -59,7 +59,6 @@ LEAST_CONFIDENCE = 0.8  # the mean probability of the eyes in what is removed, o
 
 # Listing events.
 BLINK_ODDS, SACCADE_ODDS = -0.3, 1.0  # somewhere within an event
-CLEAR_BLINK_ODDS = 2.0  # at its peak, for a warning that blinks lie where no eyes can be
 EDGE_ODDS = -0.8  # all through it
 BLINK_GAP = 10  # the least between two peaks, and between a blink and a saccade
 TWITCH = 0.5  # of the median blink; a smaller one is not listed

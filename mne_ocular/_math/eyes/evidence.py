@@ -13,7 +13,6 @@ from scipy.special import expit, logsumexp
 from ..head.constants import ENOUGH_POSITIONS
 from ..head.head import Head
 from . import constants as c
-from .events import find_events
 from .model import EyeModel
 
 
@@ -98,14 +97,3 @@ def weigh(
     total = sum(energy.sum() for energy in energies)
     is_doubtful = needed and proof < 0.9 and strength > needed[0] - c.SUGGESTIVE
     return Evidence(weights, bool(is_doubtful), sure / total if total else 1)
-
-
-def count_blinks(outputs: list[np.ndarray], eyes: EyeModel) -> int:
-    """Count the clear blinks, if there is convincing evidence of the eyes."""
-    if weigh(outputs, eyes, c.EVIDENCE_IF_FEW).weights.max() < 0.5:
-        return 0
-    return sum(
-        event.kind == "blink" and out[2, :, event.peak].max() > c.CLEAR_BLINK_ODDS
-        for out in outputs
-        for event in find_events(0, out, np.ones(out.shape[1]))
-    )

@@ -11,6 +11,7 @@ from sklearn.exceptions import NotFittedError
 from ... import __version__
 from ..._channels.layout import LAYOUT_KEYS
 from ..._math.stages import Stage
+from ..._recording.opening import loaded_if_epochs
 from ..._recording.stored import check_instance, check_room
 from ..._saving.keys import Keys
 from ..._saving.model_file import write_model
@@ -28,6 +29,7 @@ from ..._text.parameters import (
 )
 from .cleaning import Cleaning
 from .method import Method
+from .runs import SIGNATURE_KEYS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,7 +38,11 @@ _CHANNEL_RULES: dict[str, Rule] = dict(
     eog=optional(instance(str | list | tuple | np.ndarray, "a name, or a list of names or pairs")),
     picks=checked_with_the_data,
 )
-SHARED_KEYS: Keys = Keys("warnings:warnings_ layout:_layout", layout=LAYOUT_KEYS)
+SHARED_KEYS: Keys = Keys(
+    "warnings:warnings_ layout:_layout signatures:_signatures",
+    layout=LAYOUT_KEYS,
+    signatures=SIGNATURE_KEYS,
+)
 
 
 class Cleaner(Method, TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
@@ -51,13 +57,23 @@ class Cleaner(Method, TransformerMixin, BaseEstimator, auto_wrap_output_keys=Non
     def __repr__(self, N_CHAR_MAX: int = 700) -> str:
         if not self.__sklearn_is_fitted__():
             return f"<{super().__repr__(N_CHAR_MAX)} | not fitted>"
-        fitted = f"fitted to {len(self.ch_names_)} channels: {self._outcome()}"
+        fitted = f"fitted to {len(self.ch_names_)} channels: {self._summary()}"
         return f"<{super().__repr__(N_CHAR_MAX)} | {fitted}>"
 
-    def _note(self) -> str:
+    def _summary(self) -> str:
+        """Say what the fit found, and which of several fits is used where."""
+        if not (count := len(self._other_runs)):
+            return self._outcome()
+        return (
+            f"{self._outcome()}; {count + 1} kinds of run were fitted apart. New data get the fit "
+            "whose blinks are most like theirs, and streams and data without blinks get the first"
+        )
+
+    def _note(self, has_removed: bool) -> str:
         """Say what was done, for ``info["description"]``."""
         settings = " ".join(BaseEstimator.__repr__(self).split())
-        return f"Eye artifacts removed by mne-ocular {__version__} with {settings}."
+        what = "Eye artifacts removed" if has_removed else "No eye artifacts removed"
+        return f"{what} by mne-ocular {__version__} with {settings}."
 
     def _check_parameters(self) -> None:
         """Refuse a parameter that no recording could make right."""
@@ -166,7 +182,8 @@ class Cleaner(Method, TransformerMixin, BaseEstimator, auto_wrap_output_keys=Non
         """
         self._check_fitted()
         check_flags(overwrite=overwrite)
-        write_model(self, SHARED_KEYS.dump(self) | self._saved.dump(self), path, overwrite)
+        others = dict(other_runs=self._saved.dump(self._other_runs))
+        write_model(self, SHARED_KEYS.dump(self) | self._saved.dump(self) | others, path, overwrite)
 
     def stream(self, *, lookahead: float | None = None) -> Stream:
         """Start cleaning live data with this fitted model.
@@ -227,4 +244,4 @@ def _loaded(inst: Any, copy: bool) -> Any:
         return inst
     if not copy:
         raise ValueError("copy=False needs loaded data. Call load_data() first, or use copy=True.")
-    return inst.copy().load_data()
+    return loaded_if_epochs(inst) if isinstance(inst, mne.BaseEpochs) else inst.copy().load_data()

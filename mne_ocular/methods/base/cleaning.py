@@ -1,5 +1,6 @@
 """A fitted method together with an open recording: the one way that any method is run."""
 
+import heapq
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -7,15 +8,21 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..._math.stages import Stage
+from ..._ocular.leftovers import Leftovers
+from ..._recording.annotations import count_epochs
 from ..._recording.baseline import baseline_samples
 from ..._recording.quality import times_of
 from ..._recording.recording import Recording
+from ..._recording.segments import without
+from ..._recording.sparing import FADE_SECONDS, Sparing
 from ..._recording.stored import check_instance
 from ..._recording.subtraction import Estimate, estimates, subtract, subtract_lazily
-from ..._text.messages import logger, record_warnings, warn
+from ..._text.messages import logger, progress, record_warnings, warn
+from .nothing_removed import explain_nothing_removed
+from .runs import Part, assign_runs, fit_runs, unfitted_copy
 
 _BLINK_SECONDS = 0.4
+_LONG_WORK = 3e7  # values, from which the progress bar shows at once
 
 
 def _check_epochs(inst: Any) -> None:
@@ -27,30 +34,50 @@ def _check_epochs(inst: Any) -> None:
         )
 
 
-@dataclass(frozen=True)
+def as_stages_see_it(model: Any, recording: Recording) -> Recording:
+    """Return the samples of a recording that a method works on."""
+    if model._is_linear:
+        return recording.with_faults()
+    if model._adapts and recording.non_ocular:
+        warn(
+            f"Movements or pulses at {times_of(recording.stored, recording.non_ocular)} would "
+            "disturb this method, and are left as they are. Cover them with BAD_ annotations to "
+            "keep them out of later analyses."
+        )
+        return recording.without_non_ocular()
+    return recording
+
+
+@dataclass
 class Cleaning:
-    """A model, and a recording that it can clean. The fit may have left ``stages`` for it."""
+    """A model, and a recording that it can clean.
+
+    ``is_fresh`` says that the model was just fitted on these data. ``has_removed`` is known once
+    the data have been cleaned.
+    """
 
     model: Any
     recording: Recording
-    stages: Iterable[Stage] | None = None
+    parts: list[Part]
+    is_fresh: bool = False
+    has_removed: bool = False
 
     @classmethod
     def fit(cls, model: Any, inst: Any) -> "Cleaning":
         """Fit a copy and take over its state, so that a failure leaves the model as it was."""
         model._check_parameters()
-        fresh = type(model)(**model.get_params(deep=False))
+        fresh = unfitted_copy(model)
         with record_warnings() as fresh.warnings_:
             recording = fresh._open(inst)
             _check_epochs(inst)
             fresh._layout = recording.layout
             logger.info(f"Eye references: {fresh.references_ or 'none'}")
-            stages = fresh._fit(
-                recording if fresh._ignores_non_ocular else recording.without_non_ocular()
-            )
+            parts = fit_runs(fresh, recording)
+            if not any(part.model._has_found_something() for part in parts):
+                explain_nothing_removed(fresh, recording, True)
         vars(model).update(vars(fresh))
-        logger.info(f"{type(model).__name__}: {model._outcome()}")
-        return cls(model, recording, stages)
+        logger.info(f"{type(model).__name__}: {model._summary()}")
+        return cls(model, recording, parts, True)
 
     @classmethod
     def of(cls, model: Any, inst: Any) -> "Cleaning":
@@ -65,43 +92,78 @@ class Cleaning:
             )
         if not model._is_spatial:
             _check_epochs(inst)
-        return cls(model, model._open_like(inst))
+        recording = model._open_like(inst)
+        return cls(model, recording, assign_runs(model, recording))
 
-    def adapting(self) -> Recording:
-        """Return the recording as the stages see it."""
-        recording = self.recording
-        if self.model._is_linear:
-            return recording.with_faults()
-        if self.model._adapts and recording.non_ocular:
-            warn(
-                f"Movements or pulses at {times_of(recording.stored, recording.non_ocular)} would "
-                "disturb this method, and are left as they are. Cover them with BAD_ "
-                "annotations to keep them out of later analyses."
+    @property
+    def has_found_something(self) -> bool:
+        """Whether the fit of any run has found something to remove."""
+        return any(part.model._has_found_something() for part in self.parts)
+
+    def _sparing(self, seen: list[Recording]) -> Sparing:
+        """Return what must stay as it is: all that no stage sees, and the bad spans of channels."""
+        inst, layout = self.recording.inst, self.recording.layout
+        if layout.is_legacy:
+            return Sparing([], self.recording.stored.bad, 0)
+        whole = [(epoch, 0, len(inst.times)) for epoch in range(count_epochs(inst))]
+        gaps = without(whole, [segment.span for each in seen for segment in each.segments])
+        return Sparing(gaps, self.recording.stored.bad, round(FADE_SECONDS * layout.sfreq))
+
+    def _estimates(self) -> tuple[Iterator[Estimate], Sparing]:
+        seen = [as_stages_see_it(part.model, part.recording) for part in self.parts]
+        sparing = self._sparing(seen)
+        each = [
+            estimates(
+                recording,
+                part.stages or part.model._stages(recording),
+                part.model._wants_centred,
+                sparing,
             )
-            return recording.without_non_ocular()
-        return recording
+            for part, recording in zip(self.parts, seen)
+        ]
+        return self._checked(heapq.merge(*each, key=lambda e: (e.epoch, e.start))), sparing
 
-    def _estimates(self) -> Iterator[Estimate]:
-        model, recording = self.model, self.adapting()
-        return estimates(recording, self.stages or model._stages(recording), model._wants_centred)
+    def _checked(self, found: Iterator[Estimate]) -> Iterator[Estimate]:
+        """Pass the estimates on, and in the end say if they have left the blinks."""
+        recording, model = self.recording, self.model
+        leftovers = Leftovers(recording)
+        delay = 0 if recording.n_times * len(recording.layout.channels) > _LONG_WORK else 2
+        with progress(recording.n_times, "Cleaning", unit="sample", delay=delay) as bar:
+            for estimate in found:
+                leftovers.add(estimate.artifact, estimate.epoch, estimate.start)
+                self.has_removed = self.has_removed or bool(estimate.artifact.any())
+                yield estimate
+                bar.update(estimate.artifact.shape[1])
+            bar.update(max(0, recording.n_times - bar.n))
+        was_told = self.is_fresh and not self.has_found_something
+        if not self.has_removed and not was_told:
+            explain_nothing_removed(model, recording, self.is_fresh)
+        elif (
+            self.has_removed
+            and model._most_left
+            and (train := leftovers.train_left(model._most_left))
+        ):
+            warn(leftovers.describe(train))
 
     def loaded(self, in_place: bool, ours: bool) -> Any:
         """Return the cleaned data. Data that are ``ours`` can be spoilt by an error."""
         out = self.recording.inst if in_place or ours else self.recording.inst.copy()
         with record_warnings():
-            found: Iterable[Estimate] = self._estimates()
+            found: Iterable[Estimate]
+            found, sparing = self._estimates()
             found = list(found) if in_place and self.model._can_fail else found
             # A matrix keeps a baseline at zero by itself.
             baseline = range(0) if self.model._is_linear else baseline_samples(self.recording)
-            subtract(out, self.recording, found, baseline)
-        return self._noted(out)
+            subtract(out, self.recording, found, baseline, sparing)
+        return self._noted(out, self.has_removed)
 
-    def _noted(self, inst: Any) -> Any:
-        lines = [inst.info["description"], self.model._note()]
+    def _noted(self, inst: Any, has_removed: bool) -> Any:
+        lines = [inst.info["description"], self.model._note(has_removed)]
         inst.info["description"] = "\n".join(line for line in lines if line)
         return inst
 
     def lazy(self, taken: np.ndarray) -> mne.io.BaseRaw:
         """Return a Raw that is cleaned as it is read; see :func:`subtract_lazily`."""
         inst, layout = self.recording.inst, self.recording.layout
-        return self._noted(subtract_lazily(inst, layout, self._estimates(), taken))
+        cleaned = subtract_lazily(inst, layout, self._estimates()[0], taken)
+        return self._noted(cleaned, self.has_found_something)

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any, ClassVar
 
 from ..._channels.layout import Layout
+from ..._math.runs import Signature
 from ..._math.stages import Stage
 from ..._recording.opening import open_like, open_recording
 from ..._recording.recording import Recording
@@ -36,12 +37,25 @@ class Method:
     eog: Any
     picks: Any
     _layout: Layout
+    _signatures: list[Signature]  # of the runs that this model and the others were fitted on
+    _other_runs: list[Any]  # a model for each further kind of run
     _is_spatial: Any = False  # each output sample rests on the same input sample alone
     _is_linear: Any = False  # one matrix acts on every sample outside BAD spans, whatever it holds
     _wants_centred: Any = True  # offsets and drift are kept from the stages
     _can_fail: Any = False  # a stage may raise an error halfway through the data
     _adapts: Any = False  # a stage learns or spreads what it sees, so movements are kept from it
     _ignores_non_ocular: Any = False  # movements need not be kept from the fit
+
+    _learns_topography: Any = True  # the fit rests on the cap's position and the channels' gains
+    _fits_each_run: Any = True  # so runs that differ get a fit each; otherwise it warns of them
+    _most_left: Any = 0.85  # the share of the blinks that may stay without a warning; None for any
+
+    def _has_found_something(self) -> bool:
+        """Say whether the fit has found anything to remove, as far as it can know."""
+        return True
+
+    def _combine_runs(self, lengths: list[int]) -> None:
+        """Make the fitted attributes cover ``_other_runs`` too. ``lengths`` count the samples."""
 
     def _open(self, inst: Any) -> Recording:
         return open_recording(inst, self.eog, self.picks)

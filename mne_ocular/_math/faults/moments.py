@@ -1,18 +1,17 @@
-"""Find what is not EEG: lost signal, steps, glitches, movements and loose electrodes.
+"""Find the moments that are not EEG: lost signal, steps, glitches and movements.
 
 Sizes are multiples of a channel's typical range within a chunk of the survey.
 """
 
 import numpy as np
 
-from .dsp import correlate_rows, robust_sd, runs
-from .survey import CHUNK_SECONDS, Reader, Survey
+from ..dsp import runs
+from ..survey import CHUNK_SECONDS, Reader, Survey
 
 _ABRUPT, _ENORMOUS, _RINGING = 30.0, 1000.0, 6.0  # a clean EOG reaches 30, but not in one sample
 _SILENT, _LOST_SECONDS = 0.003, 0.5
 _STEP, _STEP_CONTRAST = 1.2, 4.0  # the second is over the changes next to it
 _MOVEMENT, _MOVEMENT_EDGE, _MOST_MOVEMENT = 2.5, 1.8, 0.25  # the last is a share of the time
-_LOOSE_SIZE, _LOOSE_RANGE, _LOOSE_CORRELATION, _LOOSE_CHUNKS = 3.0, 1.5, 0.45, 80
 
 
 def _sizes(survey: Survey, typical: np.ndarray) -> np.ndarray:
@@ -96,21 +95,3 @@ def find_non_ocular(survey: Survey, read: Reader, fields: np.ndarray) -> np.ndar
         fading = min(2, (stop - start) // 4)
         non_ocular[max(0, start - fading) : stop + fading] |= seeds[start:stop].any()
     return non_ocular
-
-
-def find_loose(survey: Survey) -> np.ndarray:
-    """Mark the large channels that share next to nothing with any other, unlike real EEG."""
-    x = np.diff(survey.means[:, np.isfinite(survey.means).all(axis=0)])
-    if x.shape[1] < _LOOSE_CHUNKS:
-        return np.zeros(len(x), bool)
-    x = x[:, :: 1 + x.shape[1] // 4000]
-    x = x - np.median(x, axis=0)
-    size = robust_sd(x)
-    # An electrode that only drifts, as with sweat, still records the EEG.
-    is_noisy = survey.typical() > _LOOSE_RANGE * np.median(survey.typical())
-    if not (large := is_noisy & (size > _LOOSE_SIZE * np.median(size))).any():
-        return large
-    # A few blinks may be all that is shared, and a few pops may hide the rest.
-    both = x, np.clip(x, -4 * size[:, None], 4 * size[:, None])
-    shared = np.max([np.abs(correlate_rows(y, y) - np.eye(len(y))) for y in both], axis=(0, 2))
-    return large & (shared < _LOOSE_CORRELATION)

@@ -1,0 +1,1 @@
+"""Find what is not EEG in a recording."""

@@ -1,0 +1,191 @@
+"""Find the channels that are dead or noisy, and when. Live and offline cleaning share the tests.
+
+A channel is compared with its *peers*, which are the channels that show how large the EEG is at
+each moment. Brain and eyes reach several electrodes, so a channel is noisy only if it is large and
+also shares next to nothing with its peers.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from ..dsp import correlate_rows, decimate, kurtosis, reflect, robust_sd, runs
+from ..survey import Reader, Survey
+
+DEAD, NOISY = "dead", "noisy"
+# The chunks of the survey that a fault must last. Blinks can fill an EOG for some seconds.
+DEAD_CHUNKS, NOISY_CHUNKS, NOISY_EOG_CHUNKS = 4, 8, 32
+_LEAST_PEERS = 4
+_SMALL, _LARGE = 0.2, 2.5  # of the size that is expected of a channel
+_SILENT = 0.02  # of its usual size, where there are too few peers
+_LARGEST_USUAL = 2.0  # the most that is expected of a channel, over its peers
+_UNRELATED = 0.5  # the largest correlation of a noisy channel with any peer
+_TEST_RATE = 32.0  # Hz; mains hum and most of the muscles' activity do not reach it
+_LONGEST_LULL = 24  # chunks within noise; the channel is not trusted for so short a time
+_WINDOW_CHUNKS, _MOST_WINDOWS = 16, 9
+# For the tests on a whole recording, which look at the means of the chunks.
+_LEAST_CHUNKS = 80
+_LOOSE_SIZE, _LOOSE_RANGE, _LOOSE_CORRELATION = 3.0, 1.5, 0.45
+_DETACHED_CORRELATION, _PEAKED = 0.35, 2.0
+
+
+@dataclass(frozen=True)
+class Fault:
+    """One channel's fault, from the chunk ``start`` to before the chunk ``stop``."""
+
+    channel: int
+    kind: str
+    start: int
+    stop: int
+
+
+@dataclass(frozen=True)
+class ChannelTest:
+    """The tests for one set of channels. ``usual`` is each one's range in a chunk when sound."""
+
+    usual: np.ndarray
+    is_peer: np.ndarray
+    is_eog: np.ndarray
+    sfreq: float
+
+    def sizes(self, ranges: np.ndarray) -> np.ndarray:
+        """Return ranges (channels, chunks) as multiples of what the peers lead one to expect."""
+        relative = ranges / (self.usual[:, None] + 1e-300)
+        if self.is_peer.sum() < _LEAST_PEERS:
+            # Only silence can be told, and only while another channel goes on.
+            is_silent = (relative < _SILENT) & (relative.max(axis=0) > _SMALL)
+            return np.where(is_silent, 0.0, 1.0)
+        share = self.usual / (np.median(self.usual[self.is_peer]) + 1e-300)
+        # An EOG can be on any scale, but EEG that is always large may be always noisy.
+        share = np.where(self.is_eog, share, np.minimum(share, _LARGEST_USUAL))
+        expected = np.outer(share, np.median(ranges[self.is_peer], axis=0))
+        return np.divide(ranges, expected, out=np.ones_like(ranges), where=expected > 0)
+
+    def suspects(self, ranges: np.ndarray) -> dict[str, np.ndarray]:
+        """Mark the chunks in which a channel is so small or so large that it needs a test."""
+        sizes = self.sizes(ranges)
+        return {DEAD: sizes < _SMALL, NOISY: sizes > 0.8 * _LARGE}
+
+    def duration(self, channel: int, kind: str) -> int:
+        """Return the number of chunks that a fault must last."""
+        if kind == DEAD:
+            return DEAD_CHUNKS
+        return NOISY_EOG_CHUNKS if self.is_eog[channel] else NOISY_CHUNKS
+
+    def confirms(self, x: np.ndarray, channel: int, kind: str) -> bool:
+        """Say whether a suspect channel has the fault in some unbroken samples."""
+        if self.is_peer.sum() < _LEAST_PEERS:
+            return True
+        factor = max(1, round(self.sfreq / _TEST_RATE))
+        x = decimate(reflect(x, 3 * factor, 3 * factor), factor, 3)
+        if (n_chunks := x.shape[1] // 8) < 2:
+            return False
+        ranges = np.ptp(x[:, : 8 * n_chunks].reshape(len(x), n_chunks, 8), axis=2)
+        size = np.median(self.sizes(ranges)[channel])
+        if kind == DEAD:
+            return bool(size < _SMALL)
+        # Slow noise shows better in the changes over half a second than within a chunk.
+        lag = min(16, x.shape[1] // 2)
+        changes = np.median(np.abs(x[:, lag:] - x[:, :-lag]), axis=1, keepdims=True)
+        size = max(size, 0.8 * self.sizes(changes)[channel, 0])
+        slopes, others = np.diff(x), self.is_peer & (np.arange(len(x)) != channel)
+        if others.sum() > _LEAST_PEERS:
+            # An average reference hands a share of the noise to every channel.
+            slopes[~self.is_eog] -= np.median(slopes[others], axis=0)
+        shared = np.abs(correlate_rows(slopes[[channel]], slopes[others])).max()
+        return bool(size > _LARGE and shared < _UNRELATED)
+
+
+def sound_ranges(survey: Survey, is_peer: np.ndarray, is_eog: np.ndarray) -> np.ndarray:
+    """Return each channel's usual range, even if it is dead or noisy most of the time."""
+    low, median, high = levels = np.quantile(survey.ranges, [0.1, 0.5, 0.9], axis=1) + 1e-300
+    peers = np.median(median[is_peer])
+    nearest = np.choose(np.abs(np.log(levels / peers)).argmin(axis=0), levels)
+    # An EOG can be on any scale, so it must be far from its median before that is doubted.
+    is_doubted = (median < 0.02 * high) | ((low < 0.2 * median) & (low > _SMALL * peers))
+    return np.where(is_eog & ~is_doubted, median, nearest)
+
+
+def _windows(survey: Survey, start: int, stop: int) -> list[tuple[int, int, int]]:
+    """Return a few unbroken spans that are spread over some chunks."""
+    spans = [
+        (int(part[0, 0]), int(part[0, 1]), int(part[-1, 2]))
+        for piece in survey.chunks(slice(start, stop)).unbroken()
+        for part in np.array_split(piece.bounds, max(1, len(piece.bounds) // _WINDOW_CHUNKS))
+    ]
+    return spans[:: 1 + len(spans) // _MOST_WINDOWS]
+
+
+def _stretches(marked: np.ndarray, kind: str) -> np.ndarray:
+    """Return the start and the stop of each stretch in which a channel is mostly suspect."""
+    return runs(median_filter(marked, 3 if kind == DEAD else 11, mode="nearest"))
+
+
+def _joined(faults: list[Fault], n_chunks: int) -> list[Fault]:
+    """Widen one channel's faults of one kind to where they may begin, and close the lulls."""
+    is_faulty = np.zeros(n_chunks + 2, bool)
+    reach, lull = (1, 0) if faults[0].kind == DEAD else (3, _LONGEST_LULL)
+    for fault in faults:
+        is_faulty[max(0, fault.start - reach) + 1 : min(n_chunks, fault.stop + reach) + 1] = True
+    is_faulty[[0, -1]] = True  # a lull at either end is closed too
+    for start, stop in runs(~is_faulty):
+        is_faulty[start:stop] = stop - start <= lull
+    return [replace(faults[0], start=a, stop=b) for a, b in runs(is_faulty[1:-1]).tolist()]
+
+
+def find_faults(survey: Survey, read: Reader, test: ChannelTest) -> list[Fault]:
+    """Return the stretches in which a channel is dead or noisy."""
+    suspects, faults = test.suspects(survey.ranges), []
+    changes = np.abs(np.diff(survey.means, prepend=survey.means[:, :1]))
+    changes[:, survey.edges[:-1]] = 0
+    suspects[NOISY] |= test.suspects(survey.ranges + 2 * changes)[NOISY]
+    for kind, marked in suspects.items():
+        for channel in np.flatnonzero(marked.sum(axis=1) >= DEAD_CHUNKS).tolist():
+            own = []
+            for start, stop in _stretches(marked[channel], kind).tolist():
+                if stop - start < test.duration(channel, kind):
+                    continue
+                windows = _windows(survey, start, stop)
+                if np.mean([test.confirms(read(*span), channel, kind) for span in windows]) > 0.4:
+                    own.append(Fault(channel, kind, start, stop))
+            faults += _joined(own, marked.shape[1]) if own else []
+    return faults
+
+
+def _slow_changes(survey: Survey) -> np.ndarray:
+    x = np.diff(survey.means[:, np.isfinite(survey.means).all(axis=0)])
+    return x[:, :: 1 + x.shape[1] // 4000]
+
+
+def find_loose(survey: Survey) -> np.ndarray:
+    """Mark the channels whose slow activity is large and like no other channel's, throughout."""
+    if (x := _slow_changes(survey)).shape[1] < _LEAST_CHUNKS:
+        return np.zeros(len(x), bool)
+    x = x - np.median(x, axis=0)
+    size = robust_sd(x)
+    # An electrode that only drifts, as with sweat, still records the EEG.
+    is_noisy = survey.typical() > _LOOSE_RANGE * np.median(survey.typical())
+    if not (large := is_noisy & (size > _LOOSE_SIZE * np.median(size))).any():
+        return large
+    # A few blinks may be all that is shared, and a few pops may hide the rest.
+    both = x, np.clip(x, -4 * size[:, None], 4 * size[:, None])
+    shared = np.max([np.abs(correlate_rows(y, y) - np.eye(len(y))) for y in both], axis=(0, 2))
+    return large & (shared < _LOOSE_CORRELATION)
+
+
+def find_detached(survey: Survey, is_eog: np.ndarray, is_peer: np.ndarray) -> np.ndarray:
+    """Mark the EOG channels that hold only noise, throughout.
+
+    A sound EOG also looks like noise if the eyes are still. So it must be large too, or else the
+    EEG must have events that no EOG shows.
+    """
+    is_noise = np.zeros(len(is_eog), bool)
+    if not is_eog.any() or (x := _slow_changes(survey)).shape[1] < _LEAST_CHUNKS:
+        return is_noise
+    shared = np.abs(correlate_rows(x[is_eog], x[is_peer])).max(axis=1)
+    is_noise[is_eog] = (shared < _DETACHED_CORRELATION) & (kurtosis(x[is_eog]) < _PEAKED)
+    if is_noise[is_eog].all() and kurtosis(x[is_peer]).max() > _PEAKED:
+        return is_noise
+    typical = survey.typical()
+    return is_noise & (typical > _LARGE * np.median(typical[is_peer]))

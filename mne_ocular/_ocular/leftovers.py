@@ -1,0 +1,109 @@
+"""Check by a plain rule whether a cleaning has left the blinks, and say what the cause may be."""
+
+import numpy as np
+
+from .._channels.positions import locate
+from .._channels.references import Scalp
+from .._math.deflections import Train, find_trains, in_a_row, near, projected
+from .._math.survey import slopes_of, thirds
+from .._recording.recording import Recording
+from .._text.messages import listed
+
+_FRONTAL = 0.6  # towards the nose, for the electrode at which blinks are largest
+_NEIGHBOUR = np.cos(np.radians(45))
+_REMOVED_ELSEWHERE = 0.4  # of the frontal trace, away from the deflections
+_HIGHEST_HIGHPASS = 3.0  # Hz; beyond it, little of a blink's shape is left
+_LITTLE_SLOW = 0.012  # the size of the means' changes over the range; EEG has about 0.15
+
+
+def lacks_slow_activity(recording: Recording) -> bool:
+    """Say whether the data were high-passed so far that blinks cannot be recognised."""
+    survey = recording.survey.pick(np.arange(recording.layout.n_targets))
+    if recording.inst.info["highpass"] > _HIGHEST_HIGHPASS or len(survey.bounds) < 8:
+        return bool(recording.inst.info["highpass"] > _HIGHEST_HIGHPASS)
+    changes = np.median(np.abs(np.diff(survey.means)), axis=1)
+    return bool(np.all(changes < _LITTLE_SLOW * survey.typical()))
+
+
+class Leftovers:
+    """Follow what is taken from the blink-like deflections of a recording."""
+
+    def __init__(self, recording: Recording) -> None:
+        self._recording, layout = recording, recording.layout
+        # Channels of another type have another unit.
+        self._picks = np.flatnonzero(np.array(layout.types[: layout.n_targets]) == layout.types[0])
+        names = [layout.channels[k] for k in self._picks]
+        vertical = Scalp(recording.inst.info, names).vertical
+        frontal = np.array([vertical.get(name, 0.0) for name in names])
+        self._survey = recording.survey.pick(self._picks)
+        self._slopes = in_a_row(self._survey.slopes)
+        self._trains = find_trains(self._slopes, frontal)
+        self._weights = np.zeros((len(self._trains) + 1, layout.n_targets))
+        self._weights[:, self._picks] = [*(train.weights for train in self._trains), frontal]
+        epochs, starts, stops, _ = self._survey.bounds.T
+        # Samples are counted as if the epochs were laid end to end.
+        self._edges = thirds(starts, stops) + epochs[:, None] * len(recording.inst.times)
+        self._starts, self._stops = self._edges[:, :3].ravel(), self._edges[:, 1:].ravel()
+        self._sums = np.zeros((len(self._weights), len(self._starts)))
+
+    def add(self, artifact: np.ndarray, epoch: int, start: int) -> None:
+        """Take note of what is removed from the targets, from one sample on."""
+        if not self._trains:
+            return
+        first, count = epoch * len(self._recording.inst.times) + start, artifact.shape[1]
+        inside = slice(
+            np.searchsorted(self._stops, first), np.searchsorted(self._starts, first + count)
+        )
+        totals = np.pad(np.cumsum(self._weights @ artifact, axis=1), ((0, 0), (1, 0)))
+        starts, stops = (np.clip(x[inside] - first, 0, count) for x in (self._starts, self._stops))
+        self._sums[:, inside] += totals[:, stops] - totals[:, starts]
+
+    def train_left(self, most_left: float) -> Train | None:
+        """Return the largest train if more than a share of every train is left."""
+        if not self._trains:
+            return None
+        before = projected(self._weights[:, self._picks], self._slopes)
+        taken = in_a_row(slopes_of(self._sums.reshape(len(before), -1, 3), self._edges))
+        sizes = []
+        for train, x, y in zip(self._trains, before, taken):
+            if np.median(np.abs(1 - y[train.peaks] / x[train.peaks])) < most_left:
+                return None
+            sizes.append(np.sum(x[train.peaks] ** 2))
+        # Small blinks may have been removed beside large discharges.
+        away = ~near(np.hstack([train.peaks for train in self._trains]), before.shape[1])
+        if np.linalg.norm(taken[-1, away]) > _REMOVED_ELSEWHERE * np.linalg.norm(before[-1, away]):
+            return None
+        return self._trains[np.argmax(sizes)]
+
+    def first_event(self, train: Train) -> tuple[int, int]:
+        """Return the epoch and the sample of a train's first deflection."""
+        epoch, sample = self._survey.bounds[train.peaks[0] // 2, :2].tolist()
+        return epoch, sample
+
+    def describe(self, train: Train) -> str:
+        """Say where the deflections are, and why they may have been left."""
+        recording, layout = self._recording, self._recording.layout
+        names = [layout.channels[k] for k in self._picks]
+        head = locate(recording.inst.info, names, [layout.types[0]] * len(names))
+        shown = train.topography - (np.median(train.topography) if len(names) > 4 else 0)
+        peak, positions = int(np.abs(shown).argmax()), head.leads @ head.positions
+        text = (
+            f"{len(train.peaks)} large deflections that may be blinks are left, the first at "
+            f"{recording.stored.when(*self.first_event(train))}. They are largest at {names[peak]}"
+        )
+        opposed = (positions @ positions[peak] > _NEIGHBOUR) & (shown / shown[peak] < -0.5)
+        if head.common[peak] == 1 and len(names) > 4 and positions[peak, 1] < _FRONTAL:
+            return (
+                f"{text}, where no eyes can be. They may be brain activity. If they are blinks, "
+                "the channels' names and positions do not fit the data, as when connectors were "
+                "swapped or the montage is turned."
+            )
+        if head.common[peak] == 1 and opposed.any():
+            return (
+                f"{text}, and have the opposite sign at {listed(np.array(names)[opposed])}. One "
+                "of these channels may be inverted, or the names and positions may be wrong."
+            )
+        return (
+            f"{text}. They may be brain activity. If they are blinks, check the channels' names "
+            "and positions, mark faulty ones bad, and fit on these data."
+        )

@@ -1,0 +1,112 @@
+"""Find the faulty channels of a recording, keep them out of the cleaning, and name them."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import mne
+import numpy as np
+
+from .._channels.positions import locate
+from .._math.faults.channels import (
+    DEAD,
+    ChannelTest,
+    find_detached,
+    find_faults,
+    find_loose,
+    sound_ranges,
+)
+from .._math.head.constants import ENOUGH_POSITIONS
+from .._math.survey import Survey
+from .._text.messages import listed, warn
+from .quality import channel_types
+from .segments import Span
+from .stored import StoredData
+
+_FRONTAL = 0.45  # towards the nose; further back, no method takes an electrode for the eyes
+_NEIGHBOUR = np.cos(np.radians(45))
+_THROUGHOUT = 0.85  # the share of the time from which a channel is left out altogether
+
+
+@dataclass(frozen=True)
+class ChannelFaults:
+    """The spans in which each channel is faulty, and the kind of its first fault, by name."""
+
+    spans: dict[str, list[Span]]
+    kinds: dict[str, str]
+    throughout: set[str]
+
+
+def peers_of(types: list[str], is_located: np.ndarray) -> np.ndarray:
+    """Mark the channels that show how large the EEG is. Spare inputs have no position."""
+    main = next((kind for kind in types if kind != "eog"), "eog")
+    is_main = np.array(types) == main
+    return is_located if is_located.sum() > is_main.sum() / 2 else is_main
+
+
+def _loose(stored: StoredData, survey: Survey, picks: np.ndarray) -> list[int]:
+    """Return the frontal electrodes that have neighbours and share nothing slow with them."""
+    head = locate(stored.inst.info, stored.names, channel_types(stored))
+    if len(picks := picks[head.common[picks] == 1]) < ENOUGH_POSITIONS:
+        return []
+    positions = head.leads[picks] @ head.positions
+    has_neighbours = np.sum(positions @ positions.T > _NEIGHBOUR, axis=1) > 2
+    is_frontal = positions[:, 1] > _FRONTAL
+    return picks[find_loose(survey.pick(picks)) & has_neighbours & is_frontal].tolist()
+
+
+def find_channel_faults(
+    stored: StoredData, survey: Survey, names: list[str], usual: np.ndarray | None = None
+) -> ChannelFaults:
+    """Test the named channels. ``usual`` has their sound ranges, if a fit has shown those."""
+    faults = ChannelFaults(defaultdict(list), {}, set())
+    is_finite = np.isfinite(survey.means).all(axis=1)
+    picks = np.flatnonzero(np.isin(stored.names, names) & is_finite)
+    if len(picks) < 2 or isinstance(stored.inst, mne.Evoked):
+        return faults
+    own, types = survey.pick(picks), np.array(channel_types(stored))[picks]
+    names, info = [stored.names[k] for k in picks], stored.inst.info
+    is_peer, is_eog = (
+        peers_of(list(types), locate(info, names, list(types)).located),
+        types == "eog",
+    )
+    is_other = types != types[is_peer][0]
+    ranges = sound_ranges(own, is_peer, is_other) if usual is None else usual[picks]
+    test = ChannelTest(ranges, is_peer, is_other, info["sfreq"])
+    shares = np.zeros(len(picks))
+    for fault in find_faults(own, lambda *span: stored(*span)[picks], test):
+        faults.spans[names[fault.channel]] += own.chunks(slice(fault.start, fault.stop)).spans()
+        faults.kinds.setdefault(names[fault.channel], fault.kind)
+        shares[fault.channel] += (fault.stop - fault.start) / len(own.bounds)
+    faults.throughout.update(np.array(names)[shares > _THROUGHOUT].tolist())
+    if usual is None:
+        # A channel that is sound for some of the time is kept for that time.
+        never_sound = [stored.names[k] for k in _loose(stored, survey, picks)]
+        if is_peer.sum() >= ENOUGH_POSITIONS / 2 and not is_eog[is_peer].any():
+            never_sound += np.array(names)[find_detached(own, is_eog, is_peer)].tolist()
+        faults.throughout.update(n for n in never_sound if not 0.1 < shares[names.index(n)] < 0.8)
+    return faults
+
+
+def warn_of_unusable(faults: ChannelFaults, names: list[str]) -> None:
+    """Name the channels that are left out of a fit altogether."""
+    if dead := [name for name in names if faults.kinds.get(name) == DEAD]:
+        warn(f"{listed(dead)}: without a signal nearly throughout, so left out and unchanged.")
+    if noisy := [name for name in names if name not in dead]:
+        warn(
+            f"{listed(noisy)}: large and unlike every other channel, as a loose electrode or an "
+            "open input is, so left out and unchanged. Add it to info['bads'], or name it in picks "
+            "to clean it."
+        )
+
+
+def describe_faults(stored: StoredData, faults: ChannelFaults, names: list[str]) -> str:
+    """Say which channels are faulty, and when."""
+    texts = []
+    for name in names:
+        spans, state = sorted(faults.spans[name]), "flat" if faults.kinds[name] == DEAD else "noisy"
+        first, last = stored.when(*spans[0][:2]), stored.when(spans[-1][0], spans[-1][2] - 1)
+        if len(spans) == 1:
+            texts.append(f"{name} is {state} from {first} to {last}")
+        else:
+            texts.append(f"{name} is {state} in {len(spans)} stretches between {first} and {last}")
+    return listed(texts, 8)

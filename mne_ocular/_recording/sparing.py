@@ -1,0 +1,40 @@
+"""Keep the cleaning out of some spans, and fade it towards them so that it leaves no step."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+
+from .interpolation import ChannelSpan
+from .segments import Span
+
+FADE_SECONDS = 0.1
+
+
+class Sparing:
+    """The spans of all channels and of single ones that must stay as they are.
+
+    The cleaning fades over the ``fade`` samples on each side of a span.
+    """
+
+    def __init__(
+        self, spans: Iterable[Span], of_channels: Iterable[ChannelSpan], fade: int
+    ) -> None:
+        by_epoch = defaultdict(list)
+        for channel, (epoch, start, stop) in [*((-1, span) for span in spans), *of_channels]:
+            by_epoch[epoch].append((channel, start, stop))
+        self._spans = {epoch: np.array(rows) for epoch, rows in by_epoch.items()}
+        self._fade = fade
+
+    def apply(self, artifact: np.ndarray, epoch: int, start: int) -> None:
+        """Scale an artifact (targets, samples) that begins at a sample, in place."""
+        if (spans := self._spans.get(epoch)) is None:
+            return
+        stop, fade = start + artifact.shape[1], self._fade
+        near = spans[(spans[:, 1] - fade < stop) & (spans[:, 2] + fade > start)]
+        for channel, first, last in near.tolist():
+            times = np.arange(max(start, first - fade), min(stop, last + fade))
+            distance = np.maximum(np.maximum(first - times, times - last + 1), 0)
+            picks = slice(None) if channel < 0 else slice(channel, channel + 1)
+            weights = np.sin(np.pi / 2 * distance / (fade + 1)) ** 2
+            artifact[picks, times[0] - start : times[-1] + 1 - start] *= weights

@@ -1,0 +1,143 @@
+"""Watch live channels for faults and new offsets, and hand a method data that it can trust.
+
+Every decision is taken at the end of a quarter second, so it does not depend on the chunks.
+"""
+
+from collections import deque
+
+import mne
+import numpy as np
+
+from .._channels.layout import Layout
+from .._channels.positions import locate
+from .._math.faults.channels import DEAD, NOISY, NOISY_CHUNKS, ChannelTest
+from .._math.prediction import prediction_weights
+from .._math.survey import CHUNK_SECONDS, WANDER_CHUNKS
+from .._recording.channel_quality import peers_of
+from .._text.messages import logger, warn
+from .gate import Gate
+
+_RECOVERY_CHUNKS = 8  # without a sign of its fault, after which a channel is used again
+_CONFIRMATIONS = 2  # of a noisy channel, in a row
+_MOST_FAULTY = 0.5  # of the channels; if more seem so, the fault is not theirs
+
+
+class Monitor:
+    """Centre the channels, and replace those that are faulty by a prediction from the others."""
+
+    def __init__(self, layout: Layout, centred: bool) -> None:
+        self._layout, self._centred = layout, centred
+        self._gate = Gate(layout, follows_drift=centred and layout.drifts)
+        info = mne.create_info(layout.channels, layout.sfreq, layout.types, verbose="error")
+        is_peer = peers_of(layout.types, locate(info, layout.channels, layout.types).located)
+        is_other = np.array(layout.types) != layout.types[int(is_peer.argmax())]
+        self._test = ChannelTest(layout.typical, is_peer, is_other, layout.sfreq)
+        count = len(layout.channels)
+        self._chunk = np.empty((2, count, max(2, round(CHUNK_SECONDS * layout.sfreq))))
+        self._n_filled = self._n_seen = 0
+        self._recent: deque[np.ndarray] = deque(maxlen=NOISY_CHUNKS)
+        self._means: deque[np.ndarray] = deque(maxlen=WANDER_CHUNKS)
+        # For each channel: how long it has been suspect or free of suspicion, in chunks.
+        self._suspect_for = {DEAD: np.zeros(count, int), NOISY: np.zeros(count, int)}
+        self._sound_for, self._confirmed = np.zeros((2, count), int)
+        self._is_faulty = np.zeros(count, bool)
+        self._is_used, self._prediction = np.ones(count, bool), np.zeros((0, count))
+
+    def __call__(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the channels for the method, and mark the samples of each that may be cleaned."""
+        outputs, marks = [], []
+        while x.shape[1]:
+            room = self._chunk.shape[2] - self._n_filled
+            part, x = x[:, :room], x[:, room:]
+            centred, valid = self._gate(part, self._is_used)
+            self._chunk[..., self._n_filled : self._n_filled + part.shape[1]] = part, centred
+            out = centred if self._centred else np.where(valid, part, 0.0)
+            if len(self._prediction):
+                predicted = self._prediction @ centred
+                levels = 0 if self._centred else self._layout.level[~self._is_used, None]
+                out[~self._is_used] = predicted + levels
+            outputs.append(out)
+            marks.append(valid & self._is_used[:, None])
+            self._n_filled += part.shape[1]
+            self._n_seen += part.shape[1]
+            if part.shape[1] == room:
+                self._n_filled = 0
+                self._check_channels(self._chunk[0].copy())
+                self._check_offsets(self._chunk[1].mean(axis=1))
+        return np.hstack(outputs), np.hstack(marks)
+
+    def _check_offsets(self, means: np.ndarray) -> None:
+        """Follow the levels once they stay further from the calibration's than they ever did."""
+        layout = self._layout
+        if layout.wander is None or layout.drifts or not self._centred:
+            return
+        self._means.append(np.where(self._is_used, means, 0))
+        if len(self._means) == WANDER_CHUNKS:
+            offsets = np.median(self._means, axis=0)
+            is_off = np.abs(offsets) > 1.5 * layout.wander + 0.25 * layout.typical
+            if is_off.any():
+                # The latest chunks show a step in full.
+                latest = np.median(list(self._means)[WANDER_CHUNKS // 2 :], axis=0)
+                self._gate.follow(np.where(is_off, latest, 0))
+                self._means.clear()
+
+    def _check_channels(self, x: np.ndarray) -> None:
+        is_lost = ~np.isfinite(x).all(axis=1)
+        if is_lost.mean() > _MOST_FAULTY:
+            return
+        x[is_lost] = 0
+        self._recent.append(x)
+        suspects = self._test.suspects(np.ptp(x, axis=1, keepdims=True))
+        for kind, counts in self._suspect_for.items():
+            # One ordinary chunk among noisy ones does not clear a channel.
+            lowered = np.maximum(np.minimum(counts, 64) - 2, 0) if kind == NOISY else 0
+            counts[:] = np.where(suspects[kind][:, 0], counts + 1, lowered)
+        is_suspect = suspects[DEAD][:, 0] | suspects[NOISY][:, 0]
+        self._sound_for = np.where(is_suspect, 0, self._sound_for + 1)
+        recovered = self._is_faulty & (self._sound_for >= _RECOVERY_CHUNKS)
+        for channel in np.flatnonzero(recovered).tolist():
+            self._gate.restart(channel, self._level_on_return(channel))
+            self._set_faulty(channel, False)
+            logger.info(f"{self._layout.channels[channel]} is used again from {self._now()}")
+        self._confirmed[~is_suspect] = 0
+        for channel in np.flatnonzero(is_suspect & ~self._is_faulty).tolist():
+            kind = DEAD if suspects[DEAD][channel, 0] else NOISY
+            if self._has_fault(channel, kind) and self._is_faulty.mean() < _MOST_FAULTY:
+                self._report(channel, kind)
+                self._set_faulty(channel, True)
+
+    def _level_on_return(self, channel: int) -> float:
+        level = float(np.median([x[channel] for x in self._recent]))
+        layout = self._layout
+        is_as_before = abs(level - layout.level[channel]) < layout.typical[channel]
+        return layout.level[channel] if is_as_before and not layout.drifts else level
+
+    def _has_fault(self, channel: int, kind: str) -> bool:
+        duration = self._test.duration(channel, kind)
+        if self._suspect_for[kind][channel] < duration:
+            return False
+        recent = np.hstack(list(self._recent)[-duration:])
+        is_confirmed = self._test.confirms(recent, channel, kind)
+        self._confirmed[channel] = self._confirmed[channel] + 1 if is_confirmed else 0
+        return bool(self._confirmed[channel] >= (1 if kind == DEAD else _CONFIRMATIONS))
+
+    def _set_faulty(self, channel: int, is_faulty: bool) -> None:
+        self._is_faulty[channel] = is_faulty
+        if (covariance := self._layout.covariance) is not None:
+            self._is_used = ~self._is_faulty
+            faulty = np.flatnonzero(self._is_faulty).tolist()
+            self._prediction = np.array(
+                [prediction_weights(covariance, k, self._is_used) for k in faulty]
+            )
+
+    def _now(self) -> str:
+        return f"{self._n_seen / self._layout.sfreq:.2f} s"
+
+    def _report(self, channel: int, kind: str) -> None:
+        state = "flat or NaN" if kind == DEAD else "noisy"
+        effect = "It is left out and unchanged until it recovers."
+        if self._layout.is_legacy:
+            effect = "A model of an earlier release cannot work round that. Calibrate again."
+        warn(
+            f"{self._layout.channels[channel]} is {state} at {self._now()} of the stream. {effect}"
+        )

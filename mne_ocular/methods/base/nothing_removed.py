@@ -1,0 +1,42 @@
+"""Say why a model removes nothing, and warn if the data may hold eye activity."""
+
+from typing import Any
+
+from ..._ocular.activity import find_eyes
+from ..._ocular.events import can_detect
+from ..._ocular.leftovers import Leftovers, lacks_slow_activity
+from ..._recording.recording import Recording
+from ..._text.messages import counted, logger, warn
+
+
+def explain_nothing_removed(model: Any, recording: Recording, is_fresh: bool) -> None:
+    """Log that nothing is removed, or warn if the data may hold eye activity."""
+    if not model._most_left:
+        reason = None
+    elif lacks_slow_activity(recording):
+        reason = (
+            "The data have been high-passed so far that blinks cannot be recognised in them. Clean "
+            "first, and filter afterwards."
+        )
+    else:
+        reason = _eyes_seen(model, recording, is_fresh)
+    if reason is None:
+        logger.info("Nothing is removed, as no eye activity was found.")
+    else:
+        warn(f"Nothing is removed. {reason}")
+
+
+def _eyes_seen(model: Any, recording: Recording, is_fresh: bool) -> str | None:
+    """Look for eye activity with the detector and with the plain rule, and say what they see."""
+    has_looked = is_fresh and hasattr(model, "events_")
+    if not has_looked and can_detect(recording) and (events := find_eyes(recording).events):
+        cause = (
+            "The method did not select any of it. Use the default method."
+            if is_fresh
+            else "The model has not learnt it from the data that it was fitted on. Fit on these "
+            "data, or on others with blinks."
+        )
+        return f"But the data hold eye activity ({counted(len(events), 'event')}). {cause}"
+    leftovers = Leftovers(recording)
+    train = leftovers.train_left(model._most_left)
+    return None if train is None else leftovers.describe(train)
