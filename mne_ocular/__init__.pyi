@@ -9,6 +9,7 @@ from .channels import find_references as find_references
 from .decoding import OcularTransformer as OcularTransformer
 from .detection import annotate_ocular as annotate_ocular
 from .detection import ocular_events as ocular_events
+from .detection import ocular_trials as ocular_trials
 from .ica import find_bads as find_bads
 from .ica import fit_ica as fit_ica
 from .io import read_cleaner as read_cleaner

@@ -1,10 +1,11 @@
 """Write files so that a crash leaves nothing half written under a final name."""
 
 import os
+import secrets
 import shutil
-import tempfile
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
@@ -20,15 +21,27 @@ def check_output(path: str | os.PathLike, overwrite: bool, remedy: str = "overwr
     return path
 
 
+def new_folder_in(parent: Path) -> Path:
+    """Make a folder with a short name of its own. Windows allows a path only 260 characters."""
+    while True:
+        with suppress(FileExistsError):
+            (folder := parent / secrets.token_hex(2)).mkdir()
+            return folder
+
+
+def scratch_folder(path: Path) -> Path:
+    """Return the hidden folder in which a file is prepared."""
+    return path.with_name(f".~{zlib.crc32(os.fsencode(path.name)):08x}")
+
+
 @contextmanager
 def scratch_beside(path: Path) -> Iterator[Path]:
     """Yield a hidden folder on the disk of a file to come, clearing what a killed attempt left."""
-    outer = path.with_name(f".partial-{path.name}.tmp")
-    shutil.rmtree(outer, ignore_errors=True)
+    shutil.rmtree(outer := scratch_folder(path), ignore_errors=True)
     outer.mkdir()
     try:
         # With a name of its own, it cannot be filled by another run that writes the same file.
-        yield Path(tempfile.mkdtemp(dir=outer))
+        yield new_folder_in(outer)
     finally:
         shutil.rmtree(outer, ignore_errors=True)
 
@@ -50,5 +63,9 @@ def staged(path: Path) -> Iterator[Path]:
 
 def write_text(path: Path, text: str) -> None:
     """Write a text file whole or not at all."""
-    with staged(path) as temporary:
-        temporary.write_text(text, encoding="utf-8", newline="")
+    temporary = scratch_folder(path)
+    with open(temporary, "w", encoding="utf-8", errors="backslashreplace", newline="") as file:
+        file.write(text)
+        file.flush()
+        os.fsync(file.fileno())
+    os.replace(temporary, path)

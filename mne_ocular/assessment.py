@@ -14,6 +14,7 @@ from ._assessment.measures import Original
 from ._assessment.verdict import verdict_on
 from ._assessment.versions import version_of
 from ._ocular.activity import LEAST_SECONDS
+from ._ocular.events import annotations_at
 from ._recording.opening import open_recording
 from ._recording.stored import check_instance
 from ._text.docs import fill
@@ -53,6 +54,11 @@ class Assessment:
         one condition and five EEG channels with known positions.
 
         .. versionadded:: 0.3
+    changes : mne.Annotations
+        The spans in which the cleaning changed the data by more than 40 % of the usual EEG, over
+        all channels. They are named ``ocular_change``, and are ready for ``set_annotations``.
+
+        .. versionadded:: 0.3
     """
 
     def __init__(self, original: Original, after: Any) -> None:
@@ -64,6 +70,14 @@ class Assessment:
             verdict.change_between_events,
         )
         self.eyes_in_averages = verdict.eyes_in_averages
+
+    @property
+    def changes(self) -> mne.Annotations:
+        """The spans in which the cleaning changed more than a little."""
+        if isinstance(inst := self._recording.inst, mne.Evoked):
+            raise TypeError("An Evoked has no annotations. Use plot to see what changed.")
+        bounds = self._verdict.changes
+        return annotations_at(inst, bounds, ["ocular_change"] * bounds.shape[1])
 
     def __repr__(self) -> str:
         shares = ", ".join(

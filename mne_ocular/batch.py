@@ -1,7 +1,9 @@
 """Clean a whole study: in parallel, resumably, and with one row of a summary for each file."""
 
+import hashlib
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,16 +11,20 @@ import mne
 import pandas as pd
 
 from ._files import check_output
+from ._study.account import write_methods
+from ._study.bids.dataset import check_root, write_lists
 from ._study.finding import gather
-from ._study.formats import derivative
-from ._study.jobs import Job, output_names, run_jobs
+from ._study.jobs import Job, Study
+from ._study.naming import make_jobs
 from ._study.parts import parts_of
-from ._study.records import PAGES, RECORDS
+from ._study.records import PAGES, RECORDS, alone_in, records_in, source_of
 from ._study.settings import Settings
 from ._study.summary import as_table, write_summary
+from ._study.workers import run_jobs
 from ._text.docs import fill
-from ._text.messages import level_of, logger, progress
+from ._text.messages import level_of, logger, printable, progress, warn
 from ._text.parameters import check_flags
+from .io import read_cleaner
 from .methods.table import make_cleaner
 
 
@@ -32,8 +38,11 @@ def clean_files(
     picks: Any = None,
     bads: Sequence[str] | None = None,
     montage: Any = None,
+    model: str | os.PathLike | None = None,
     fmt: str = "fif",
+    desc: str | None = "clean",
     report: bool = False,
+    save_models: bool = False,
     overwrite: bool = False,
     n_jobs: int = 1,
     scheduler: str | None = None,
@@ -43,7 +52,8 @@ def clean_files(
     """Clean many recordings, each with a model of its own.
 
     If one file fails, the others are still cleaned. If a run is killed, run it again to finish it.
-    Files that were cleaned from the same input with the same settings are then skipped.
+    Files that were cleaned from the same input with the same settings are then skipped, also if the
+    study has been moved. A second run on the same folder waits for the first.
 
     An output holds everything that its input held, and only the eye activity is removed. If the
     format cannot hold something, the column ``warnings`` of the summary names it.
@@ -56,8 +66,8 @@ def clean_files(
         Files that :func:`mne.io.read_raw` reads, files of epochs, and folders to search for
         them. The sidecars of a BIDS dataset are honoured.
     out_dir : path-like
-        The folder for ``NAME_clean_raw.fif`` and ``summary.csv``. Inputs with the same name get
-        their folder's name and a short code added.
+        The folder for ``NAME_clean_raw.fif``, ``NAME_ocular_events.tsv``, ``summary.csv`` and
+        ``methods.txt``. Inputs with the same name get their folder's name and a short code added.
     method : str | transformer
         A name of :data:`METHODS`, or a transformer whose settings are used.
     %(eog_picks)s
@@ -65,11 +75,24 @@ def clean_files(
         Channels to mark bad in every file, beside those that the file marks.
     montage : str | path-like | mne.channels.DigMontage | None
         Positions to set in every file: one of MNE's montages by name, or a file of positions.
+    model : path-like | None
+        A saved model to apply to every file, in place of a fit on each. Its ``selected_`` holds.
+
+        .. versionadded:: 0.3
     fmt : "fif" | "edf" | "brainvision" | "eeglab" | "bids"
         The output format; see :ref:`formats`. With ``"bids"``, ``out_dir`` becomes a derivative.
+    desc : str | None
+        The label of the entity ``desc`` in the names of a derivative. None leaves it out, as
+        mne-bids-pipeline needs.
+
+        .. versionadded:: 0.3
     report : bool
         Whether to write ``NAME_report.html`` for each file, and ``index.html``, which lists the
         recordings to check first.
+    save_models : bool
+        Whether to write each file's model to ``NAME-ocular.h5``, for :func:`read_cleaner`.
+
+        .. versionadded:: 0.3
     overwrite : bool
         Whether to clean every file again and replace existing outputs.
     n_jobs : int
@@ -100,41 +123,76 @@ def clean_files(
     >>> table["status"].tolist()
     ['cleaned']
     """
-    check_flags(report=report, overwrite=overwrite)
-    model = make_cleaner(method, eog=eog, picks=picks, **params)
-    settings = Settings.checked(model, fmt, bads, montage)
+    check_flags(report=report, save_models=save_models, overwrite=overwrite)
+    cleaner = make_cleaner(method, eog=eog, picks=picks, **params)
+    settings = _with_saved_model(Settings.checked(cleaner, fmt, bads, montage), model)
     if not isinstance(n_jobs, int) or n_jobs == 0:
         raise ValueError(
             f"The number of jobs must be 1 or more, or -1 for all cores, got {n_jobs}."
         )
+    _check_desc(desc, fmt)
     folder = Path(out_dir).expanduser().resolve()
     if folder.is_file():
         raise NotADirectoryError(f"{folder} is a file. Give a folder for the outputs.")
     found = gather(inputs, folder)
     if fmt == "bids":
-        derivative.check_root(folder)
+        check_root(folder)
     if not (folder / RECORDS).is_dir():
         pages = PAGES if report else PAGES[:1]
         for name in pages if folder.is_dir() else ():
             check_output(folder / name, overwrite, "overwrite to replace it")
-        (folder / RECORDS).mkdir(parents=True)
+        (folder / RECORDS).mkdir(parents=True, exist_ok=True)
     # Only an input that is named like an output can be in the way of one.
     alike = [each.path for each in found if each.path.resolve().is_relative_to(folder)]
     exposed = tuple(
         part for path in alike for part in parts_of(path) if "clean" in part.name.lower()
     )
-    jobs = [
-        Job(each, folder, name, settings, report, overwrite, exposed)
-        for each, name in zip(found, output_names(found, folder, fmt))
-    ]
-    done = {}
-    with mne.use_log_level(level_of(verbose)), progress(len(jobs), "Cleaning", unit="file") as bar:
+    study = Study(folder, settings, report, save_models, overwrite, desc, exposed)
+    with mne.use_log_level(level_of(verbose)), alone_in(folder):
+        if getattr(method, "warnings_", None) is not None and method._is_vetoed:
+            warn(
+                "Each file gets a new fit, so the change to selected_ does not hold. To apply this "
+                "model as it is, save it and give its path as model=."
+            )
+        return _run(make_jobs(found, study), study, n_jobs, scheduler)
+
+
+def _check_desc(desc: Any, fmt: str) -> None:
+    is_label = isinstance(desc, str) and desc.isascii() and desc.isalnum() and desc != "ocular"
+    if desc is not None and not is_label:
+        raise ValueError(
+            f"desc must be None, or letters and digits other than 'ocular', got {desc!r}."
+        )
+    if desc != "clean" and fmt != "bids":
+        raise ValueError("desc is part of the names in a derivative, so it needs the format bids.")
+
+
+def _run(jobs: list[Job], study: Study, n_jobs: int, scheduler: str | None) -> pd.DataFrame:
+    """Run the jobs, and write what the study has once."""
+    done, folder = {}, study.folder
+    with progress(len(jobs), "Cleaning", unit="file") as bar:
         for row in run_jobs(jobs, n_jobs, scheduler):
             done[row["input"]] = row
-            logger.info(f"{row['input']}: {row['status']}: {row.get('error') or row['outcome']}")
+            outcome = row.get("error") or row["outcome"]
+            logger.info(printable(f"{row['input']}: {row['status']}: {outcome}"))
             bar.update()
     rows = {job.key: done[str(job.input.path)] for job in jobs}
-    write_summary(folder, rows, report)
-    if fmt == "bids":
-        derivative.describe(folder, [each.path for each in found])
+    write_summary(folder, rows, study.report)
+    records = [r for r in records_in(folder).values() if (folder / r["output"]).exists()]
+    write_methods(folder, records, study.is_bids)
+    if study.is_bids:
+        in_dataset = (r for r in records if len(Path(r["output"]).parts) > 2)
+        write_lists(folder, {folder / r["output"]: source_of(r, folder) for r in in_dataset})
     return as_table(rows)
+
+
+def _with_saved_model(settings: Settings, path: Any) -> Settings:
+    """Return settings that apply a saved model, if there is a path of one."""
+    if path is None:
+        return settings
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"model must be the path of a saved model, got {path!r}.")
+    if repr(settings.model) != repr(make_cleaner("auto")):
+        raise ValueError("A saved model has its own method and settings, so give no others.")
+    model, content = read_cleaner(path), Path(path).expanduser().read_bytes()
+    return replace(settings, model=model, model_checksum=hashlib.sha256(content).hexdigest())

@@ -2,6 +2,7 @@
 
 import argparse
 import ast
+import io
 import os
 import sys
 import tempfile
@@ -57,7 +58,10 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--bads", nargs="+", metavar="CHANNEL", help="channels to mark bad")
     add("--montage", metavar="NAME_OR_FILE", help="positions, such as standard_1020 or biosemi64")
+    add("--model", type=Path, metavar="FILE", help="apply this saved model, and fit none")
     add("--format", help="fif (default), edf, brainvision, eeglab or bids")
+    add("--no-desc", action="store_true", help="leave desc-clean out of BIDS names")
+    add("--save-models", action="store_true", help="save the model of each file")
     add("--report", action="store_true", help="write an HTML report for each file")
     add("--overwrite", action="store_true", help="replace existing outputs")
     add("--jobs", type=int, default=1, metavar="N", help="files to clean at a time")
@@ -122,7 +126,7 @@ def _clean(args: argparse.Namespace) -> int:
     if named is not None and not args.output.is_dir():
         if len(args.inputs) > 1 or is_study_folder(args.inputs[0]):
             raise ValueError(f"{args.output} names one file. For several inputs, give a folder.")
-        if args.format == "bids":
+        if args.format == "bids" or args.no_desc:
             raise ValueError(f"{args.output} names one file. For --format bids, give a folder.")
         if args.format not in (None, named):
             raise ValueError(f"--format {args.format} does not match the name {args.output.name}.")
@@ -135,7 +139,10 @@ def _clean(args: argparse.Namespace) -> int:
         bads=args.bads,
         montage=args.montage,
         fmt=args.format or "fif",
+        desc=None if args.no_desc else "clean",
+        model=args.model,
         report=args.report,
+        save_models=args.save_models,
         overwrite=args.overwrite,
         n_jobs=args.jobs,
         scheduler=args.scheduler,
@@ -158,26 +165,27 @@ def _clean(args: argparse.Namespace) -> int:
 
 def _clean_one(args: argparse.Namespace, fmt: str) -> int:
     from ._files import check_output, scratch_beside
-    from ._study.one_file import OverwriteGuard, clean_file
+    from ._study.one_file import Destination, OverwriteGuard, clean_file
     from ._study.parts import everything_of
     from ._study.reading import read_source
     from ._study.settings import Settings
+    from .batch import _with_saved_model
     from .methods.table import make_cleaner
 
     model = make_cleaner(args.method, eog=args.eog, **dict(args.set))
-    settings = Settings.checked(model, fmt, args.bads, args.montage)
+    settings = _with_saved_model(Settings.checked(model, fmt, args.bads, args.montage), args.model)
     path, output = args.inputs[0].expanduser().absolute(), check_output(args.output, True)
     stem = Path(output.name.removesuffix(".gz")).stem
     report = output.with_name(f"{stem}_report.html") if args.report else None
     guard = OverwriteGuard(everything_of(path), args.overwrite, "--overwrite")
-    guard.check(filter(None, [output, report]))
+    saved = output.with_name(f"{stem}-ocular.h5") if args.save_models else None
+    guard.check(filter(None, [output, report, saved]))
     with (
         scratch_beside(output.with_name(f"{output.name}.input")) as scratch,
         record_warnings() as warned,
     ):
-        row = clean_file(
-            read_source(path, scratch), output, settings, scratch, guard, warned, report
-        )
+        source, destination = read_source(path, scratch), Destination(output, report, saved)
+        row = clean_file(source, destination, settings, scratch, guard, warned)
     print(f"{args.inputs[0]} -> {output}\n{_describe(row)}")
     if report is not None:
         print(f"  report:     {report}")
@@ -254,6 +262,9 @@ def _demo(args: argparse.Namespace) -> int:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit code."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and stream.errors == "strict":
+            stream.reconfigure(errors="backslashreplace")  # a legacy console lacks most letters
     args = _parser().parse_args(argv)
     import mne
 

@@ -1,64 +1,91 @@
-"""Blinks and saccades, as MNE annotations or as a table."""
+"""What the eyes did: as MNE annotations, as a table of events, or trial by trial."""
 
 from typing import Any
 
 import mne
+import numpy as np
 import pandas as pd
 
+from ._math.eyes.events import Event
 from ._ocular.activity import LEAST_SECONDS
-from ._ocular.event_sizes import measure_events
-from ._ocular.events import count_events, events_of, to_annotations
+from ._ocular.events import activities_of, annotations_at, bounds_of, haar_events
+from ._ocular.tables import event_table, in_time_order, trial_table
 from ._recording.opening import open_recording
 from ._recording.recording import Recording
+from ._recording.task_events import check_task_events, lie_within
 from ._text.docs import fill
-from ._text.messages import level_of, logger
-from ._text.parameters import check_choice, check_flags
+from ._text.messages import counted, level_of, listed, logger
+from ._text.parameters import check_choice, check_flags, check_number
+
+_KINDS = ("blink", "saccade", "closure")
 
 
-def _opened(raw: Any, eog: Any) -> Recording:
-    if not isinstance(raw, mne.io.BaseRaw):
-        raise TypeError(f"Finding eye events needs an MNE Raw, got {type(raw).__name__}.")
-    recording = open_recording(raw, eog, cleans=False)
+def _opened(inst: Any, eog: Any) -> Recording:
+    if not isinstance(inst, mne.io.BaseRaw | mne.BaseEpochs):
+        raise TypeError(
+            f"Finding eye events needs an MNE Raw or Epochs, got {type(inst).__name__}."
+        )
+    recording = open_recording(inst, eog, cleans=False)
     logger.info(f"Eye references: {recording.layout.require_references()}")
     recording.require_length("finding eye events", LEAST_SECONDS)
     return recording
 
 
+def _checked_kinds(kinds: Any) -> list[str]:
+    if kinds is None or (isinstance(kinds, str) and kinds == "all"):
+        return list(_KINDS[:2] if kinds is None else _KINDS)
+    for kind in (names := np.atleast_1d(kinds).tolist()):
+        check_choice("kind", kind, _KINDS)
+    return names
+
+
+def _events(
+    recording: Recording, eog: Any, strict: bool, kinds: list[str]
+) -> list[tuple[Recording, list[Event]]]:
+    """Return each kind of run with its events of some kinds."""
+    return [
+        (part, [event for event in activity.events + activity.closures if event.kind in kinds])
+        for part, activity in activities_of(recording, eog is not None, strict)
+    ]
+
+
 @fill
 def annotate_ocular(
-    raw: mne.io.BaseRaw,
+    raw: Any,
     *,
     eog: Any = None,
     method: str = "shape",
+    kinds: Any = None,
     bad: bool = False,
     strict: bool = True,
     verbose: Any = None,
 ) -> mne.Annotations:
-    """Find blinks and saccades.
+    """Find blinks and saccades, and return them as annotations.
 
     .. versionadded:: 0.1
 
     Parameters
     ----------
-    raw : mne.io.Raw
+    raw : mne.io.Raw | mne.Epochs
         The recording. It is not changed, and its BAD spans are skipped.
     eog : str | list | None
-        The channels to look at, of either polarity: names, or pairs ``(up, down)``. None uses the
-        EOG channels and all the EEG.
+        The channels to look at. Give names, or pairs ``(up, down)``. Their polarity does not
+        matter. If None, the EOG channels and all the EEG are used.
     method : "shape" | "haar"
         ``"shape"`` is the default method's detector, which tells blinks from saccades, brain
-        rhythms and slow waves. ``"haar"`` is the edge detector of Kirkove et al. (2013); it names
+        rhythms and slow waves. ``"haar"`` is the edge detector of Kirkove et al. (2013). It names
         every steep zone ``blink``.
+    %(kinds)s
     bad : bool
-        Whether to name the events ``BAD_blink`` and ``BAD_saccade``, so that MNE rejects them.
+        Whether to put ``BAD_`` before each name, so that MNE rejects the events.
     %(strict)s
     %(verbose)s
 
     Returns
     -------
     mne.Annotations
-        Events named ``blink`` and ``saccade``, with onsets and durations in seconds, ready for
-        ``raw.set_annotations``.
+        The events, named after their kind, and ready for ``raw.set_annotations``. If epochs
+        overlap, an event that lies in two of them is there twice.
 
     See Also
     --------
@@ -81,56 +108,69 @@ def annotate_ocular(
     """
     check_flags(bad=bad, strict=strict)
     check_choice("method", method, ("shape", "haar"))
+    kinds = _checked_kinds(kinds)
     with mne.use_log_level(level_of(verbose)):
         recording = _opened(raw, eog)
-        events = events_of(recording, method, eog is not None, strict)
-        annotations = to_annotations(events, recording, "BAD_" if bad else "")
-        logger.info(
-            "Found {blink} blinks and {saccade} saccades".format(**count_events(annotations))
-        )
-    return annotations
+        if method == "haar":
+            found = [(recording, haar_events(recording))]
+        else:
+            found = _events(recording, eog, strict, kinds)
+        labels = [event.kind for _, events in found for event in events]
+        logger.info(f"Found {listed(counted(labels.count(kind), kind) for kind in kinds)}")
+    bounds = np.hstack([bounds_of(events, part) for part, events in found])
+    return annotations_at(recording.inst, bounds, [f"BAD_{x}" for x in labels] if bad else labels)
 
 
 @fill
 def ocular_events(
-    raw: mne.io.BaseRaw, *, eog: Any = None, strict: bool = True, verbose: Any = None
+    raw: Any, *, eog: Any = None, kinds: Any = None, strict: bool = True, verbose: Any = None
 ) -> pd.DataFrame:
-    """List the blinks and saccades with their size and timing.
+    """List the eye events with their size and timing.
 
     .. versionadded:: 0.2
 
     Parameters
     ----------
-    raw : mne.io.Raw
+    raw : mne.io.Raw | mne.Epochs
         The recording. It is not changed, and its BAD spans are skipped.
     eog : str | list | None
         The channels to look at, as in :func:`annotate_ocular`.
+    %(kinds)s
     %(strict)s
     %(verbose)s
 
     Returns
     -------
     pandas.DataFrame
-        One row for each event of :func:`annotate_ocular`, in time order:
+        One row for each event of :func:`annotate_ocular`, in time order. It has these columns:
 
         ``onset``, ``duration``, ``kind``
-            Seconds as in those annotations, and ``"blink"`` or ``"saccade"``.
+            The times are in seconds, as in those annotations. In epochs, the onset counts from the
+            epoch's event.
         ``amplitude``
-            Volts, with their sign: a blink's peak over the level before it, or a saccade's step.
+            The size in volts, with its sign. For a blink or a closure it is the peak over the
+            level before. For a saccade it is the step.
         ``channel``
-            Where that was measured: the reference channel on which the saccade, or the median
-            blink, is largest. The EEG on that channel adds some noise.
+            The reference channel on which the size was measured. For blinks it is the one where
+            the median blink is largest. The EEG on that channel adds some noise.
         ``peak``, ``sample``
-            A blink's top or a saccade's steepest point, on the clock of ``onset`` and as the
-            sample number for MNE's events.
+            The top of a blink or a closure, or the steepest point of a saccade. ``peak`` is on the
+            clock of ``onset``. ``sample`` is the number for MNE's events, or the index within
+            the epoch.
         ``half_width``
-            A blink's seconds above half its amplitude; NaN for a saccade.
+            The seconds for which a blink is above half its amplitude. It is NaN for other events.
         ``speed``
-            The steepest slope towards the amplitude, in V/s, after smoothing over 20 ms.
+            The steepest slope towards the amplitude in V/s, after smoothing over 20 ms.
+        ``direction``
+            For a saccade, ``"left"``, ``"right"``, ``"up"`` or ``"down"``, as the person sees it.
+            It is empty for other events, and if the channels do not show which side is left.
+        ``epoch``
+            For epochs only, the index of the epoch.
 
     See Also
     --------
     annotate_ocular : The same events as annotations.
+    ocular_trials : One row for each trial.
 
     Examples
     --------
@@ -140,16 +180,125 @@ def ocular_events(
     True
     """
     check_flags(strict=strict)
+    kinds = _checked_kinds(kinds)
     with mne.use_log_level(level_of(verbose)):
-        recording = _opened(raw, eog)
-        events = events_of(recording, "shape", eog is not None, strict)
-        annotations = to_annotations(events, recording)
-    kinds = dict(amplitude=float, channel=str, sample=int, half_width=float, speed=float)
-    table = pd.DataFrame(measure_events(recording, events), columns=list(kinds)).astype(kinds)
-    time_zero = 0 if annotations.orig_time is None else raw.first_time
-    table.insert(2, "peak", time_zero + table["sample"] / recording.sfreq)
-    table["sample"] += raw.first_samp
-    first = dict(
-        onset=annotations.onset, duration=annotations.duration, kind=[e.kind for e in events]
-    )
-    return pd.concat([pd.DataFrame(first).astype(dict(kind=str)), table], axis=1)
+        found = _events(_opened(raw, eog), eog, strict, kinds)
+    return in_time_order([event_table(part, events) for part, events in found])
+
+
+def _trial_samples(inst: Any, events: Any, tmin: float | None, tmax: float | None) -> np.ndarray:
+    """Return each trial's time 0, first sample and last sample, with epochs laid end to end."""
+    is_raw, sfreq = isinstance(inst, mne.io.BaseRaw), inst.info["sfreq"]
+    first, last = (-0.2, 0.8) if is_raw else inst.times[[0, -1]]
+    tmin, tmax = first if tmin is None else tmin, last if tmax is None else tmax
+    if not tmin < tmax:
+        raise ValueError(f"tmin must be before tmax, got {tmin} and {tmax}.")
+    if is_raw:
+        zeros = np.reshape(events, (-1, 3))[:, 0] - inst.first_samp
+    elif (
+        first <= 0.5 / sfreq and last >= 0 and tmin > first - 1 / sfreq and tmax < last + 1 / sfreq
+    ):
+        zeros = np.arange(len(inst.events)) * len(inst.times) - first * sfreq
+    else:
+        raise ValueError(
+            f"The epochs last from {first:g} to {last:g} s. They must hold 0, tmin and tmax."
+        )
+    return zeros[:, None] + np.array([0, tmin, tmax]) * sfreq
+
+
+@fill
+def ocular_trials(
+    inst: Any,
+    events: Any = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    *,
+    eog: Any = None,
+    strict: bool = True,
+    verbose: Any = None,
+) -> pd.DataFrame:
+    """Say what the eyes did in each trial, in a table for ``epochs.metadata``.
+
+    A person who blinked at a visual stimulus did not see it, however well the blink is removed.
+    Use this table to reject such trials. Give it the data **before** they are cleaned.
+
+    .. versionadded:: 0.3
+
+    Parameters
+    ----------
+    inst : mne.io.Raw | mne.Epochs
+        The data. Prefer the Raw, since an epoch does not show eyes that closed before it began.
+    events : numpy.ndarray, shape (n_events, 3) | None
+        The trials of a Raw, in MNE's form. For epochs it must be None.
+    tmin, tmax : float | None
+        The start and the end of a trial, in seconds from its event. If None, they are -0.2 and
+        0.8 for a Raw, and the ends of the epochs otherwise.
+    eog : str | list | None
+        The channels that show the eyes, as in :func:`remove_ocular`.
+    %(strict)s
+    %(verbose)s
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each event or epoch, with these columns:
+
+        ``blink_at_onset``
+            Whether a blink is under way at time 0.
+        ``eyes_closed``
+            Whether the eyes are closed at time 0, for longer than a blink.
+        ``sideways_step``
+            The furthest that the gaze moves sideways after time 0, from where it was before. It is
+            in volts between F8 and F7, or the pair nearest to those. A look to the person's right
+            is positive. It is NaN if the channels do not show which side is left.
+        ``n_blinks``
+            The number of blinks that lie wholly or partly in the trial.
+        ``removed``
+            The RMS in volts, over the EEG channels, of what the default method removes from the
+            trial. It does not include the corrections of averages and slow waves.
+
+        If a trial reaches into a BAD span or beyond the data, its two sizes are NaN, and only the
+        events in its usable part are counted.
+
+    See Also
+    --------
+    ocular_events : One row for each eye event.
+
+    Examples
+    --------
+    %(example)s
+    >>> import mne
+    >>> cues = mne.make_fixed_length_events(raw, start=1, stop=29, duration=1)
+    >>> trials = mo.ocular_trials(raw, cues, verbose=False)
+    >>> clean = mo.remove_ocular(raw, verbose=False)
+    >>> epochs = mne.Epochs(clean, cues, metadata=trials, preload=True, verbose=False)
+    >>> seen = epochs["not blink_at_onset and not eyes_closed"]
+    """
+    check_flags(strict=strict)
+    for name, value in dict(tmin=tmin, tmax=tmax).items():
+        check_number(name, value, -np.inf)
+    if isinstance(inst, mne.io.BaseRaw):
+        if events is None or events is False:
+            raise TypeError("A Raw needs events, as from mne.events_from_annotations.")
+        check_task_events("events", events)
+        if not lie_within(inst, events):
+            raise ValueError("None of the events lies within the data. Count them as MNE does.")
+    elif events is not None:
+        raise TypeError("Epochs have their own events, so events must be None.")
+    with mne.use_log_level(level_of(verbose)):
+        data = inst
+        if isinstance(inst, mne.BaseEpochs) and not inst.preload:
+            # Each epoch gets its row, even one that its limits would reject.
+            data = inst.copy()
+            data.reject = data.flat = None
+        recording = _opened(data, eog)
+        samples = _trial_samples(recording.inst, events, tmin, tmax)
+        table = trial_table(activities_of(recording, False, strict), samples)
+        if isinstance(inst, mne.BaseEpochs):
+            table = table.set_axis(recording.inst.selection).reindex(inst.selection)
+            unseen = dict(blink_at_onset=False, eyes_closed=False, n_blinks=0)
+            for name, value in unseen.items():
+                table[name] = np.where(table[name].isna(), value, table[name]).astype(type(value))
+        if count := int(table["removed"].isna().sum()) if recording.layout.n_targets else 0:
+            logger.info(f"Partly in a BAD span or beyond the data: {counted(count, 'trial')}")
+    return table

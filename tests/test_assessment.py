@@ -74,10 +74,9 @@ def test_nothing_found_and_nothing_changed(plain):
     assert "not measured" in check._repr_html_()
 
 
-def test_pulses_without_the_eyes_field_are_only_doubted(plain):
+def test_pulses_without_the_eyes_field_are_no_eye_activity(plain):
     pathological = with_data(plain.truth, plain.truth.get_data() + discharges(plain.truth))
-    (reason,) = mo.assess(pathological, pathological).reasons
-    assert "may be something else" in reason
+    assert mo.assess(pathological, pathological).verdict == "no eye activity"
 
 
 def test_saccades_that_are_left_do_not_hide_behind_large_blinks():
@@ -117,7 +116,8 @@ def test_the_change_between_events_is_a_ratio_of_sizes(plain):
 def test_it_faults_a_detector_that_finds_nothing(plain, monkeypatch):
     for name in ("EVIDENCE", "EVIDENCE_IF_FEW"):
         monkeypatch.setattr(f"mne_ocular._math.eyes.constants.{name}", (1e3, 2e3))
-    clean = mo.remove_ocular(plain.raw)
+    with pytest.warns(RuntimeWarning, match="Nothing is removed.*may be blinks"):
+        clean = mo.remove_ocular(plain.raw)
     assert np.array_equal(clean.get_data(), plain.raw.get_data())
     assert "eye activity is left" in mo.assess(plain.raw, clean).reasons[0]
 

@@ -1,6 +1,7 @@
 import mne
 import numpy as np
 import pytest
+from helpers import LEFT
 from mne.decoding import Vectorizer
 from numpy.testing import assert_array_equal
 from sklearn.base import clone
@@ -12,6 +13,7 @@ from sklearn.pipeline import make_pipeline
 import mne_ocular as mo
 
 
+@pytest.mark.filterwarnings(LEFT)
 def test_it_is_the_method_fitted_on_the_training_epochs(method, raw):
     raw.info["bads"] = ["C3"]
     epochs = mne.make_fixed_length_epochs(raw, 4, preload=True)

@@ -71,7 +71,7 @@ def excerpt_of(recording: Recording, events: list[Event] | None = None) -> Excer
     lengths = [len(segment) for segment in recording.segments]
     if events is None:
         events = find_eyes(recording).events if can_detect(recording) else []
-    kinds = [f"{event.kind} {event.direction or ''}".strip() for event in events]
+    kinds = [f"{event.kind} {event.direction}".strip() for event in events]
     starts = np.cumsum([0, *lengths])
     peaks = np.array([starts[event.piece] + event.peak for event in events], int)
     quiet = ~np.hstack(mask(events, lengths, _QUIET_GAP * recording.sfreq))

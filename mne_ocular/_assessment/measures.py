@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -119,6 +119,11 @@ class Original:
         lost, leftovers = np.zeros(count, bool), Leftovers(self.recording)
         for event in self.activity.events if self.activity else ():
             events[event.piece].append(event)
+        for closure in self.activity.closures if self.activity else ():
+            for at in (closure.start, closure.stop):  # its edges are steps, as saccades are
+                events[closure.piece].append(
+                    replace(closure, kind="saccade", start=at - 8 * factor, stop=at + 8 * factor)
+                )
         for k, segment in enumerate(self.recording.segments):
             peaks = np.array([e.peak // factor for e in events[k] if e.kind == "blink"], int)
             done = 0

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._math.change import far_from, left_in, share, with_eye_topography, worst_stretch
+from .._math.change import FRAME, far_from, left_in, share, with_eye_topography, worst_stretch
+from .._math.eyes.bands import working_factor
 from .._math.survey import Reader
+from .._recording.annotations import is_kept
 from .._text.messages import listed
 from .averages import EyesInAverages, eyes_in_averages
 from .measures import Measures, Original
@@ -17,6 +19,7 @@ _MOST_LEFT = 0.3  # of the eye events, beyond the EEG in them
 _MOST_OF_DEFLECTIONS = 0.5  # that the plain rule finds
 _LEAST_FAST = 0.2  # of a channel, above the eyes' band
 _MOST_WITHOUT_EYES, _MOST_UNEXPLAINED = 0.1, 0.2  # of the EEG, in the worst ten seconds
+_NOTICEABLE = 0.4  # of the usual EEG, for a change to be listed
 _MISFIT = 0.15  # of what was removed, which any eye pattern may miss
 _LEAST_EYE_SHARE = 0.9
 _MOST_BETWEEN, _MOST_BETWEEN_IF_FEW = 0.5, 0.8  # few channels are all near the eyes
@@ -39,6 +42,7 @@ class Verdict:
     focus: tuple[int, int] | None
     averages: EyesInAverages | None
     has_changed: bool
+    changes: np.ndarray  # the epoch, the first sample and the end of each large change
 
     @property
     def eyes_in_averages(self) -> float:
@@ -69,6 +73,8 @@ class _Case:
         self.detected = measures.blinks | measures.saccades
         self.events = self.detected | self.by_topography
         self.quiet = far_from(self.events)
+        # What the user has chosen to keep is not left by mistake.
+        self.is_judged = ~is_kept(original.recording.inst, *measures.frame_starts.T)
         self.between = share(*(self.powers[key][self.quiet] for key in ("change", "before")))
         self.usual = np.minimum(self.powers["before"], self.powers["after"]).mean()
 
@@ -79,6 +85,21 @@ class _Case:
         stretch = worst_stretch(power := self.powers[key])
         size = np.sqrt(power[stretch].mean() / max(self.usual, 0.05 * self.powers["before"].mean()))
         return float(size), stretch, stretch.start + int(power[stretch].argmax())
+
+    def changes(self) -> np.ndarray:
+        """Return the bounds (3, spans) of the frames that changed by more than a little."""
+        recording, (epochs, starts) = self.original.recording, self.measures.frame_starts.T
+        stops = np.minimum(
+            starts + FRAME * working_factor(recording.sfreq), len(recording.inst.times)
+        )
+        is_large = self.powers["change"] > _NOTICEABLE**2 * np.median(self.powers["before"])
+        spans: list[list[int]] = []
+        for epoch, start, stop in np.c_[epochs, starts, stops][is_large].tolist():
+            if spans and spans[-1][0] == epoch and start <= spans[-1][2]:
+                spans[-1][2] = stop
+            else:
+                spans.append([epoch, start, stop])
+        return np.reshape(spans, (-1, 3)).T
 
     def lost_channels(self) -> Iterator[Reason]:
         before, after = self.measures.fast
@@ -101,6 +122,7 @@ class _Case:
             ("mean_head", self.by_topography, ""),
             ("mean_head", apart, " between the blinks"),
         ):
+            events = events & self.is_judged
             before, after = (self.powers[f"{view}_{when}"] for when in ("before", "after"))
             if (left := left_in(events, before, after)) > _MOST_LEFT:
                 frame = int(np.argmax(after * events))
@@ -183,6 +205,5 @@ def verdict_on(original: Original, read: Reader) -> Verdict:
     # A format may have rounded the samples.
     has_changed = bool(case.powers["change"].max() > 1e-4 * case.usual)
     left = share(measures.blink[1] ** 2, measures.blink[0] ** 2)
-    return Verdict(
-        verdict, [text for text, _ in reasons], left, case.between, focus, averages, has_changed
-    )
+    texts = [text for text, _ in reasons]
+    return Verdict(verdict, texts, left, case.between, focus, averages, has_changed, case.changes())

@@ -9,6 +9,7 @@ import numpy as np
 from .._text.messages import closest, listed, warn
 from .names import SCALP_KINDS, classify, electrodes_of, standard_names, template
 
+_NUMBERED_CAPS = ("GSN", "EGI", "biosemi128", "biosemi160", "biosemi256")
 _HEADBAND = {"TP9", "AF7", "AF8", "TP10"}
 # Degrees seen from the centre of the head. Fz is within the first, T7 within the second.
 _FRONTAL_REACH, _LATERAL_REACH = 47.0, 45.0
@@ -173,10 +174,28 @@ def with_posterior_reference(
     return replace(references, signals=[vertical, *references.signals[1:]])
 
 
+def _fitting_montages(names: list[str]) -> list[str]:
+    """Return MNE's montages of numbered caps that have about these channels."""
+    misfits, wanted = {}, {name.upper() for name in names}
+    for montage in mne.channels.get_builtin_montages():
+        if montage.startswith(_NUMBERED_CAPS):
+            own = {name.upper() for name in mne.channels.make_standard_montage(montage).ch_names}
+            if len(own & wanted) >= max(0.9 * len(own), 0.8 * len(wanted)):
+                misfits[montage] = len(own ^ wanted), not montage.startswith("GSN")
+    return sorted(misfits, key=lambda montage: misfits[montage])
+
+
 def no_references(names: list[str]) -> ValueError:
     """Return the error for a recording in which nothing can stand for the eyes."""
+    remedy = "or set a montage."
+    if montages := _fitting_montages(names):
+        remedy = (
+            f"or set a montage. The channels fit --montage {montages[0]}, or "
+            f"set_montage({montages[0]!r}) in Python. Check that this is your cap"
+            + (f", and not {' or '.join(montages[1:3])}." if montages[1:] else ".")
+        )
     return ValueError(
         "No usable EOG channel and no frontal EEG channel was found by name or position among: "
         f"{listed(names, 8)}. Name the channels nearest the eyes with eog=[...], "
-        "or with --eog in the command, or set a montage."
+        f"or with --eog in the command, {remedy}"
     )

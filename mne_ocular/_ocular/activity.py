@@ -12,7 +12,7 @@ from .._math.averages.trials import Condition
 from .._math.eyes import model
 from .._math.eyes.bands import working_factor
 from .._math.eyes.constants import INTERPOLATION_REACH, LEAST_CONFIDENCE
-from .._math.eyes.events import Event, blink_weights, find_events, without_twitches
+from .._math.eyes.events import Event
 from .._math.eyes.evidence import evidence_needed, presence, weigh
 from .._math.eyes.fit import fit_eyes
 from .._math.eyes.model import EyeModel
@@ -22,6 +22,7 @@ from .._math.head.head import Head
 from .._math.stages import Stage, chain, decimating, local, mixing
 from .._recording.recording import Recording
 from .._recording.task_events import conditions_of, lie_within
+from .gaze import Gaze, read_events
 
 LEAST_SECONDS = 1.0  # of data, to tell an event from its background
 _SAMPLE_SECONDS = 240.0
@@ -39,11 +40,11 @@ _UNSURE = (
 
 @dataclass(frozen=True)
 class EyeActivity:
-    """What a recording holds. ``eyes`` is None if nothing in it is taken for the eyes.
+    """The eye activity of a recording. ``eyes`` is None if there is none.
 
-    ``doubts`` are for the user to read. The events count samples of their segment. ``signals`` has
-    the sources (k, times) of each segment at the working rate, and ``brain`` is the covariance of
-    the EEG beside them.
+    ``doubts`` are for the user to read. ``events`` has the blinks and saccades. They and the
+    ``closures`` count the samples of their segment. ``signals`` has the sources (k, times) of each
+    segment at the working rate, and ``brain`` is the covariance of the EEG beside them.
     """
 
     head: Head
@@ -52,6 +53,8 @@ class EyeActivity:
     events: list[Event] = field(default_factory=list)
     signals: list[np.ndarray] = field(default_factory=list)
     brain: Any = None
+    closures: list[Event] = field(default_factory=list)
+    gaze: Gaze | None = None
 
 
 def _sample(
@@ -125,13 +128,9 @@ def find_eyes(
         doubts.append(_UNSURE)
     if not (kept := eyes.kept).any():
         return EyeActivity(head, doubts)
-    surest = np.max([out[2, kept].max(axis=1) for out in outputs], axis=0)
-    weights = blink_weights(eyes.patterns[:, kept], surest)
-    events = [
-        event.scaled(factor)
-        for k, out in enumerate(outputs)
-        for event in find_events(k, out[:, kept], weights)
-    ]
-    for x, out in zip(signals, outputs):
-        x[:] = weighted(x[kept], out[:, kept], eyes, strict)
-    return EyeActivity(head, doubts, eyes, without_twitches(events), signals, brain.sum(axis=0))
+    own = [out[:, kept] for out in outputs]
+    events, closures, gaze = read_events(recording, picks, eyes.patterns[:, kept], own)
+    events, closures = ([event.scaled(factor) for event in each] for each in (events, closures))
+    for x, out in zip(signals, own):
+        x[:] = weighted(x[kept], out, eyes, strict)
+    return EyeActivity(head, doubts, eyes, events, signals, brain.sum(axis=0), closures, gaze)

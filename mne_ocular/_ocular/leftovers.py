@@ -1,11 +1,14 @@
 """Check by a plain rule whether a cleaning has left the blinks, and say what the cause may be."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._channels.positions import locate
 from .._channels.references import Scalp
 from .._math.deflections import Train, find_trains, in_a_row, near, projected
 from .._math.survey import slopes_of, thirds
+from .._recording.annotations import is_kept
 from .._recording.recording import Recording
 from .._text.messages import listed
 
@@ -13,7 +16,8 @@ _FRONTAL = 0.6  # towards the nose, for the electrode at which blinks are larges
 _NEIGHBOUR = np.cos(np.radians(45))
 _REMOVED_ELSEWHERE = 0.4  # of the frontal trace, away from the deflections
 _HIGHEST_HIGHPASS = 3.0  # Hz; beyond it, little of a blink's shape is left
-_LITTLE_SLOW = 0.012  # the size of the means' changes over the range; EEG has about 0.15
+# The changes of the chunks' means: over the range, where EEG has about 0.15, and over the slopes.
+_LITTLE_SLOW, _LITTLE_BESIDE_SLOPES = 0.05, 0.6
 
 
 def lacks_slow_activity(recording: Recording) -> bool:
@@ -22,7 +26,13 @@ def lacks_slow_activity(recording: Recording) -> bool:
     if recording.inst.info["highpass"] > _HIGHEST_HIGHPASS or len(survey.bounds) < 8:
         return bool(recording.inst.info["highpass"] > _HIGHEST_HIGHPASS)
     changes = np.median(np.abs(np.diff(survey.means)), axis=1)
-    return bool(np.all(changes < _LITTLE_SLOW * survey.typical()))
+    # Mains hum also makes the range large, but hardly reaches the slopes.
+    slopes = np.median(np.abs(in_a_row(survey.slopes)), axis=1)
+    return bool(
+        np.all(
+            changes < np.minimum(_LITTLE_SLOW * survey.typical(), _LITTLE_BESIDE_SLOPES * slopes)
+        )
+    )
 
 
 class Leftovers:
@@ -37,7 +47,11 @@ class Leftovers:
         frontal = np.array([vertical.get(name, 0.0) for name in names])
         self._survey = recording.survey.pick(self._picks)
         self._slopes = in_a_row(self._survey.slopes)
-        self._trains = find_trains(self._slopes, frontal)
+        self._trains = []
+        for train in find_trains(self._slopes, frontal):
+            epochs, samples = self._survey.bounds[train.peaks // 2, :2].T
+            if len(peaks := train.peaks[~is_kept(recording.inst, epochs, samples)]) > 1:
+                self._trains.append(replace(train, peaks=peaks))
         self._weights = np.zeros((len(self._trains) + 1, layout.n_targets))
         self._weights[:, self._picks] = [*(train.weights for train in self._trains), frontal]
         epochs, starts, stops, _ = self._survey.bounds.T
@@ -105,5 +119,5 @@ class Leftovers:
             )
         return (
             f"{text}. They may be brain activity. If they are blinks, check the channels' names "
-            "and positions, mark faulty ones bad, and fit on these data."
+            "and positions, mark faulty ones bad, and fit the default method on these data."
         )

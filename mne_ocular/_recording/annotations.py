@@ -1,5 +1,6 @@
-"""Read the BAD spans and the boundaries from the annotations."""
+"""Read the BAD spans, the boundaries and the spans to keep from the annotations."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,10 +10,12 @@ import numpy as np
 from .._fixes import event_rate
 from .segments import Span, without
 
+KEEP = "ocular_keep"
+
 
 @dataclass(frozen=True)
-class BadSpan:
-    """Samples that must not be used. Without ``names``, this holds for all channels.
+class MarkedSpan:
+    """The samples of an annotation. Without ``names``, it holds for all channels.
 
     A span of no length is a boundary.
     """
@@ -24,6 +27,11 @@ class BadSpan:
 def is_bad(label: str) -> bool:
     """Say whether an annotation marks bad data. As in MNE, the case does not matter."""
     return label.upper().startswith("BAD")
+
+
+def is_keep(label: str) -> bool:
+    """Say whether an annotation forbids cleaning. A file format may have put a type before it."""
+    return label.lower().rsplit("/", 1)[-1].strip() == KEEP
 
 
 def is_boundary(label: str) -> bool:
@@ -43,25 +51,25 @@ def first_times(inst: Any) -> np.ndarray:
     return inst.events[:, 0] / event_rate(inst) + inst.times[0]
 
 
-def read_bad_spans(inst: Any) -> list[BadSpan]:
-    """Return the BAD spans and the boundaries that fall within the data."""
+def read_spans(inst: Any, *kinds: Callable[[str], bool]) -> list[MarkedSpan]:
+    """Return the annotations of some kinds that fall within the data."""
     if not (annotations := getattr(inst, "annotations", None)):
         return []
     spans, firsts, n_times = [], first_times(inst), len(inst.times)
     for onset, duration, label, names in zip(
         annotations.onset, annotations.duration, annotations.description, annotations.ch_names
     ):
-        if not (is_bad(label) or is_boundary(label)):
+        if not any(is_kind(label) for is_kind in kinds):
             continue
         # The duration of EEGLAB's "boundary" is that of the data that were cut out.
-        length = duration if is_bad(label) else 0
+        length = 0 if is_boundary(label) else duration
         samples = (onset - firsts[:, None] + [0, length]) * inst.info["sfreq"]
         if label == "boundary":
             samples += 0.25  # it lies between two samples, and must round to the later one
         edges = np.clip(np.round(samples), 0, n_times).astype(int)
         for epoch in np.flatnonzero((edges[:, 0] < n_times) & (edges[:, 1] > 0)).tolist():
             start, stop = edges[epoch].tolist()
-            spans.append(BadSpan((epoch, start, stop), frozenset(names)))
+            spans.append(MarkedSpan((epoch, start, stop), frozenset(names)))
     return spans
 
 
@@ -70,10 +78,27 @@ def usable_spans(
 ) -> tuple[list[Span], list[tuple[int, Span]]]:
     """Return the spans that can be used, and (channel index, span) for those bad in a channel."""
     gaps, partial = [], []
-    for bad in read_bad_spans(inst):
+    for bad in read_spans(inst, is_bad, is_boundary):
         if not bad.names or bad.names.issuperset(targets or channels):
             gaps.append(bad.span)
         elif bad.span[2] > bad.span[1]:
             partial += [(k, bad.span) for k, name in enumerate(channels) if name in bad.names]
     whole = [(epoch, 0, len(inst.times)) for epoch in range(count_epochs(inst))]
     return without(whole, gaps), partial
+
+
+def kept_spans(inst: Any, targets: list[str]) -> tuple[list[Span], list[tuple[int, Span]]]:
+    """Return the spans that the user keeps in all channels, and (index, span) for single ones."""
+    marked = [each for each in read_spans(inst, is_keep) if each.span[2] > each.span[1]]
+    single = [
+        (k, each.span) for each in marked for k, name in enumerate(targets) if name in each.names
+    ]
+    return [each.span for each in marked if not each.names], single
+
+
+def is_kept(inst: Any, epochs: np.ndarray, samples: np.ndarray) -> np.ndarray:
+    """Mark the samples that lie in or next to a span that the user keeps."""
+    marked, margin = np.zeros(len(samples), bool), 0.3 * inst.info["sfreq"]
+    for epoch, start, stop in (each.span for each in read_spans(inst, is_keep)):
+        marked |= (epochs == epoch) & (samples > start - margin) & (samples < stop + margin)
+    return marked

@@ -13,8 +13,10 @@ from .._math.faults.channels import (
     find_detached,
     find_faults,
     find_loose,
+    share_activity,
     sound_ranges,
 )
+from .._math.faults.moments import find_lost
 from .._math.head.constants import ENOUGH_POSITIONS
 from .._math.survey import Survey
 from .._text.messages import listed, warn
@@ -64,13 +66,16 @@ def find_channel_faults(
     if len(picks) < 2 or isinstance(stored.inst, mne.Evoked):
         return faults
     own, types = survey.pick(picks), np.array(channel_types(stored))[picks]
+    if (is_lost := find_lost(own)).any() and not is_lost.all():
+        own = own.chunks(~is_lost)
     names, info = [stored.names[k] for k in picks], stored.inst.info
-    is_peer, is_eog = (
-        peers_of(list(types), locate(info, names, list(types)).located),
-        types == "eog",
-    )
+    is_located, is_eog = locate(info, names, list(types)).located, types == "eog"
+    is_peer = peers_of(list(types), is_located)
     is_other = types != types[is_peer][0]
     ranges = sound_ranges(own, is_peer, is_other) if usual is None else usual[picks]
+    changes = np.diff(own.means[is_peer])
+    if not is_located.any() and is_peer.sum() > 1 and not share_activity(changes @ changes.T):
+        return faults
     test = ChannelTest(ranges, is_peer, is_other, info["sfreq"])
     shares = np.zeros(len(picks))
     for fault in find_faults(own, lambda *span: stored(*span)[picks], test):

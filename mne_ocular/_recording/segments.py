@@ -75,7 +75,11 @@ def spread_sample(
         return sum(pieces[key][2] - pieces[key][1] for key in keys)
 
     def spread(keys: list[tuple[int, int]], room: float) -> list[tuple[int, int]]:
-        count = len(keys) if total(keys) <= room else max(1, int(len(keys) * room / total(keys)))
+        count = (
+            len(keys)
+            if total(keys) <= max(0, room)
+            else max(1, int(len(keys) * room / total(keys)))
+        )
         return [keys[i] for i in np.linspace(0, len(keys) - 1, count).round().astype(int)]
 
     holding = {(k, (sample - segments[k].start) // length) for k, sample in wanted}

@@ -15,7 +15,7 @@ from .recording import Recording
 from .segments import Span
 from .stored import StoredData
 
-_NO_TASK = re.compile(r"^BAD|BLINK|SACCADE|EOG", re.IGNORECASE)
+_NO_TASK = re.compile(r"^BAD|BLINK|SACCADE|EOG|OCULAR_|^CLOSURE$", re.IGNORECASE)
 
 
 def check_task_events(name: str, events: Any) -> None:

@@ -42,7 +42,9 @@ def _tree_from_2(tree: dict[str, Any]) -> dict[str, Any]:
     state = tree["state"] | dict(signatures=[], other_runs=[])
     state["layout"]["value"] |= dict(wander=None, covariance=None)
     if tree["class"] == "OcularWiener":
-        state |= dict(sources=None, corrections=None)
+        state |= dict(sources=None, corrections=None, proposed=None, selected=None)
+    elif "selected" in state:
+        state |= dict(proposed=state["selected"], corrected=state["selected"])
     return tree | dict(state=state)
 
 

@@ -4,6 +4,7 @@ Every decision is taken at the end of a quarter second, so it does not depend on
 """
 
 from collections import deque
+from collections.abc import Callable
 
 import mne
 import numpy as np
@@ -23,9 +24,15 @@ _MOST_FAULTY = 0.5  # of the channels; if more seem so, the fault is not theirs
 
 
 class Monitor:
-    """Centre the channels, and replace those that are faulty by a prediction from the others."""
+    """Centre the channels, and replace those that are faulty by a prediction from the others.
 
-    def __init__(self, layout: Layout, centred: bool) -> None:
+    The ``listener`` gets each quarter second of the result.
+    """
+
+    def __init__(
+        self, layout: Layout, centred: bool, listener: Callable[[np.ndarray], None]
+    ) -> None:
+        self._listener = listener
         self._layout, self._centred = layout, centred
         self._gate = Gate(layout, follows_drift=centred and layout.drifts)
         info = mne.create_info(layout.channels, layout.sfreq, layout.types, verbose="error")
@@ -50,18 +57,19 @@ class Monitor:
             room = self._chunk.shape[2] - self._n_filled
             part, x = x[:, :room], x[:, room:]
             centred, valid = self._gate(part, self._is_used)
-            self._chunk[..., self._n_filled : self._n_filled + part.shape[1]] = part, centred
             out = centred if self._centred else np.where(valid, part, 0.0)
             if len(self._prediction):
-                predicted = self._prediction @ centred
+                centred[~self._is_used] = predicted = self._prediction @ centred
                 levels = 0 if self._centred else self._layout.level[~self._is_used, None]
                 out[~self._is_used] = predicted + levels
+            self._chunk[..., self._n_filled : self._n_filled + part.shape[1]] = part, centred
             outputs.append(out)
             marks.append(valid & self._is_used[:, None])
             self._n_filled += part.shape[1]
             self._n_seen += part.shape[1]
             if part.shape[1] == room:
                 self._n_filled = 0
+                self._listener(self._chunk[1])
                 self._check_channels(self._chunk[0].copy())
                 self._check_offsets(self._chunk[1].mean(axis=1))
         return np.hstack(outputs), np.hstack(marks)
@@ -117,7 +125,7 @@ class Monitor:
         if self._suspect_for[kind][channel] < duration:
             return False
         recent = np.hstack(list(self._recent)[-duration:])
-        is_confirmed = self._test.confirms(recent, channel, kind)
+        is_confirmed = self._test.confirms(recent, channel, kind, self._suspect_for[kind][channel])
         self._confirmed[channel] = self._confirmed[channel] + 1 if is_confirmed else 0
         return bool(self._confirmed[channel] >= (1 if kind == DEAD else _CONFIRMATIONS))
 

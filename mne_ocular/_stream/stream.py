@@ -1,16 +1,20 @@
 """A fitted model that cleans chunks of live data."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._channels.layout import Layout
+from .._math.eyes.model import EyeModel
 from .._math.stages import Stage, append
 from .._math.survey import CHUNK_SECONDS
 from .._recording.subtraction import keep_reference
 from .._text.messages import listed, warn
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _STUCK_SECONDS = 2.0
 _OTHER_UNIT = 100.0
@@ -35,13 +39,19 @@ class Stream:
     """
 
     def __init__(
-        self, layout: Layout, make_stage: Callable[[], tuple[Stage | None, int]], centred: bool
+        self,
+        layout: Layout,
+        make_stage: Callable[[], tuple[Stage | None, int]],
+        centred: bool,
+        eyes: EyeModel | None,
     ) -> None:
+        from .events import LiveEvents
         from .monitor import Monitor  # loads Numba
 
         self._stage, self.delay = make_stage()
         self.ch_names = list(layout.ch_names)
-        self._layout, self._monitor = layout, Monitor(layout, centred)
+        self._events = LiveEvents(layout, eyes)
+        self._layout, self._monitor = layout, Monitor(layout, centred, self._events.add)
         self._picks = np.array([layout.ch_names.index(name) for name in layout.channels])
         # Queues of what has come in, or been estimated, and has not gone out.
         self._data = np.zeros((len(self.ch_names), self.delay))
@@ -76,10 +86,12 @@ class Stream:
                 f"A chunk must have shape ({len(self.ch_names)}, n_times), with all channels of "
                 f"the fitted recording, got {chunk.shape}. For (n_times, n_channels) use callback."
             )
-        if self._stage is None or not (count := chunk.shape[1]):
+        if not (count := chunk.shape[1]):
             return chunk.copy()
         self._check_unit(chunk[self._picks])
         x, valid = self._monitor(chunk[self._picks])
+        if self._stage is None:
+            return chunk.copy()
         self._watch(np.asarray(valid.any(axis=0)))
         valid = valid[: self._layout.n_targets]
         if (artifact := self._stage(x, False)) is not None:
@@ -90,6 +102,23 @@ class Stream:
         self._data, self._valid = data[:, count:], valid[:, count:]
         self._artifact = self._artifact[:, count:]
         return out
+
+    def take_events(self) -> "pd.DataFrame":
+        """Return the blinks and saccades that have ended since the last call.
+
+        An event is ready about a second after it ends, and is kept for ten minutes. The default
+        method uses the eyes of its calibration. Other methods learn them from the stream, so their
+        events come only once some clear ones have passed.
+
+        .. versionadded:: 0.3
+
+        Returns
+        -------
+        pandas.DataFrame
+            A table like that of :func:`ocular_events`. Times and samples count from the first
+            sample that went into the stream, so they do not include ``delay``.
+        """
+        return self._events.take()
 
     def _check_unit(self, x: np.ndarray) -> None:
         """Compare the size of the first samples that are alive with that of the calibration."""

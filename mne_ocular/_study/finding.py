@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .._text.messages import listed
-from .formats.sidecars import DESCRIPTION
+from .bids.sidecars import DESCRIPTION
 from .parts import parts_of
 from .records import outputs_in
 

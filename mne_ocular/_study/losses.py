@@ -9,6 +9,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from .._math.dsp import robust_sd
+from .._recording.annotations import is_boundary
 from .._text.messages import listed
 from .formats.common import SourceFile, blocks, onsets, read_block, start_time
 
@@ -63,7 +64,7 @@ def _header(before: Any, after: Any) -> Iterator[str]:
     if abs(new["sfreq"] / old["sfreq"] - 1) > 1e-6:
         yield f"the rate of {old['sfreq']:.9g} Hz (now {new['sfreq']:.9g} Hz)"
     start, written = start_time(before), start_time(after)
-    if start and not (written and abs((written - start).total_seconds()) < 1):
+    if start and not (written and abs((written - start).total_seconds()) < 1e-3):
         yield f"the date, {start:%Y-%m-%d %H:%M:%S}"
     if _known(old["subject_info"]) - _known(new["subject_info"]):
         yield "the subject's details"
@@ -87,6 +88,8 @@ def _markers(before: mne.io.BaseRaw, after: mne.io.BaseRaw) -> Iterator[str]:
     typed = {label.split("/", 1)[-1]: label for label in written}
     for label, marks in _by_label(before).items():
         name = label if label in written else typed.get(label)
+        if name is None and is_boundary(label):
+            name = next(filter(is_boundary, written), None)
         if name is not None and name != label:
             renamed.append(f"{label} (now {name})")
         # A marker that moves to the nearest sample is where it was.
@@ -167,5 +170,5 @@ def losses(before: SourceFile, after: SourceFile) -> list[str]:
     if len(old.ch_names) != len(new.ch_names) or counts[1] < counts[0]:
         raise OSError("The output does not read back whole. Check the disk, or write FIF.")
     in_time = _trials if isinstance(old, mne.BaseEpochs) else _timeline
-    ica = ["EEGLAB's ICA"] if before.has_ica else []
-    return [*_channels(before, after), *in_time(old, new), *_header(old, new), *ica]
+    extras = [what for what, value in before.extras.items() if after.extras.get(what) != value]
+    return [*_channels(before, after), *in_time(old, new), *_header(old, new), *extras]

@@ -1,7 +1,7 @@
 """Clean one file into another, never holding more of it in memory than the format needs."""
 
-from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Container, Iterable
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +15,11 @@ from .._files import check_output, staged
 from .._ocular.events import count_events, to_annotations
 from .._text.messages import listed
 from ..methods.base.cleaning import Cleaning
+from ..methods.base.description import method_sentences
 from ..methods.table import make_cleaner
+from .account import write_events
+from .bids.derivative import is_shared
 from .formats.common import SourceFile
-from .formats.derivative import is_shared
 from .settings import Settings
 from .writing import write_recording
 
@@ -31,7 +33,7 @@ class OverwriteGuard:
     inputs: Collection[Path]
     overwrite: bool
     remedy: str
-    ours: Collection[Path] = ()
+    ours: Container[Path] = ()
 
     def check(self, paths: Iterable[Path]) -> None:
         """Refuse paths that may not be written."""
@@ -49,7 +51,7 @@ def _row(cleaning: Cleaning, original: Original, taken: np.ndarray) -> Row:
     in_volts = ~np.isin(layout.types[: layout.n_targets], ("mag", "grad", "csd"))
     removed = np.sqrt(taken / cleaning.recording.n_times)
     most = int(np.argmax(removed))
-    events = getattr(cleaning.model, "events_", None)
+    events = getattr(cleaning.model, "events_", None) if cleaning.is_fresh else None
     if events is None and original.activity is not None:
         events = to_annotations(original.activity.events, original.recording)
     counts = {} if events is None else count_events(events)
@@ -75,45 +77,86 @@ def _cleaned(cleaning: Cleaning, taken: np.ndarray) -> Any:
     return out
 
 
+@dataclass(frozen=True)
+class Destination:
+    """Where the files of one recording go. Its ``events`` lie beside its ``output``."""
+
+    output: Path
+    report: Path | None = None
+    model: Path | None = None
+    events: str | None = None
+    source_uri: str = ""
+
+
+def _json_value(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [_json_value(item) for item in value]
+    if isinstance(value, dict):
+        return {str(key): _json_value(item) for key, item in value.items()}
+    is_plain = value is None or isinstance(value, str | int)
+    return value if is_plain or (isinstance(value, float) and np.isfinite(value)) else repr(value)
+
+
+def _provenance(cleaning: Cleaning, source_uri: str) -> dict[str, Any]:
+    """Return the keys with which a BIDS sidecar says how its recording was made."""
+    model, text = cleaning.model, "No ocular artifacts were removed."
+    if cleaning.has_found_something:
+        text = f"Ocular artifacts were removed using {model._description()}."
+    made = dict(Description=text, Parameters=_json_value(model.get_params(deep=False)))
+    return made | dict(Sources=[source_uri])
+
+
+def _methods(cleaning: Cleaning) -> str:
+    model = cleaning.model
+    if cleaning.is_fresh:
+        return f"{method_sentences(model, True)} Each recording had a model of its own."
+    veto = ", in which the user had chosen what to remove" if model._is_vetoed else ""
+    return f"{method_sentences(model, True)} One saved model was applied{veto}."
+
+
 def clean_file(
     source: SourceFile,
-    output: Path,
+    destination: Destination,
     settings: Settings,
     scratch: Path,
     guard: OverwriteGuard,
     warned: list[str],
-    report: Path | None = None,
-    before_arrival: Callable[[Row, list[Path]], None] = lambda row, parts: None,
+    before_arrival: Callable[[Row, str, list[Path]], None] = lambda row, methods, parts: None,
 ) -> Row:
-    """Fit a model on an open file, write the cleaned file, and return its row of the summary.
+    """Clean an open file, write the outputs, and return its row of the summary.
 
-    ``said`` records the warnings. ``before_arrival`` gets the row and the parts when they are
-    complete but not yet in place.
+    ``warned`` records the warnings. ``before_arrival`` gets the row, the sentences on the method
+    and the parts, when those are complete but not yet in place.
     """
+    output, report = destination.output, destination.report
     others = [output.with_suffix(end) for end in (".eeg", ".vmrk") if output.suffix == ".vhdr"]
-    guard.check([output, *others, *filter(None, [report])])
-    model = make_cleaner(settings.model)
+    guard.check([output, *others, *filter(None, [report, destination.model])])
     with staged(output) as temporary:
         settings.prepare(source.inst)
-        cleaning = Cleaning.fit(model, source.inst)
-        taken = np.zeros(len(model.ch_names_))
-        done = f"Ocular artifacts were removed using {model._description()}."
-        made = dict(
-            Description=done
-            if cleaning.has_found_something
-            else "No ocular artifacts were removed.",
-            Parameters={key: repr(value) for key, value in model.get_params(deep=False).items()},
-        )
+        source = replace(source, has_new_montage=settings.montage is not None)
+        if settings.model_checksum is None:
+            cleaning = Cleaning.fit(make_cleaner(settings.model), source.inst)
+        else:
+            cleaning = Cleaning.of(settings.model, source.inst)
+        taken = np.zeros(len(cleaning.model.ch_names_))
+        made = _provenance(cleaning, destination.source_uri or source.path.name)
         cleaned = _cleaned(cleaning, taken)
         cleaned = write_recording(source, cleaned, temporary, settings.fmt, scratch, made)
+        original = Original(cleaning.recording)
+        if destination.events is not None:
+            path = temporary.with_name(destination.events)
+            write_events(cleaning.recording, original.activity, path, settings.fmt == "bids")
         parts = sorted(temporary.parent.iterdir())
         guard.check(output.with_name(part.name) for part in parts)
-        original, read = Original(cleaning.recording), version_of(cleaning.recording, cleaned)
-        verdict = verdict_on(original, read)
+        verdict = verdict_on(original, read := version_of(cleaning.recording, cleaned))
         row = _row(cleaning, original, taken) | verdict.as_row()
         if report is not None:
             from ..viz.report import write_file_report
 
-            write_file_report(report, source.path.name, cleaning, read, verdict, warned)
-        before_arrival(row := row | dict(warnings=" ".join(warned)), parts)
+            write_file_report(report, source.path.name, cleaning, original, read, verdict, warned)
+        if destination.model is not None:
+            cleaning.model.save(destination.model, overwrite=True)
+        before_arrival(row := row | dict(warnings=" ".join(warned)), _methods(cleaning), parts)
     return row

@@ -3,7 +3,8 @@
 import contextlib
 from pathlib import Path
 
-from .formats import brainvision, fif, sidecars
+from .bids import sidecars
+from .formats import brainvision, fif
 
 # The other files of a recording, where they have its name and another ending.
 _COMPANIONS = {

@@ -1,21 +1,23 @@
 """Open any recording as MNE would a tidy one, and pass on what its reader says."""
 
 import re
-import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import mne
 
+from .._files import new_folder_in
 from .._fixes import has_several_rates
 from .._text.messages import divert_log, one_line, warn
+from .bids import sidecars
+from .bids.reading import with_sidecars
 from .finding import advice_for
-from .formats import brainvision, edf, eeglab, fif, sidecars
-from .formats.common import SourceFile, link
+from .formats import brainvision, edf, eeglab, fif, vendors
+from .formats.common import NoRecordingError, SourceFile, link
+from .parts import parts_of
 
 INSTALL_BIDS = "the package mne-bids: pip install mne-bids"
 # What says nothing of the data.
@@ -24,6 +26,7 @@ _HARMLESS = re.compile(
     "|Data will be preloaded|MaxShield|The unit for channel|is not listed in"
     "|channels without locations|Not setting position"
 )
+_BESIDE_MEG = ("markers", "headshape")
 
 
 @contextmanager
@@ -40,53 +43,60 @@ def _passing_on_warnings(scratch: Path, folder: Path) -> Iterator[None]:
             warn(text.rstrip(".") + ".")
 
 
+def _needed_beside(path: Path) -> list[Path]:
+    """Return the files that a reader may look for in a recording's folder."""
+    needed = [path] if path.is_dir() else [part for part in parts_of(path) if part.exists()]
+    others = list(path.parent.iterdir())
+    if path.suffix.lower() == ".set":
+        needed += [other for other in others if other.name == eeglab.data_file_of(path)]
+    return needed + [p for p in others if sidecars.kind_of(p).split(".")[0] in _BESIDE_MEG]
+
+
 def _readable(path: Path, folder: Path, must_move: bool) -> Path:
     """Return the file, or a stand-in in ``folder`` that MNE reads rightly."""
     if path.suffix.lower() in brainvision.ENDINGS:
         return brainvision.plain_copy(path, folder)
     if path.name.lower().endswith(".fif.gz"):
         return fif.unpacked(path, folder)
-    if path.suffix.islower() and not must_move:
+    if (path.suffix.islower() or vendors.takes_any_case(path)) and not must_move:
         return path
-    for other in path.parent.iterdir():
-        if other.suffix.lower() not in (".tsv", ".json"):
-            link(other, folder / other.name)
-            link(other, folder / (other.stem + other.suffix.lower()))
+    for part in _needed_beside(path):
+        link(part, lower := folder / (part.stem + part.suffix.lower()))
+        if part != path:
+            link(lower, folder / part.name)
     return folder / (path.stem + path.suffix.lower())
 
 
-def _read(path: Path) -> tuple[Any, dict[str, Any]]:
-    """Return Raw or Epochs, and the options that the reader needed."""
-    readers = {".fif": fif.read, ".set": eeglab.read, ".raw": mne.io.read_raw_egi}
-    try:
-        return readers.get(path.suffix, mne.io.read_raw)(path), {}
-    except Exception as error:
-        if "encoding='latin1'" not in str(error):
-            raise
-        return mne.io.read_raw(path, encoding="latin1"), dict(encoding="latin1")
-
-
 def _open(path: Path, scratch: Path, root: Path | None) -> SourceFile:
-    folder = scratch if root is None else sidecars.tidy_copies(path, root, scratch)
+    folder = scratch if root is None else scratch / path.parent.relative_to(root)
+    folder.mkdir(parents=True, exist_ok=True)
     readable = _readable(path, folder, root is not None)
-    inst, options = _read(readable)
+    ending = readable.suffix.lower()
+    is_edf, is_brainvision = ending in (".edf", ".bdf"), ending in brainvision.ENDINGS
+    inst, options = edf.read(readable, vendors.read) if is_edf else vendors.read(readable)
+    if is_brainvision:
+        brainvision.give_markers_their_channels(inst, readable)
     if root is not None:
-        inst = sidecars.honour(readable, inst, options)
-    source = SourceFile(path, inst)
-    if readable.suffix in (".edf", ".bdf"):
+        inst = with_sidecars(path, readable, inst, options)
+    source = SourceFile(path, inst, has_sidecars=root is not None)
+    if is_edf:
         return edf.mend(source, scratch)
-    if readable.suffix in brainvision.ENDINGS:
-        return replace(source, units=brainvision.units_of(readable))
-    if readable.suffix == ".gdf" and has_several_rates(inst):
+    if is_brainvision:
+        return replace(
+            source, units=brainvision.units_of(readable), extras=brainvision.extras_of(readable)
+        )
+    if ending == ".gdf" and has_several_rates(inst):
         inst.load_data()
-    return replace(source, has_ica=readable.suffix == ".set" and eeglab.has_ica(readable))
+    if ending == ".fif":
+        fif.check_whole(path, readable)
+    return eeglab.mend(source) if ending == ".set" else source
 
 
 def read_source(path: Path, scratch: Path) -> SourceFile:
     """Open a recording, unloaded if it can be. It may read from ``scratch`` while it is in use."""
     if not path.exists():
         raise FileNotFoundError(f"{path} does not exist. Check the path.")
-    path, scratch = path.absolute(), Path(tempfile.mkdtemp(dir=scratch))
+    path, scratch = path.absolute(), new_folder_in(scratch)
     if (root := sidecars.root_of(path)) is not None and not sidecars.can_read():
         warn(f"The BIDS sidecars are ignored, as reading them needs {INSTALL_BIDS}")
         root = None
@@ -98,4 +108,5 @@ def read_source(path: Path, scratch: Path) -> SourceFile:
     # MNE's readers raise every kind of error on a broken file.
     except Exception as error:
         reason = advice_for(path) or one_line(error).replace(str(scratch), str(root or path.parent))
-        raise ValueError(f"{path} cannot be read: {reason[:400].rstrip('.')}.") from error
+        kind = NoRecordingError if isinstance(error, NoRecordingError) else ValueError
+        raise kind(f"{path} cannot be read: {reason[:500].rstrip('.')}.") from error

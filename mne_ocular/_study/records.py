@@ -2,7 +2,10 @@
 
 import json
 import os
+import sys
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,9 +13,11 @@ from typing import Any
 import joblib
 import mne
 import numpy as np
+from filelock import FileLock, Timeout
 
 from .._files import write_text
 from .._ica.decomposition import ica_matrices
+from .._text.messages import printable, warn
 from .parts import everything_of
 from .settings import Settings
 
@@ -20,14 +25,35 @@ RECORDS = ".records"
 PAGES = ("summary.csv", "index.html")
 
 
-def read_record(path: Path) -> dict[str, Any]:
-    """Return a record, which is empty if there is none."""
+def read_json_record(path: Path) -> dict[str, Any]:
+    """Return the content of one of our JSON files, which is empty if a crash has spoilt it."""
     try:
-        record = json.loads(path.read_text(encoding="utf-8"))
+        content = json.loads(path.read_text(encoding="utf-8"))
     except (OSError, ValueError):
+        return {}
+    return content if isinstance(content, dict) else {}
+
+
+def read_record(path: Path) -> dict[str, Any]:
+    """Return a record, which is empty if there is none or if it is spoilt."""
+    if not (record := read_json_record(path)).keys() >= {"source", "settings", "name", "row"}:
         return {}
     # Release 1 noted nothing of the output, and named the record after it.
     return dict(output=path.stem, parts={path.stem: None}) | record
+
+
+def _relative(path: Path, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(path, folder)).as_posix()
+    except ValueError:  # on another drive
+        return str(path)
+
+
+def source_of(record: dict[str, Any], folder: Path) -> Path:
+    """Return the place of a record's input, also after the study has been moved or copied."""
+    beside = Path(os.path.normpath(folder / record.get("relative", record["source"])))
+    has_moved = _relative(Path(record["source"]), folder) != record.get("relative")
+    return beside if has_moved and beside.exists() else Path(record["source"])
 
 
 def records_in(folder: Path) -> dict[str, dict[str, Any]]:
@@ -41,8 +67,15 @@ def outputs_in(folder: Path) -> set[str]:
     if not (folder / RECORDS).is_dir():
         return set()
     names = {Path(part).parts[0] for r in records_in(folder).values() for part in r["parts"]}
+    # A record that is spoilt still has the name of its output.
+    names |= {path.stem for path in (folder / RECORDS).glob("*.json")}
     headers = [name.removesuffix(".vhdr") for name in names if name.endswith(".vhdr")]
-    return {*PAGES, *names, *(name + end for name in headers for end in (".eeg", ".vmrk"))}
+    return {
+        *PAGES,
+        "methods.txt",
+        *names,
+        *(name + end for name in headers for end in (".eeg", ".vmrk")),
+    }
 
 
 def _stamp(path: Path) -> list[int] | None:
@@ -57,6 +90,15 @@ def _checksum(path: Path) -> int:
     return total
 
 
+def _stamps(source: Path) -> dict[str, list[int] | None]:
+    return {os.path.relpath(part, source.parent): _stamp(part) for part in everything_of(source)}
+
+
+def checksums_of(source: Path) -> list[int]:
+    """Return the checksums of a recording's files, by which a copy of it is known."""
+    return [_checksum(part) for part in everything_of(source) if part.exists()]
+
+
 def _content(value: Any) -> Any:
     """Return what a setting holds that its repr does not show."""
     if isinstance(value, mne.preprocessing.ICA) and value.current_fit != "unfitted":
@@ -68,16 +110,22 @@ def _content(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray) else None
 
 
-def origin_of(source: Path, settings: Settings) -> dict[str, Any]:
+def origin_of(source: Path, settings: Settings, folder: Path) -> dict[str, Any]:
     """Describe the files and the settings that an output is made from."""
     values = settings.model.get_params(deep=False)
-    values |= dict(bads=settings.bads or None, montage=settings.montage)
+    values |= dict(
+        bads=settings.bads or None, montage=settings.montage, model=settings.model_checksum
+    )
     texts = {"class": type(settings.model).__name__}
     for key, value in values.items():
         content = _content(value)
         texts[key] = repr(value) + (f" {joblib.hash(content)}" if content else "")
-    stamps = {os.path.relpath(part, source.parent): _stamp(part) for part in everything_of(source)}
-    return dict(source=str(source), stamps=stamps, settings=texts)
+    return dict(
+        source=str(source),
+        relative=_relative(source, folder),
+        stamps=_stamps(source),
+        settings=texts,
+    )
 
 
 @dataclass(frozen=True)
@@ -92,21 +140,32 @@ class Record:
         """The study's folder of outputs."""
         return self.path.parents[1]
 
+    def has_files(self, source: Path) -> bool:
+        """Say whether the output was made from a recording's files, wherever they were then."""
+        old, stamps = self.content, _stamps(source)
+        if "stamps" not in old:
+            written = self.path.stat().st_mtime_ns
+            later = any(not stamp or stamp[1] > written for stamp in stamps.values())
+            return old["stamp"] == _stamp(source) and not later
+        # Release 2 also noted sidecars that do not count.
+        noted = old["stamps"] if "relative" in old else {k: old["stamps"].get(k) for k in stamps}
+        if noted == stamps:
+            return True
+        # A copy has new times.
+        has_moved = old["source"] != str(source) and noted.keys() == stamps.keys()
+        return has_moved and old.get("checksums") == checksums_of(source)
+
     def has_origin(self, origin: dict[str, Any]) -> bool:
         """Say whether the output was made from these files with these settings."""
         old = self.content
-        if old.get("source") != origin["source"]:
+        if not old:
             return False
         # A setting that came with a later release counts as left at None.
         if any(
             old["settings"].get(key, "None") != text for key, text in origin["settings"].items()
         ):
             return False
-        if "stamps" in old:
-            return old["stamps"] == origin["stamps"]
-        written = self.path.stat().st_mtime_ns
-        later = any(not stamp or stamp[1] > written for stamp in origin["stamps"].values())
-        return old["stamp"] == _stamp(Path(old["source"])) and not later
+        return self.has_files(Path(origin["source"]))
 
     def parts(self) -> list[Path]:
         """Return the output's files."""
@@ -129,3 +188,20 @@ class Record:
         }
         names = dict(output=(place / output.name).as_posix(), parts=parts)
         write_text(self.path, json.dumps(content | names))
+
+
+@contextmanager
+def alone_in(folder: Path) -> Iterator[None]:
+    """Wait until no other run works in a folder of outputs. A run that dies frees it."""
+    lock = FileLock(folder / RECORDS / "lock")
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        print(printable(f"Waiting for another run that writes to {folder}"), file=sys.stderr)
+        lock.acquire()
+    except NotImplementedError:
+        warn(f"The disk of {folder} has no locks. Start no other run there until this one ends.")
+    try:
+        yield
+    finally:
+        lock.release()

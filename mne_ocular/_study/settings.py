@@ -1,7 +1,9 @@
 """What the user says of every file: the method, the format, bad channels and positions."""
 
+import csv
 import importlib.util
 import os
+import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +15,7 @@ from .._channels.names import classify, electrodes_of
 from .._text.messages import closest, listed, one_line, warn
 from .._text.parameters import check_choice
 from ..methods.base.cleaner import Cleaner
+from .formats.common import read_text
 
 # Each output format's file ending, and the packages that writing it needs.
 FORMATS = {
@@ -22,6 +25,7 @@ FORMATS = {
     "eeglab": (".set", ["eeglabio"]),
     "bids": (".vhdr", ["mne-bids", "pybv"]),
 }
+_TABLES = {".csv": ",", ".tsv": "\t", ".txt": "\t"}  # and what parts their cells
 
 
 def check_format(fmt: str) -> None:
@@ -30,6 +34,20 @@ def check_format(fmt: str) -> None:
     missing = [p for p in FORMATS[fmt][1] if not importlib.util.find_spec(p.replace("-", "_"))]
     if missing:
         raise ImportError(f"Writing {fmt} needs {listed(missing)}: pip install {' '.join(missing)}")
+
+
+def _read_positions(path: Path) -> mne.channels.DigMontage:
+    """Read a text file of positions, also as spreadsheets and Windows save it."""
+    ending, text = path.suffix.lower(), read_text(path)
+    lines = [line.strip(" \t;," if ending in _TABLES else " \t") for line in text.split("\n")]
+    text = "".join(f"{line}\n" for line in lines if line)
+    if ending in _TABLES and (parting := max(";\t", key=text.count)) in text:
+        # Where commas do not part the cells, they are decimal commas.
+        rows = csv.reader(text.replace(",", ".").splitlines(), delimiter=parting)
+        text = "".join(_TABLES[ending].join(row) + "\n" for row in rows)
+    with tempfile.TemporaryDirectory() as folder:
+        (copy := Path(folder) / f"montage{ending}").write_text(text, encoding="utf-8")
+        return mne.channels.read_custom_montage(copy)
 
 
 def read_montage(montage: Any) -> mne.channels.DigMontage | None:
@@ -50,9 +68,8 @@ def read_montage(montage: Any) -> mne.channels.DigMontage | None:
             f"The montage {name!r} is neither a file nor one of MNE's. The closest names are: "
             f"{closest(name, builtin)}."
         )
-    read = mne.channels.read_dig_fif if path.suffix == ".fif" else mne.channels.read_custom_montage
     try:
-        return read(path)
+        return mne.channels.read_dig_fif(path) if path.suffix == ".fif" else _read_positions(path)
     except Exception as error:
         raise ValueError(f"{path} cannot be read as a montage: {one_line(error)}") from error
 
@@ -76,12 +93,16 @@ def _place(inst: Any, montage: mne.channels.DigMontage) -> None:
 
 @dataclass(frozen=True)
 class Settings:
-    """How each file is to be cleaned and written."""
+    """How each file is to be cleaned and written.
+
+    With a ``model_checksum``, the model is a saved one, which is applied and not fitted.
+    """
 
     model: Cleaner
     fmt: str = "fif"
     bads: tuple[str, ...] = ()
     montage: mne.channels.DigMontage | None = None
+    model_checksum: str | None = None
 
     @classmethod
     def checked(cls, model: Cleaner, fmt: str, bads: Any, montage: Any) -> "Settings":

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from .._files import write_text
-from .records import RECORDS, records_in
+from .records import RECORDS, read_json_record, records_in, source_of
 
 _COLUMNS = (
     "input output status references blinks saccades removed_uv most_removed_uv most_removed_from "
@@ -40,12 +40,12 @@ def _with_earlier(folder: Path, rows: Rows) -> Rows:
     for key, record in records_in(folder).items():
         output, report = folder / record["output"], folder / f"{record['name']}_report.html"
         if output.exists():
-            place = dict(input=record["source"], output=str(output), status="cleaned")
+            place = dict(input=str(source_of(record, folder)), output=str(output), status="cleaned")
             earlier[key] = (
                 record["row"] | place | dict(report=report.name if report.exists() else "")
             )
     path, again = folder / RECORDS / "failures", {row["input"] for row in rows.values()}
-    failures = json.loads(path.read_text(encoding="utf-8")) if path.exists() else {}
+    failures = read_json_record(path)
     failures = {
         key: row
         for key, row in failures.items()

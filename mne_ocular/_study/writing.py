@@ -6,7 +6,8 @@ from typing import Any
 import mne
 
 from .._text.messages import ignoring_warnings, warn
-from .formats import brainvision, derivative, edf, eeglab, fif
+from .bids import derivative
+from .formats import brainvision, edf, eeglab, fif
 from .formats.common import SourceFile, end_to_end, spooled
 from .losses import changed_samples, losses
 from .reading import read_source
@@ -16,7 +17,7 @@ _WRITERS = dict(fif=fif.write, edf=edf.write, brainvision=brainvision.write, eeg
 
 def _write_bids(source: SourceFile, cleaned: Any, path: Path, scratch: Path, made: dict) -> Path:
     """Write into a dataset of its own, and return the main file's place there."""
-    main = derivative.output_for(scratch / "dataset", path.name.rsplit("_", 1)[0], source)
+    main = derivative.output_for(scratch / "d", path.name.rsplit("_", 1)[0], source)
     derivative.write(source, cleaned, main, scratch, made)
     # mne-bids numbers the parts of a split file in their names.
     return main if main.exists() else min(main.parent.glob(f"*{main.suffix}"))

@@ -21,11 +21,21 @@ picks : str | list | slice | None
 strict : bool
     If True, eye activity counts only if the recording has some clear blinks or saccades, so
     that clean data stay untouched. Set it to False if all the eye activity is small.""",
+    "kinds": """
+kinds : "all" | list of str | None
+    The kinds of event to list, from ``"blink"``, ``"saccade"`` and ``"closure"``. If None,
+    these are the blinks and the saccades. A closure lasts from when the eyes close until they
+    open again. Its two edges are not listed as blinks or saccades.
+
+    .. versionadded:: 0.3""",
     "max_patterns": """
 max_patterns : int
     The largest number of eye topographies to learn. Blinks and gaze together usually need two
     or three.""",
     "found": """
+selected_ : list of int
+    The columns of ``patterns_`` that are removed, which at first are all. You can set it, and
+    :meth:`transform` and :meth:`save` then follow your choice.
 patterns_ : numpy.ndarray, shape (n_channels, n_patterns)
     The eyes' topographies over ``ch_names_``, with the strongest first. There are none if no
     eye activity was found.
@@ -81,7 +91,8 @@ rng : int | numpy.random.Generator | None
 ica_ : mne.preprocessing.ICA
     The decomposition. Its ``exclude`` is set to ``selected_``.
 selected_ : list of int
-    The components that are corrected, with the most artifact-like first.
+    The components that are corrected, with the most artifact-like first. You can set it, and
+    :meth:`transform` and :meth:`save` then follow your choice.
 scores_ : numpy.ndarray, shape (n_components,)
     The score of every component.
 threshold_ : float | None

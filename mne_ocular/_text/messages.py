@@ -4,6 +4,7 @@ import inspect
 import logging
 import os
 import re
+import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -120,3 +121,9 @@ def closest(name: str, names: Iterable[str]) -> str:
 def counted(count: int, noun: str) -> str:
     """Put a number before a noun, in the plural if need be."""
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
+def printable(text: str) -> str:
+    """Escape the characters that the console's code page lacks."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return text.encode(encoding, "backslashreplace").decode(encoding)

@@ -30,9 +30,10 @@ from .._math.stages import Stage, Windowed, chain, mixing
 from .._recording.recording import Recording
 from .._saving.keys import Keys
 from .._text.bibliography import cite
-from .._text.messages import listed, warn
+from .._text.messages import counted, listed, warn
 from .._text.parameters import check_keywords, instance, optional, seed
 from .base.cleaner import Cleaner
+from .base.selection import SelectingCleaner
 from .regression import REGRESSION_KEYS, Probe, Regression, RegressionStage, reference_weights
 from .shrinkage import SHRINKAGE_KEYS, Shrinkage, fit_wica
 
@@ -98,8 +99,18 @@ class Correction:
     regression: Regression | None = None
     shrinkage: Shrinkage | None = None
 
+    def only(self, columns: list[int]) -> "Correction":
+        """Keep some of the components."""
+        regression, shrinkage = self.regression, self.shrinkage
+        if regression is not None:
+            design = replace(regression.design, weights=regression.design.weights[:, columns])
+            regression = replace(regression, design=design)
+        if shrinkage is not None:
+            shrinkage = replace(shrinkage, thresholds=shrinkage.thresholds[:, columns])
+        return Correction(self.unmixing[columns], self.mixing[:, columns], regression, shrinkage)
 
-class ComponentMethod(Cleaner):
+
+class ComponentMethod(SelectingCleaner):
     """The work of every component method. A subclass says what its :class:`Plan` is."""
 
     ica: Any
@@ -110,8 +121,9 @@ class ComponentMethod(Cleaner):
         rng=seed,
     )
     _saved = Keys(
-        "ica:ica_ selected:selected_ scores:scores_ threshold:threshold_ seed:_seed window:_window "
-        "n_decomposed:_n_decomposed reference_weights:_references correction:_correction",
+        "ica:ica_ selected:_selected scores:scores_ threshold:threshold_ seed:_seed window:_window "
+        "n_decomposed:_n_decomposed reference_weights:_references correction:_learnt "
+        "proposed:_proposed corrected:_learnt_for",
         correction=Keys(
             "unmixing mixing regression shrinkage",
             Correction,
@@ -153,11 +165,51 @@ class ComponentMethod(Cleaner):
                 list(recording.sample(factor)), layout.sfreq / factor
             )
         matrices = on_channels(self.ica_, layout)
-        self.selected_, ranking = self._select(pieces, matrices, layout.sfreq / factor)
+        self._proposed, ranking = self._select(pieces, matrices, layout.sfreq / factor)
+        self._selected = list(self._proposed)
         self.scores_, self.threshold_ = ranking.scores, ranking.threshold
-        self.ica_.exclude = list(self.selected_)
+        self.ica_.exclude = list(self._selected)
         del pieces
-        self._correction = self._learn_correction(recording.sample(), matrices, self.selected_)
+        # Every component gets a correction, since the user may select any.
+        self._learnt_for = list(range(len(self.scores_)))
+        self._learnt = self._learn_correction(recording.sample(), matrices, self._learnt_for)
+
+    @property
+    def _correction(self) -> Correction | None:
+        """The correction of the components that are selected now."""
+        self._check_selection(selected := self._valid(self._selected))
+        if not selected:
+            return None
+        if self._learnt is not None and set(selected) <= set(self._learnt_for):
+            return self._learnt.only([self._learnt_for.index(k) for k in selected])
+        return self._learn_correction([], on_channels(self.ica_, self._layout), selected)
+
+    def _check_selection(self, selected: list[int]) -> None:
+        if self._window is not None and sorted(selected) != sorted(self._proposed):
+            raise ValueError(
+                "This model selects anew in every window, so it cannot follow selected_. Use "
+                "window=None, or mark the spans to leave with ocular_keep annotations."
+            )
+        if self._plan().correction in ("regress", "wavelet") and set(selected) - set(
+            self._learnt_for
+        ):
+            raise ValueError(
+                "A model of an earlier release has learnt to correct only the components "
+                f"{listed(self._learnt_for) or 'that it selected'}. Fit it again to select others."
+            )
+        self.ica_.exclude = list(selected)
+
+    def _source_names(self) -> list[str]:
+        return [f"ICA{k:03d}" for k in range(len(self.scores_))]
+
+    def _source_stages(self, recording: Recording) -> list[Stage]:
+        return [mixing(on_channels(self.ica_, self._layout)[0])] * len(recording.segments)
+
+    def _findings(self) -> str:
+        if self._window is not None:
+            return ""
+        components = counted(len(self.scores_), "component")
+        return f"Of {components}, the model corrected {len(self._selected)}."
 
     def _window_and_shift(self, plan: Plan) -> tuple[int, int] | None:
         if plan.window is None:
@@ -267,7 +319,7 @@ class ComponentMethod(Cleaner):
         if correction is None or (regression := correction.regression) is None:
             return None
         stage = RegressionStage(regression, correction.unmixing.__matmul__)
-        names = [f"ICA{k:03d}" for k in self.selected_]
+        names = [f"ICA{k:03d}" for k in self._selected]
         return Probe(
             stage, stage.filter, regression.references, self._layout.channels, names, "SD per µV", 1
         )
@@ -309,15 +361,15 @@ class ComponentMethod(Cleaner):
         return None if self._plan().criterion_name in (None, "emg_psd") else Cleaner._most_left
 
     def _has_found_something(self) -> bool:
-        return self._window is not None or bool(self.selected_)
+        return self._window is not None or bool(self._selected)
 
     @property
     def _can_fail(self) -> bool:
         return not self._is_spatial
 
     def _outcome(self) -> str:
-        found = f"{len(self.selected_)} of {len(self.scores_)} components selected"
-        found += f" ({listed(self.selected_)})" if self.selected_ else ", so nothing is removed"
+        found = f"{len(self._selected)} of {len(self.scores_)} components selected"
+        found += f" ({listed(self._selected)})" if self._selected else ", so nothing is removed"
         if self._window is None:
             return found
         return (

@@ -12,11 +12,11 @@ from .._recording.recording import Recording
 from .._recording.task_events import check_task_events
 from .._text.messages import counted, warn
 from .._text.parameters import flag, number
-from .base.cleaner import Cleaner
+from .base.selection import SelectingCleaner
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class EyeFinder(Cleaner):
+class EyeFinder(SelectingCleaner):
     """The settings, the search and the account of both. It is not meant to be made."""
 
     _rules = dict(
@@ -42,17 +42,26 @@ class EyeFinder(Cleaner):
         """Set ``patterns_``, with the largest value of each at 1."""
         peaks = patterns[np.abs(patterns).argmax(axis=0), range(patterns.shape[1])]
         self.patterns_ = patterns / np.where(peaks, peaks, 1)
+        self._proposed, self._selected = list(range(len(peaks))), list(range(len(peaks)))
 
-    def _has_found_something(self) -> bool:
-        return bool(self.patterns_.size)
+    def _source_names(self) -> list[str]:
+        return [f"EYE{k:03d}" for k in range(self.patterns_.shape[1])]
 
     def _outcome(self) -> str:
         if not self.patterns_.size and not len(self.events_):
             return "no eye activity found, so the data are left unchanged"
         activity = count_events(self.events_) | {"eye pattern": self.patterns_.shape[1]}
-        return ", ".join(counted(count, name) for name, count in activity.items())
+        text = ", ".join(counted(count, name) for name, count in activity.items())
+        return f"{text}, of which you selected {len(self._selected)}" if self._is_vetoed else text
+
+    def _findings(self) -> str:
+        counts = [counted(n, kind) for kind, n in count_events(self.events_).items()]
+        patterns = counted(len(self._selected), "eye source")
+        return f"The detector found {' and '.join(counts)}, and the model removed {patterns}."
 
     def _idle_stream(self) -> tuple[None, int]:
+        if self._is_vetoed:
+            return None, 0
         warn(
             "The calibration had no eye activity, so the stream removes nothing. Calibrate on a "
             "recording with some blinks and gaze shifts."

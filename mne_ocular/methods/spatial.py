@@ -75,7 +75,10 @@ class OcularSpatial(EyeFinder):
     (8, 8)
     """
 
-    _saved = Keys("events:events_ patterns:patterns_ filters:_filters modelled:_has_head_model")
+    _saved = Keys(
+        "events:events_ patterns:patterns_ filters:_filters modelled:_has_head_model "
+        "proposed:_proposed selected:_selected"
+    )
     _is_spatial = _is_linear = True
     _wants_centred = _fits_each_run = False
 
@@ -83,7 +86,8 @@ class OcularSpatial(EyeFinder):
     def matrix_(self) -> np.ndarray:
         """The projection over ``ch_names_``."""
         self._check_fitted()
-        return np.eye(len(self.patterns_)) - self.patterns_ @ self._filters
+        chosen = self._valid(self._selected)
+        return np.eye(len(self.patterns_)) - self.patterns_[:, chosen] @ self._filters[chosen]
 
     def _fit(self, recording: Recording) -> None:
         if (count := recording.layout.n_targets) < _LEAST_CHANNELS:
@@ -92,7 +96,8 @@ class OcularSpatial(EyeFinder):
                 f"are {count}. The default method, 'wiener', works with fewer."
             )
         activity = self._find(recording, "the spatial filter")
-        self.patterns_, self._filters = np.zeros((count, 0)), np.zeros((0, count))
+        self._show_patterns(np.zeros((count, 0)))
+        self._filters = np.zeros((0, count))
         self._has_head_model = False
         if activity.eyes is not None:
             self._fit_matrix(recording, activity)
@@ -136,13 +141,17 @@ class OcularSpatial(EyeFinder):
         )
 
     def _stage(self, layout: Layout, n_times: int) -> Stage | None:
-        if not self.patterns_.size:
+        if not (chosen := self._valid(self._selected)):
             return None
-        targets = each(lambda rows: rows[: layout.n_targets])
-        return chain(targets, mixing(self._filters), mixing(self.patterns_))
+        targets = each(lambda x: x[: layout.n_targets])
+        return chain(targets, mixing(self._filters[chosen]), mixing(self.patterns_[:, chosen]))
+
+    def _source_stages(self, recording: Recording) -> list[Stage]:
+        count = recording.layout.n_targets
+        return [each(lambda x: self._filters @ x[:count])] * len(recording.segments)
 
     def _live_stage(self, lookahead: float | None) -> tuple[Stage | None, int]:
-        return (self._stage(self._layout, 0), 0) if self.patterns_.size else self._idle_stream()
+        return (self._stage(self._layout, 0), 0) if self._selected else self._idle_stream()
 
     @fill
     def transform(self, inst: Any, *, copy: bool = True, verbose: Any = None) -> Any:

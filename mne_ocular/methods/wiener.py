@@ -1,11 +1,12 @@
 """The default method."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import mne
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from .._legacy import estimators as legacy
 from .._legacy import format1, format2
@@ -31,6 +32,7 @@ from .._text.messages import logger
 from .eye_finder import EyeFinder
 
 _LOOKAHEAD, _HOP, _FADE = 0.05, 0.15, 0.15  # seconds, when live
+_NEGLIGIBLE = 1e-3  # of the energy that is removed
 _FIXED_KEYS = Keys("filters sources residual sizes leak", FixedFilter)
 
 
@@ -91,7 +93,7 @@ class OcularWiener(EyeFinder):
 
     _saved = Keys(
         "events:events_ patterns:patterns_ removed:removed_ sources:_eyes corrections:_corrections "
-        "eyes:_format2 wiener:_format1",
+        "eyes:_format2 wiener:_format1 proposed:_proposed selected:_selected",
         sources=Keys(
             "basis patterns filters checks residuals sizes odds others context weights", EyeModel
         ),
@@ -111,7 +113,8 @@ class OcularWiener(EyeFinder):
         self._format1: format1.WienerModel | None = None
         self._format2: format2.EyeModel | None = None
         if eyes is None:
-            self.patterns_, self.removed_ = np.zeros((count, 0)), np.zeros(count)
+            self._show_patterns(np.zeros((count, 0)))
+            self.removed_ = np.zeros(count)
             return None
         self._corrections = bias_filters_for(recording, activity)
         signals = without_bias(
@@ -119,8 +122,10 @@ class OcularWiener(EyeFinder):
         )
         patterns, power = eyes.patterns[:count], covariance_of(signals)
         self.removed_ = np.sqrt(np.abs(np.sum(patterns @ power * patterns, axis=1)))
-        order = np.argsort(-np.diag(power) * np.sum(patterns**2, axis=0))
-        self._show_patterns(patterns[:, order[eyes.kept[order]]])
+        order = np.argsort(-(energies := np.diag(power) * np.sum(patterns**2, axis=0)))
+        # A source may hold nothing but the correction of an average.
+        is_shown = eyes.kept | (energies > _NEGLIGIBLE * energies.sum())
+        self._show_patterns(patterns[:, order[is_shown[order]]])
         return artifact_stages(patterns, signals, working_factor(recording.sfreq))
 
     def _combine_runs(self, lengths: list[int]) -> None:
@@ -139,27 +144,62 @@ class OcularWiener(EyeFinder):
             return None
         return self.task_events
 
-    def _stages(self, recording: Recording) -> Iterable[Stage | None]:
+    def _all_patterns(self) -> np.ndarray:
+        """Return the patterns of all sources over the targets, also of those that are not shown."""
+        model = self._format1 or self._format2 or self._eyes
+        assert model is not None
+        return model.patterns[: self._layout.n_targets]
+
+    def _to_shown(self) -> np.ndarray:
+        """Return the matrix from all sources to those of ``patterns_``, in their order and size."""
+        every, shown = self._all_patterns(), self.patterns_
+        products, squares = shown.T @ every, np.sum(shown**2, axis=0)[:, None]
+        cosines = np.abs(products) / np.sqrt(squares * np.sum(every**2, axis=0) + 1e-300)
+        matrix, pairs = np.zeros_like(products), linear_sum_assignment(-cosines)
+        matrix[pairs] = (products / squares)[pairs]
+        return matrix
+
+    def _chosen(self) -> np.ndarray:
+        """Return the patterns of all sources, with zeros for those that the user has refused."""
+        if not self._is_vetoed:
+            return self._all_patterns()
+        return self.patterns_[:, self._selected] @ self._to_shown()[self._selected]
+
+    def _stages_to(self, patterns: np.ndarray, recording: Recording) -> Iterable[Stage]:
+        """Return stages that estimate the sources, and multiply them by some patterns."""
         # An average of n trials has 1/n of the brain noise.
-        layout, n_averaged = self._layout, recording.layout.nave / self._layout.nave
+        sfreq, n_averaged = self._layout.sfreq, recording.layout.nave / self._layout.nave
         if (old := self._format1 or self._format2) is not None:
-            settings = layout.n_targets, layout.sfreq, np.sqrt(n_averaged)
-            return (legacy.offline(old, *settings) for _ in recording.segments)
-        if (eyes := self._eyes) is None:
-            return [None] * len(recording.segments)
+            settings = len(patterns), sfreq, np.sqrt(n_averaged)
+            return (
+                legacy.offline(replace(old, patterns=patterns), *settings)
+                for _ in recording.segments
+            )
+        eyes = self._eyes
+        assert eyes is not None
         signals = estimate_sources(recording, eyes, self.strict, n_averaged)
         events = self._events_in(recording.inst)
         signals = without_bias(recording, eyes, self._corrections, signals, events, n_averaged)
-        return artifact_stages(
-            eyes.patterns[: layout.n_targets], signals, working_factor(layout.sfreq)
-        )
+        return artifact_stages(patterns, signals, working_factor(sfreq))
+
+    def _stages(self, recording: Recording) -> Iterable[Stage | None]:
+        if not self._valid(self._selected):
+            return [None] * len(recording.segments)
+        return self._stages_to(self._chosen(), recording)
+
+    def _source_stages(self, recording: Recording) -> Iterable[Stage]:
+        return self._stages_to(self._to_shown(), recording)
 
     def _live_stage(self, lookahead: float | None) -> tuple[Stage | None, int]:
         sfreq = self._layout.sfreq
         if (old := self._format1 or self._format2) is not None:
-            first, estimator, margin, factor, patterns = legacy.live(old, sfreq)
+            first, estimator, margin, factor, patterns = legacy.live(
+                replace(old, patterns=self._chosen()), sfreq
+            )
         elif self._eyes is not None:
-            first, estimator, margin, factor, patterns = live(self._eyes, working_factor(sfreq))
+            first, estimator, margin, factor, patterns = live(
+                replace(self._eyes, patterns=self._chosen()), working_factor(sfreq)
+            )
         else:
             return self._idle_stream()
         ahead = round((_LOOKAHEAD if lookahead is None else lookahead) * sfreq)

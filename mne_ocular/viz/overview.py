@@ -27,7 +27,7 @@ _EXCERPT_SECONDS, _TRACE_SECONDS, _LOCKED_SECONDS = 300.0, 10.0, 0.5
 _MOST_BARS = 20
 _HEAD_RADIUS = 0.095  # m
 _SHOWN_HZ = 35
-_UNITS = dict(mag=(1e15, "fT"), grad=(1e13, "fT/cm"), csd=(1e3, "mV/m²"))
+UNITS = dict(mag=(1e15, "fT"), grad=(1e13, "fT/cm"), csd=(1e3, "mV/m²"))
 
 
 def excerpt(inst: Any) -> Any:
@@ -144,7 +144,7 @@ def _averages(panels: list[Any], averages: EyesInAverages) -> None:
     panels[0].set_ylabel("Amplitude (µV), average reference")
 
 
-def _positioned(info: mne.Info, names: list[str]) -> mne.Info | None:
+def info_for_a_map(info: mne.Info, names: list[str]) -> mne.Info | None:
     """Return the channels' info if a map can be drawn from it."""
     picked = mne.pick_info(info, [info["ch_names"].index(name) for name in names])
     known = standard_names(names)
@@ -164,7 +164,7 @@ def _amounts(axes: Any, info: mne.Info, names: list[str], removed: np.ndarray, u
     axes.set_title("Removed")
     if not removed.any():
         say(axes, "Nothing was removed")
-    elif (located := _positioned(info, names)) is not None:
+    elif (located := info_for_a_map(info, names)) is not None:
         image, _ = mne.viz.plot_topomap(
             removed, located, axes=axes, cmap="cividis", vlim=(0, None), contours=0, show=False
         )
@@ -213,7 +213,7 @@ def plot_versions(
         title += " (the first five minutes)" if focus is None else " (five minutes around it)"
     after, info = seen.before - (change - np.median(change, axis=1, keepdims=True)), whole.inst.info
     layout = seen.recording.layout
-    scale, unit = _UNITS.get(layout.types[0], (1e6, "µV"))
+    scale, unit = UNITS.get(layout.types[0], (1e6, "µV"))
     pair = scale * np.array([seen.before, after])
     removed = np.std(pair[0] - pair[1], axis=1)
     removed[removed < 1e-9 * pair[0].std()] = 0

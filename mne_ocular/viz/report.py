@@ -7,17 +7,18 @@ from urllib.parse import quote
 
 import mne
 
-from .. import __version__
 from .._assessment.measures import Original
 from .._assessment.verdict import Verdict, verdict_on
 from .._assessment.versions import version_of
 from .._files import staged
 from .._math.survey import Reader
-from .._text.bibliography import cite
 from .._text.docs import fill
-from .._text.messages import record_warnings, showing_progress
+from .._text.messages import ignoring_warnings, record_warnings, showing_progress
 from ..methods.base.cleaning import Cleaning
+from ..methods.base.description import describe_model
+from ..methods.base.selection import SelectingCleaner
 from .accounts import html_table, summary_of
+from .details import plot_events, plot_sources
 from .overview import excerpt, plot_versions
 from .plots import plot_scores, plot_weights
 
@@ -40,24 +41,12 @@ small {{ color: #555; overflow-wrap: anywhere; }}
 """
 
 
-def _methods_sentence(model: Any, has_removed: bool) -> str:
-    used = "" if model.references_ is None else f" The eye references were {model.references_}."
-    software = f"mne-ocular {__version__} in MNE-Python {mne.__version__} ({cite('Gramfort2013')})"
-    if not has_removed:
-        return (
-            f"The data were screened for ocular artifacts with {software}, and none were removed."
-        )
-    return f"Ocular artifacts were removed with {software}, using {model._description()}.{used}"
-
-
 def _account(model: Any, verdict: Verdict, warnings: list[str]) -> str:
-    settings = ", ".join(f"{key}={value!r}" for key, value in model.get_params(deep=False).items())
     entries = {
         "Result": [model._summary()],
         "References": [str(model.references_ or "none")],
         "Warnings": warnings or ["none"],
-        "Settings": [f"{type(model).__name__}({settings})"],
-        "For a methods section": [_methods_sentence(model, verdict.has_changed)],
+        "For a methods section": describe_model(model, verdict.has_changed).splitlines(),
     }
     return html_table(summary_of(verdict) | entries)
 
@@ -65,6 +54,7 @@ def _account(model: Any, verdict: Verdict, warnings: list[str]) -> str:
 def _add(
     report: mne.Report,
     cleaning: Cleaning,
+    original: Original,
     read: Reader,
     verdict: Verdict,
     title: str,
@@ -75,6 +65,11 @@ def _add(
     model, inst = cleaning.model, cleaning.recording.inst
     heading = f"{type(model).__name__}: {model._summary()}"
     figures = {"Before and after": plot_versions(cleaning.recording, read, heading, verdict, False)}
+    with mne.use_log_level("error"), showing_progress(False), ignoring_warnings():
+        if isinstance(model, SelectingCleaner) and model._proposed + model._selected:
+            figures["Topographies and their signals"] = plot_sources(model, excerpt(inst))
+        if (activity := original.activity) is not None and activity.events:
+            figures["Eye events"] = plot_events(cleaning.recording, read, activity)
     if hasattr(model, "scores_"):
         figures["Component scores"] = plot_scores(model, show=False)
     if model._probe() is not None:
@@ -128,17 +123,23 @@ def add_to_report(
     with mne.use_log_level("error"), showing_progress(False), record_warnings() as warned:
         cleaning = Cleaning.of(model, inst)
         read = version_of(cleaning.recording, model.transform(inst))
-        verdict = verdict_on(Original(cleaning.recording), read)
-    _add(report, cleaning, read, verdict, title, warned)
+        verdict = verdict_on(original := Original(cleaning.recording), read)
+    _add(report, cleaning, original, read, verdict, title, warned)
     return report
 
 
 def write_file_report(
-    path: Path, name: str, cleaning: Cleaning, read: Reader, verdict: Verdict, warnings: list[str]
+    path: Path,
+    name: str,
+    cleaning: Cleaning,
+    original: Original,
+    read: Reader,
+    verdict: Verdict,
+    warnings: list[str],
 ) -> None:
     """Write the report of one cleaned file."""
     report = mne.Report(title=escape(name), verbose="error")
-    _add(report, cleaning, read, verdict, "Eye artifact removal", warnings)
+    _add(report, cleaning, original, read, verdict, "Eye artifact removal", warnings)
     with staged(path) as temporary:
         report.save(temporary, open_browser=False, verbose="error")
 

@@ -6,7 +6,7 @@ import re
 import mne
 import numpy as np
 import pytest
-from helpers import error, fitted, relative, with_data
+from helpers import LEFT, error, fitted, relative, with_data
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
@@ -16,6 +16,7 @@ import mne_ocular as mo
 from mne_ocular._recording import stored
 
 
+@pytest.mark.filterwarnings(LEFT)
 def test_lowers_the_error(method, minute):
     assert error(mo.remove_ocular(minute.raw, method), minute.truth) < (
         0.99 if method == "ica-vote" else 0.7
@@ -116,6 +117,7 @@ def test_another_unit_at_transform_is_refused(method, small):
         fitted(method, small.raw)[0].transform(with_data(small.raw, 1e6 * small.raw.get_data()))
 
 
+@pytest.mark.filterwarnings(LEFT)
 def test_epochs_keep_their_own_and_do_not_leak(method, small, raw):
     import pandas as pd
 

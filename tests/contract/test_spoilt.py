@@ -3,7 +3,7 @@
 import mne
 import numpy as np
 import pytest
-from helpers import STAND_INS, STREAMING, error, fitted, passed_on, relative, with_data
+from helpers import LEFT, STAND_INS, STREAMING, error, fitted, passed_on, relative, with_data
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
@@ -75,6 +75,7 @@ def test_lost_signal_takes_no_part(method, small, raw):
 
 @pytest.mark.filterwarnings(STAND_INS)
 @pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.filterwarnings(LEFT)
 def test_a_loose_frontal_electrode_is_named_and_left_out(name, minute):
     raw = minute.raw.copy().pick("eeg")
     raw["Fp1"] = 1e-4 * wobble(raw.n_times, 8)
@@ -117,6 +118,7 @@ def test_a_bad_span_inside_epochs(method, raw):
     assert np.nanstd(clean[:, 0]) < 0.9 * np.nanstd(epochs.get_data([0]))
 
 
+@pytest.mark.filterwarnings(LEFT)
 def test_times_shifted_after_the_baseline(method, raw):
     events = mne.make_fixed_length_events(raw, start=1, stop=22, duration=2)
     epochs = mne.Epochs(raw, events, tmin=-0.5, tmax=1.4, preload=True)

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_ocular as mo
+from mne_ocular._text.messages import record_warnings
 
 # These know an artifact by its peaks, which blinks without a pause do not have.
 NEED_A_PAUSE = (
@@ -78,7 +79,8 @@ def test_odd_amounts_of_blinks(method, kind):
     raw, truth, events = mo.simulate_eeg(15, sfreq=128, channels=8, blink_rate=rate, saccade_rate=0)
     if kind == "edges":
         raw, truth = (x.crop(events.onset[0] + 0.05, events.onset[-1] + 0.2) for x in (raw, truth))
-    clean = mo.remove_ocular(raw, method)
+    with record_warnings() as warned:
+        clean = mo.remove_ocular(raw, method, verbose="error")
     assert np.isfinite(clean.get_data()).all()
     if kind == "none":
         # Regression also takes the brain signal that the EOG picks up.
@@ -86,6 +88,7 @@ def test_odd_amounts_of_blinks(method, kind):
         assert error(clean, truth) <= (0 if method in ("auto", "wiener", "spatial") else limit)
     elif method in NEED_A_PAUSE if kind == "only" else (method, kind) == ("aar", "one"):
         assert error(clean, truth) <= error(raw, truth)  # these are not claimed to work
+        assert warned or error(clean, truth) < 0.9 * error(raw, truth)
     else:
         limit = 0.2 if method in ("auto", "wiener") else 0.7
         assert error(clean, truth) < limit * error(raw, truth)

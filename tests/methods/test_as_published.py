@@ -4,7 +4,7 @@ import numpy as np
 import plainly
 import pytest
 import pywt
-from helpers import as_raw, relative
+from helpers import LEFT, as_raw, relative
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -35,6 +35,7 @@ def test_the_plain_transform_inverts():
 
 @pytest.mark.parametrize("name, count", [("waf-ad", 2), ("waf-a", 1)])
 @pytest.mark.parametrize("given", [{}, dict(forgetting=0.99, sigma=1e4)])
+@pytest.mark.filterwarnings(LEFT)
 def test_waf(simulated, name, count, given):
     raw, x, eog = simulated(20, 64, 4)
     constants = dict(forgetting=0.9998, sigma=1e-4) | given
@@ -64,6 +65,7 @@ def test_af_t(simulated):
         ("swt-hinf", lambda c, r: plainly.hinf(c, r, 3)),
     ],
 )
+@pytest.mark.filterwarnings(LEFT)
 def test_filters_in_every_band(simulated, name, adapt):
     raw, x, eog = simulated(10, 64, 4)
     wanted = in_bands(x, eog, plainly.every_band("sym3", 5), adapt, True)
@@ -143,6 +145,7 @@ def raw_kurtosis(y, axis):
         ("ica-kurtosis", dict(wavelet="bior4.4", kurtosis="raw"), "bior4.4", raw_kurtosis),
     ],
 )
+@pytest.mark.filterwarnings(LEFT)
 def test_votes(simulated, seed, name, settings, wavelet, kurtosis):
     raw, x, eog = simulated(20, 256 * (1 + seed % 2), rng=seed, saccade_rate=30)
     is_seven = name == "sobi-vote"
@@ -177,6 +180,7 @@ def smooth_threshold(y, t):
         ({}, slice(2, 7), 1.5),
     ],
 )
+@pytest.mark.filterwarnings(LEFT)
 def test_swt_with_sure(simulated, settings, bands, scale):
     raw, x, _ = simulated(30, 128, 1)
     model, wanted = mo.WaveletThreshold(**settings).fit(raw), 0

@@ -1,7 +1,7 @@
 import mne
 import numpy as np
 import pytest
-from helpers import SEEDED, as_raw, error, relative, with_data
+from helpers import LEFT, SEEDED, as_raw, error, relative, with_data
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_ocular as mo
@@ -11,6 +11,7 @@ from mne_ocular.methods.rar import combine
 
 
 @pytest.mark.parametrize("name", ["eye", "eye_overlap", "muscle", "muscle_overlap"])
+@pytest.mark.filterwarnings(LEFT)
 def test_windows_agree_with_aar(aar, name, monkeypatch):
     x, expected = aar("inputs")["X"], aar(f"windowed_{name}")
     x = x - x.mean(axis=0) * expected["average_reference"]

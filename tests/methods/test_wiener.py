@@ -1,7 +1,7 @@
 import mne
 import numpy as np
 import pytest
-from helpers import error, relative, with_data
+from helpers import LEFT, error, relative, with_data
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_ocular as mo
@@ -140,6 +140,7 @@ def test_a_stretch_without_eye_events_stays_as_it_is(blinking):
 
 
 @pytest.mark.filterwarnings("ignore:Something here")
+@pytest.mark.filterwarnings(LEFT)
 def test_sleep_that_is_as_large_on_the_eog_stays(blinking):
     truth = blinking.truth
     x = (truth.get_data() + pathological(truth, "K-complexes"))[

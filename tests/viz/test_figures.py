@@ -71,7 +71,7 @@ def test_report(raw):
         model = mo.REGICA().fit(raw.pick("eeg"))
     report = mo.add_to_report(mne.Report(), model, raw)
     page = "".join(report.html)
-    assert page.count("<img") == 3
+    assert page.count("<img") == 5
     for text in ("Klados et al., 2011", "stand in", "n_taps=3", "Fp1, Fp2, F7, F8"):
         assert text in page
 

@@ -63,6 +63,17 @@ EDGE_ODDS = -0.8  # all through it
 BLINK_GAP = 10  # the least between two peaks, and between a blink and a saccade
 TWITCH = 0.5  # of the median blink; a smaller one is not listed
 
+# Steps of the gaze, and closed eyes. Sizes are in SDs of the EEG in the same lead.
+STEP_GAP, STEP_NEAR, STEP_FAR = 3, 9, 22  # from a step to the levels that are compared
+LARGE_STEP = 4.0  # which is listed even if the network does not call it a saccade
+LASTING = 0.55  # the share of a step that must still be there at the far level
+LEAST_CLOSURE, CLOSURE_IF_NO_BLINKS = 0.55, 9.0  # of the usual blink; in SDs
+CLOSING_SLOPE = 0.21  # the most of its rise that a lid makes in one sample; a saccade is faster
+STILL_CLOSED = 0.33  # the share of the rise that stays for CLOSURE_HOLD after the top
+CLOSURE_HOLD = 26
+OPENING = 0.25  # the step down that ends a closure, as a share of its rise
+LONGEST_LOOK_DOWN = 6.0  # seconds, within which a rise is the return from a look down
+
 # Task events.
 LEAST_TRIALS = 5  # of a condition
 MOST_CONDITIONS = 24

@@ -12,10 +12,10 @@ from .constants import BLINK_GAP, BLINK_ODDS, EDGE_ODDS, SACCADE_ODDS, TWITCH
 
 @dataclass(frozen=True)
 class Event:
-    """A blink or saccade in one piece, with times in samples.
+    """A blink, a saccade or a closure of the eyes in one piece, with times in samples.
 
-    A saccade's ``direction`` is the number of its source, from 1, with the sign of the step.
-    A blink's ``size`` is its rise over the higher of the levels on its two sides.
+    A saccade's ``direction`` is left, right, up or down, or empty if that is not known. A blink's
+    ``size`` is its rise over the higher of the levels on its two sides.
     """
 
     kind: str
@@ -23,7 +23,7 @@ class Event:
     start: float
     stop: float
     peak: int
-    direction: int = 0
+    direction: str = ""
     size: float = 0.0
 
     def scaled(self, factor: int) -> "Event":
@@ -80,18 +80,19 @@ def find_events(piece: int, out: np.ndarray, weights: np.ndarray) -> list[Event]
             events.append(Event("blink", piece, *times, at, size=size))
         blinking[start:stop] = True
     blinking = maximum_filter1d(blinking, BLINK_GAP)
-    for source, start, stop in _likely(np.where(blinking, -np.inf, saccade_odds), SACCADE_ODDS):
-        y = signals[source, max(0, start - 2) : stop + 2]
-        direction = (source + 1) * (1 if y[-1] > y[0] else -1)
-        events.append(Event("saccade", piece, start, stop - 0.5, (start + stop) // 2, direction))
+    for _, start, stop in _likely(np.where(blinking, -np.inf, saccade_odds), SACCADE_ODDS):
+        events.append(Event("saccade", piece, start, stop - 0.5, (start + stop) // 2))
     return sorted(events, key=lambda event: event.start)
 
 
-def without_twitches(events: list[Event]) -> list[Event]:
-    """Drop the blinks that are a small fraction of this person's usual one."""
-    sizes = [event.size for event in events if event.kind == "blink"]
-    least = TWITCH * np.median(sizes or [0])
-    return [event for event in events if event.kind != "blink" or event.size >= least]
+def usual_blink(events: list[Event]) -> float:
+    """Return the median size of the blinks, or 0 if there are none."""
+    return float(np.median([event.size for event in events if event.kind == "blink"] or [0]))
+
+
+def without_twitches(events: list[Event], usual: float) -> list[Event]:
+    """Drop the blinks that are a small fraction of this person's ``usual`` one."""
+    return [event for event in events if event.kind != "blink" or event.size >= TWITCH * usual]
 
 
 def haar_edges(pieces: list[np.ndarray], sfreq: float, threshold: float = 4.0) -> list[Event]:

@@ -21,6 +21,9 @@ _SMALL, _LARGE = 0.2, 2.5  # of the size that is expected of a channel
 _SILENT = 0.02  # of its usual size, where there are too few peers
 _LARGEST_USUAL = 2.0  # the most that is expected of a channel, over its peers
 _UNRELATED = 0.5  # the largest correlation of a noisy channel with any peer
+_RELATED = 0.7  # the same for the usual channel of EEG, at least
+_FOLLOWING = 0.7  # the correlation from which a small channel is not dead
+_LONGEST_BURST = 32  # chunks
 _TEST_RATE = 32.0  # Hz; mains hum and most of the muscles' activity do not reach it
 _LONGEST_LULL = 24  # chunks within noise; the channel is not trusted for so short a time
 _WINDOW_CHUNKS, _MOST_WINDOWS = 16, 9
@@ -73,8 +76,8 @@ class ChannelTest:
             return DEAD_CHUNKS
         return NOISY_EOG_CHUNKS if self.is_eog[channel] else NOISY_CHUNKS
 
-    def confirms(self, x: np.ndarray, channel: int, kind: str) -> bool:
-        """Say whether a suspect channel has the fault in some unbroken samples."""
+    def confirms(self, x: np.ndarray, channel: int, kind: str, lasted: int) -> bool:
+        """Say whether some unbroken samples show the fault that has ``lasted`` so many chunks."""
         if self.is_peer.sum() < _LEAST_PEERS:
             return True
         factor = max(1, round(self.sfreq / _TEST_RATE))
@@ -84,7 +87,9 @@ class ChannelTest:
         ranges = np.ptp(x[:, : 8 * n_chunks].reshape(len(x), n_chunks, 8), axis=2)
         size = np.median(self.sizes(ranges)[channel])
         if kind == DEAD:
-            return bool(size < _SMALL)
+            # A channel that is small but follows another one is alive.
+            shared = np.delete(np.abs(correlate_rows(x[[channel]], x))[0], channel).max()
+            return bool(size < _SILENT or (size < _SMALL and shared < _FOLLOWING))
         # Slow noise shows better in the changes over half a second than within a chunk.
         lag = min(16, x.shape[1] // 2)
         changes = np.median(np.abs(x[:, lag:] - x[:, :-lag]), axis=1, keepdims=True)
@@ -94,7 +99,16 @@ class ChannelTest:
             # An average reference hands a share of the noise to every channel.
             slopes[~self.is_eog] -= np.median(slopes[others], axis=0)
         shared = np.abs(correlate_rows(slopes[[channel]], slopes[others])).max()
-        return bool(size > _LARGE and shared < _UNRELATED)
+        # A local burst of alpha is large and unrelated too, but it is short.
+        least = _LARGE * np.sqrt(max(1, _LONGEST_BURST / lasted))
+        return bool(size > least and shared < _UNRELATED)
+
+
+def share_activity(covariance: np.ndarray) -> bool:
+    """Say whether most channels are like some other, as on a head. Sources are not."""
+    sizes = np.sqrt(np.diag(covariance)) + 1e-300
+    shared = np.abs(covariance / sizes / sizes[:, None] - np.eye(len(sizes))).max(axis=1)
+    return bool(np.median(shared) > _RELATED)
 
 
 def sound_ranges(survey: Survey, is_peer: np.ndarray, is_eog: np.ndarray) -> np.ndarray:
@@ -147,7 +161,8 @@ def find_faults(survey: Survey, read: Reader, test: ChannelTest) -> list[Fault]:
                 if stop - start < test.duration(channel, kind):
                     continue
                 windows = _windows(survey, start, stop)
-                if np.mean([test.confirms(read(*span), channel, kind) for span in windows]) > 0.4:
+                votes = [test.confirms(read(*w), channel, kind, stop - start) for w in windows]
+                if np.mean(votes) > 0.4:
                     own.append(Fault(channel, kind, start, stop))
             faults += _joined(own, marked.shape[1]) if own else []
     return faults
@@ -183,7 +198,8 @@ def find_detached(survey: Survey, is_eog: np.ndarray, is_peer: np.ndarray) -> np
     is_noise = np.zeros(len(is_eog), bool)
     if not is_eog.any() or (x := _slow_changes(survey)).shape[1] < _LEAST_CHUNKS:
         return is_noise
-    shared = np.abs(correlate_rows(x[is_eog], x[is_peer])).max(axis=1)
+    # Slow noise matches a slow EEG by chance, but much less so in its changes.
+    shared = np.abs(correlate_rows(np.diff(x[is_eog]), np.diff(x[is_peer]))).max(axis=1)
     is_noise[is_eog] = (shared < _DETACHED_CORRELATION) & (kurtosis(x[is_eog]) < _PEAKED)
     if is_noise[is_eog].all() and kurtosis(x[is_peer]).max() > _PEAKED:
         return is_noise

@@ -2,8 +2,10 @@
 
 import re
 import warnings
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path, PureWindowsPath
+from typing import Any
 
 import mne
 import numpy as np
@@ -14,8 +16,10 @@ from .common import SourceFile, blocks, file_units, link, onsets, read_text, sta
 
 ENDINGS = (".vhdr", ".ahdr")
 _CHANNEL = re.compile(r"^(Ch\d+ *= *([^,\n]*),[^,\n]*,[^,\n]*,)([^,\n]*)", re.MULTILINE)
+_MARKER = re.compile(r"^Mk\d+ *=(.*)$", re.MULTILINE)
 _SPELLINGS = {1.0: "V", 1e-3: "mV", 1e-6: "µV", 1e-9: "nV"}
 _BYTES = dict(INT_16=2, UINT_16=2, INT_32=4, IEEE_FLOAT_32=4)
+_OF_THE_SAMPLES = ("[common infos", "[binary infos", "[ascii infos", "[channel infos")
 _COMMA = r"\1"
 
 
@@ -96,20 +100,79 @@ def units_of(header: Path) -> dict[str, str]:
     }
 
 
+def _stored_markers(header: Path) -> list[list[str]]:
+    """Return each marker's type, description, position, size, channel and date."""
+    path = named_files(header).get("MarkerFile")
+    lines = [] if path is None else _MARKER.findall(read_text(path))
+    return [[*(cell.strip() for cell in line.split(",")), *[""] * 6][:6] for line in lines]
+
+
+def give_markers_their_channels(raw: mne.io.BaseRaw, header: Path) -> None:
+    """Make a marker with a channel number hold for that channel alone. MNE ignores the number."""
+    channels = defaultdict(list)
+    for kind, text, position, size, number, _ in _stored_markers(header):
+        names = raw.ch_names[int(number) - 1 : int(number)] if number.isdigit() else []
+        label = f"{kind}/{text}".replace(_COMMA, ",")
+        channels[label, int(position) - 1].append((int(size or 0), tuple(names)))
+    if not any(names for own in channels.values() for _, names in own):
+        return
+    marks, sfreq = raw.annotations, raw.info["sfreq"]
+    # MNE sorts the markers of one sample by their length.
+    for k, (label, onset) in enumerate(zip(marks.description, onsets(raw))):
+        if own := channels[label, round(onset * sfreq)]:
+            own.remove(shortest := min(own))
+            marks.ch_names[k] = shortest[1]
+
+
+def _references(header: Path) -> list[str]:
+    section = re.search(r"^\[Channel Infos\](.*?)(^\[|\Z)", read_text(header), re.M | re.S | re.I)
+    lines = re.findall(r"^Ch\d+ *=(.*)$", section[1] if section else "", re.M)
+    return [f"{line},".split(",")[1].strip() for line in lines]
+
+
+def extras_of(header: Path) -> dict[str, Any]:
+    """Return what the files hold and MNE does not keep."""
+    times = [row[5] for row in _stored_markers(header) if row[0] == "New Segment"][1:]
+    references = _references(header)
+    extras = {"the segments' clock times": [time for time in times if time.strip("0")]}
+    extras["the names of the channels' references"] = references if any(references) else []
+    return {what: value for what, value in extras.items() if value}
+
+
 def _markers(raw: mne.io.BaseRaw) -> Iterator[str]:
     """Yield the markers. pybv would make comments of the boundaries and the BAD spans."""
     annotations, sfreq, start = raw.annotations, raw.info["sfreq"], start_time(raw)
     yield "New Segment,,1,1,0" + (f",{start.year:04}{start:%m%d%H%M%S%f}" if start else "")
     samples = np.floor(onsets(raw) * sfreq + 0.501).clip(0, raw.n_times - 1).astype(int)
-    for sample, duration, label in zip(samples, annotations.duration, annotations.description):
+    for sample, duration, label, names in zip(
+        samples, annotations.duration, annotations.description, annotations.ch_names
+    ):
         label = " ".join(label.splitlines()).replace(",", _COMMA)
         if "/" not in label:
             kind = "Bad Interval" if is_bad(label) else "Comment"
             label = f"{'New Segment' if is_boundary(label) else kind}/{label}"
-        yield f"{label.replace('/', ',', 1)},{sample + 1},{round(duration * sfreq)},0"
+        for number in [raw.ch_names.index(name) + 1 for name in names] or [0]:
+            yield f"{label.replace('/', ',', 1)},{sample + 1},{round(duration * sfreq)},{number}"
 
 
-def write(source: SourceFile, raw: mne.io.BaseRaw, path: Path) -> None:
+def _carry_over(header: Path, path: Path, with_markers: bool) -> None:
+    """Add what an input of the same format holds beside its samples."""
+    text, references = read_text(path), iter(_references(header))
+    text = re.sub(r"^(Ch\d+=[^,]*,)[^,]*", lambda m: m[1] + next(references, ""), text, flags=re.M)
+    # Positions, impedances, the amplifier's settings, and sections of other programs.
+    sections = re.split(r"^(?=\[[^\]\n]+\]$)", _tidy(header), flags=re.M)[1:]
+    rest = [section for section in sections if not section.lower().startswith(_OF_THE_SAMPLES)]
+    path.write_text(text.split("[Comment]")[0] + "".join(rest), encoding="utf-8")
+    markers = named_files(header).get("MarkerFile")
+    if with_markers and markers is not None and markers.exists():
+        entry = f"DataFile={path.with_suffix('.eeg').name}"
+        text = _entry("DataFile").sub(lambda _: entry, _tidy(markers))
+        path.with_suffix(".vmrk").write_text(text, encoding="utf-8")
+
+
+def write(
+    source: SourceFile, raw: mne.io.BaseRaw, path: Path, beside_sidecars: bool = False
+) -> None:
     """Write the three files, the samples piece by piece as 32-bit floats."""
     from pybv import write_brainvision
 
@@ -129,7 +192,6 @@ def write(source: SourceFile, raw: mne.io.BaseRaw, path: Path) -> None:
             file.write((block.T * factors).astype("<f4").tobytes())
     with open(path.with_suffix(".vmrk"), "a", encoding="utf-8") as file:
         file.writelines(f"Mk{k}={marker}\n" for k, marker in enumerate(_markers(raw), 1))
-    if source.path.suffix.lower() == ".vhdr":  # positions, impedances, the amplifier's settings
-        rest = re.search(r"^\[(Coordinates|Comment)\].*", _tidy(source.path), re.M | re.S)
-        text = read_text(path).split("[Comment]")[0] + (rest[0] if rest else "")
-        path.write_text(text, encoding="utf-8")
+    if source.path.suffix.lower() == ".vhdr":
+        # The events of a BIDS input replace its markers, unless they go along as a table.
+        _carry_over(source.path, path, beside_sidecars or not source.has_sidecars)

@@ -4,6 +4,7 @@ import codecs
 import os
 import shutil
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -20,18 +21,25 @@ _VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "nv": 1e-9}
 _MICROS = ("\xc2\xb5", "\xce\xbc", "\x83\xca", "\xb5", "\u03bc")
 
 
+class NoRecordingError(ValueError):
+    """A valid file that holds no signals."""
+
+
 @dataclass(frozen=True)
 class SourceFile:
     """A file as MNE reads it, and what MNE does not keep of it.
 
     ``units`` has the channels that are not in volts, and ``rates`` the slower ones, in Hz.
+    ``extras`` has whatever else the file holds, under the words that name its loss.
     """
 
     path: Path
     inst: Any
     units: dict[str, str] = field(default_factory=dict)
     rates: dict[str, float] = field(default_factory=dict)
-    has_ica: bool = False
+    extras: dict[str, Any] = field(default_factory=dict)
+    has_sidecars: bool = False
+    has_new_montage: bool = False
 
 
 def volts(unit: str) -> float | None:
@@ -53,12 +61,22 @@ def read_text(path: Path) -> str:
 
 
 def link(path: Path, name: Path) -> None:
-    """Make a file or folder appear under another name, by a copy where links are not allowed."""
-    if not os.path.lexists(name):
-        try:
-            name.symlink_to(path.absolute())
-        except OSError:
-            (shutil.copytree if path.is_dir() else shutil.copyfile)(path, name)
+    """Make a recording's file or folder appear under another name, to be read only.
+
+    Windows allows few users a symbolic link. A hard link needs the same disk, and a copy is last.
+    """
+    if os.path.lexists(name):
+        return
+    with suppress(OSError):
+        return name.symlink_to(path.absolute(), path.is_dir())
+    if path.is_dir():
+        name.mkdir()
+        for part in path.iterdir():
+            link(part, name / part.name)
+        return
+    with suppress(OSError):
+        return os.link(path, name)
+    shutil.copyfile(path, name)
 
 
 def start_time(inst: Any) -> datetime | None:

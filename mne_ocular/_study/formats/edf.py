@@ -3,6 +3,7 @@
 import copy
 import math
 import unicodedata
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -13,13 +14,47 @@ import numpy as np
 
 from ..._fixes import ComputedRaw
 from ..._recording.stored import BLOCK_VALUES, check_room
-from ..._text.messages import warn
-from .common import SourceFile, blocks, file_units, onsets, read_block, start_time, volts
+from ..._text.messages import listed
+from .common import (
+    NoRecordingError,
+    SourceFile,
+    blocks,
+    file_units,
+    onsets,
+    read_block,
+    start_time,
+    volts,
+)
 from .edf_layout import EdfLayout
+from .edf_timeline import gaps_in, keep_start, place_markers
 
 _LEAST, _MOST = -32768, 32767
 _KNOWN_TO_MNE = ("uV", "\xb5V", "\x83\xcaV", "mV")
 _LABEL_WIDTH = 16
+
+
+def read(path: Path, reader: Callable[[Path], tuple[Any, dict]]) -> tuple[Any, dict]:
+    """Open a file with MNE's ``reader``, and put the markers where they belong."""
+    try:
+        layout = EdfLayout(path)
+    except (ValueError, ZeroDivisionError):
+        return reader(path)  # whose error says more
+    if not layout.signals:
+        raise NoRecordingError("it holds only annotations, as a hypnogram does")
+    if not gaps_in(layout):
+        return reader(path)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "(Omitted|Limited) .* annotation")
+        raw, options = reader(path)
+    place_markers(raw, layout)
+    return raw, options
+
+
+def _extras(layout: EdfLayout) -> dict[str, Any]:
+    gaps = list(gaps_in(layout).values())
+    return (
+        {f"the lengths of the gaps ({listed(f'{gap:g} s' for gap in gaps)})": True} if gaps else {}
+    )
 
 
 def mend(source: SourceFile, scratch: Path) -> SourceFile:
@@ -29,11 +64,7 @@ def mend(source: SourceFile, scratch: Path) -> SourceFile:
     signal, as ``preload=True`` does, and kept on disk.
     """
     raw, layout = source.inst, EdfLayout(source.path)
-    if layout.has_gaps():
-        warn(
-            "The file has gaps (EDF+D), which MNE closes without moving the markers. Markers "
-            "after a gap may lie on the wrong samples in any output but EDF."
-        )
+    keep_start(raw, layout)
     units, rates, slow, factors = {}, {}, {}, np.ones((len(raw.ch_names), 1))
     common, step = raw.n_times // layout.n_records, max(1, BLOCK_VALUES // sum(layout.counts))
     for row, (name, signal) in enumerate(zip(raw.ch_names, layout.signals)):
@@ -55,15 +86,15 @@ def mend(source: SourceFile, scratch: Path) -> SourceFile:
             factors[row] = size
     fast = [row for row in range(len(raw.ch_names)) if row not in slow]
 
-    def read(start: int, stop: int) -> np.ndarray:
+    def read_mended(start: int, stop: int) -> np.ndarray:
         data = np.empty((len(factors), stop - start))
         data[fast] = raw.get_data(fast, int(start), int(stop), verbose="error") * factors[fast]
         for row, path in slow.items():
             data[row] = np.fromfile(path, float, stop - start, offset=8 * int(start))
         return data
 
-    inst = ComputedRaw(raw, read) if slow or np.any(factors != 1) else raw
-    return replace(source, inst=inst, units=units, rates=rates)
+    inst = ComputedRaw(raw, read_mended) if slow or np.any(factors != 1) else raw
+    return replace(source, inst=inst, units=units, rates=rates, extras=_extras(layout))
 
 
 def _in_8_characters(value: float, rounding: Callable[[float], int] = round) -> str:
@@ -187,7 +218,7 @@ def write(source: SourceFile, raw: mne.io.BaseRaw, path: Path) -> None:
         signals,
         patient=_patient(raw.info),
         recording=Recording(startdate=start and start.date()),
-        starttime=start.time().replace(microsecond=0) if start else None,
+        starttime=start.time() if start else None,
         data_record_duration=seconds,
         annotations=marks,
     ).write(path)

@@ -1,5 +1,7 @@
 """The header and the records of an EDF or BDF file, byte for byte."""
 
+import re
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +19,7 @@ _WIDTHS = dict(
     count=8,
 )
 _LIMITS = ("physical_min", "physical_max", "digital_min", "digital_max")
+_STAMP = re.compile(rb"[+-]\d+(\.\d*)?")
 _FIXED = 256  # bytes of the header for the file, and for each signal
 
 
@@ -83,17 +86,32 @@ class EdfLayout:
         gain, offset = self.calibration(signal)
         return (padded.view("<i4")[:, 0] >> 8 * (4 - self._width)) * gain + offset
 
-    def has_gaps(self) -> bool:
-        """Say whether the records of an EDF+D file take more time than they hold."""
-        if self.header[195:197] != b"+D" or not self.annotation_signals:
-            return False
-        first, last = (
-            float(
-                self.part(self.records(k, 1), self.annotation_signals[0])
-                .tobytes()
-                .split(b"\x14")[0]
-            )
-            for k in (0, self.n_records - 1)
-        )
-        duration = _number(self.header[244:252].decode("latin-1"))
-        return last - first > (self.n_records - 1) * duration + 0.01
+    @property
+    def record_seconds(self) -> float:
+        """The duration of a record."""
+        return _number(self.header[244:252].decode("latin-1"))
+
+    @property
+    def is_discontinuous(self) -> bool:
+        """Whether each record has a time of its own (EDF+D)."""
+        return self.header[195:197] == b"+D" and bool(self.annotation_signals)
+
+    def annotation_lists(self, count: int) -> Iterator[list[bytes]]:
+        """Yield the annotation lists of the first records. A record's time comes first."""
+        step = max(1, 2**24 // int(self._starts[-1]))
+        for first in range(0, count, step):
+            records = self.records(first, min(step, count - first))
+            for parts in zip(*(self.part(records, k) for k in self.annotation_signals)):
+                yield [text for part in parts for text in part.tobytes().split(b"\0") if text]
+
+    def start_times(self) -> np.ndarray:
+        """Return each record's start, in seconds after the time in the header."""
+        count = self.n_records if self.is_discontinuous else min(1, self.n_records)
+        stamps = [
+            _STAMP.match(lists[0]) if lists else None for lists in self.annotation_lists(count)
+        ]
+        starts = np.arange(self.n_records) * self.record_seconds
+        if self.is_discontinuous and not all(stamps):
+            raise ValueError("it is EDF+D, but some of its records have no time")
+        times = np.array([float(stamp[0]) for stamp in stamps if stamp] or [0.0])
+        return times if self.is_discontinuous else starts + times[0]

@@ -3,12 +3,15 @@
 import gzip
 import re
 import shutil
+import struct
 from pathlib import Path
 from typing import Any
 
 import mne
+from mne.io.constants import FIFF
 
 from ..._fixes import next_fif
+from ..._text.messages import warn
 from .common import SourceFile, link
 
 ENDINGS = (".fif", ".fif.gz")
@@ -28,9 +31,34 @@ def unpacked(path: Path, folder: Path) -> Path:
     copy = folder / (path.name[: -len(".fif.gz")] + ".fif")
     with gzip.open(path) as packed, open(copy, "wb") as plain:
         shutil.copyfileobj(packed, plain)
-    for part in path.parent.iterdir() if next_fif(copy) else ():
+    for part in later_parts(path) if next_fif(copy) else ():
         link(part, folder / part.name)
     return copy
+
+
+def _damage(path: Path) -> int | None:
+    """Return the byte at which the chain of tags breaks, if it does."""
+    size, position, depth, seen = path.stat().st_size, 0, 0, set()
+    with open(path, "rb") as file:
+        while 0 <= position < size and position not in seen:
+            seen.add(position)
+            file.seek(position)
+            kind, _, length, following = struct.unpack(">iIii", file.read(16).ljust(16, b"\0"))
+            if kind <= 0 or length < 0 or position + 16 + length > size:
+                return position
+            depth += (kind == FIFF.FIFF_BLOCK_START) - (kind == FIFF.FIFF_BLOCK_END)
+            position = following or position + 16 + length
+    return max(seen) if depth else None
+
+
+def check_whole(path: Path, readable: Path) -> None:
+    """Warn of a damaged file, of which MNE reads the first part without a word."""
+    for part in (readable, *later_parts(readable)):
+        if part.suffix == ".fif" and part.exists() and (position := _damage(part)) is not None:
+            warn(
+                f"{path.name if part == readable else part.name} is damaged or cut short at byte "
+                f"{position}, so the end of the recording may be missing. Copy it again."
+            )
 
 
 def read(path: Path) -> Any:

@@ -28,6 +28,7 @@ from ..._text.parameters import (
     optional,
 )
 from .cleaning import Cleaning
+from .description import describe_model
 from .method import Method
 from .runs import SIGNATURE_KEYS
 
@@ -170,6 +171,22 @@ class Cleaner(Method, TransformerMixin, BaseEstimator, auto_wrap_output_keys=Non
             data = _loaded(inst, copy)
             return Cleaning.fit(self, data).loaded(in_place=not copy, ours=data is not inst)
 
+    def describe(self) -> str:
+        """Write a paragraph for the methods section of a paper.
+
+        .. versionadded:: 0.3
+
+        Returns
+        -------
+        str
+            The software and its version, the method, its settings and what the fit found. The
+            full references follow, one on each line.
+        """
+        self._check_fitted()
+        return describe_model(
+            self, any(m._has_found_something() for m in [self, *self._other_runs])
+        )
+
     def save(self, path: str | os.PathLike, overwrite: bool = False) -> None:
         """Write the model to an HDF5 file, for :func:`read_cleaner`.
 
@@ -211,7 +228,7 @@ class Cleaner(Method, TransformerMixin, BaseEstimator, auto_wrap_output_keys=Non
                 )
             return made
 
-        return Stream(self._layout, make_stage, self._wants_centred)
+        return Stream(self._layout, make_stage, self._wants_centred, getattr(self, "_eyes", None))
 
     def plot(self, inst: Any, show: bool = True) -> "Figure":
         """Show what the model removes: traces, the average blink, spectra and a scalp map.

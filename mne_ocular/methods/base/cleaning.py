@@ -9,7 +9,7 @@ import mne
 import numpy as np
 
 from ..._ocular.leftovers import Leftovers
-from ..._recording.annotations import count_epochs
+from ..._recording.annotations import count_epochs, kept_spans
 from ..._recording.baseline import baseline_samples
 from ..._recording.quality import times_of
 from ..._recording.recording import Recording
@@ -17,7 +17,7 @@ from ..._recording.segments import without
 from ..._recording.sparing import FADE_SECONDS, Sparing
 from ..._recording.stored import check_instance
 from ..._recording.subtraction import Estimate, estimates, subtract, subtract_lazily
-from ..._text.messages import logger, progress, record_warnings, warn
+from ..._text.messages import listed, logger, progress, record_warnings, warn
 from .nothing_removed import explain_nothing_removed
 from .runs import Part, assign_runs, fit_runs, unfitted_copy
 
@@ -101,13 +101,15 @@ class Cleaning:
         return any(part.model._has_found_something() for part in self.parts)
 
     def _sparing(self, seen: list[Recording]) -> Sparing:
-        """Return what must stay as it is: all that no stage sees, and the bad spans of channels."""
+        """Return what must stay as it is: what no stage sees, what is bad, and what is kept."""
         inst, layout = self.recording.inst, self.recording.layout
+        (kept, kept_in_channels), bad = kept_spans(inst, layout.targets), self.recording.stored.bad
+        fade = round(FADE_SECONDS * layout.sfreq)
         if layout.is_legacy:
-            return Sparing([], self.recording.stored.bad, 0)
+            return Sparing(kept, kept_in_channels + bad, fade if kept or kept_in_channels else 0)
         whole = [(epoch, 0, len(inst.times)) for epoch in range(count_epochs(inst))]
         gaps = without(whole, [segment.span for each in seen for segment in each.segments])
-        return Sparing(gaps, self.recording.stored.bad, round(FADE_SECONDS * layout.sfreq))
+        return Sparing(gaps + kept, kept_in_channels + bad, fade)
 
     def _estimates(self) -> tuple[Iterator[Estimate], Sparing]:
         seen = [as_stages_see_it(part.model, part.recording) for part in self.parts]
@@ -136,7 +138,9 @@ class Cleaning:
                 bar.update(estimate.artifact.shape[1])
             bar.update(max(0, recording.n_times - bar.n))
         was_told = self.is_fresh and not self.has_found_something
-        if not self.has_removed and not was_told:
+        if model._is_vetoed:
+            logger.info(f"Sources removed by your choice: {listed(model._selected) or 'none'}")
+        elif not self.has_removed and not was_told:
             explain_nothing_removed(model, recording, self.is_fresh)
         elif (
             self.has_removed

@@ -48,11 +48,16 @@ class Method:
 
     _learns_topography: Any = True  # the fit rests on the cap's position and the channels' gains
     _fits_each_run: Any = True  # so runs that differ get a fit each; otherwise it warns of them
+    _is_vetoed: Any = False  # the user has changed what the fit chose to remove
     _most_left: Any = 0.85  # the share of the blinks that may stay without a warning; None for any
 
     def _has_found_something(self) -> bool:
         """Say whether the fit has found anything to remove, as far as it can know."""
         return True
+
+    def _findings(self) -> str:
+        """Give the counts of what the fit found, as a sentence for a paper."""
+        return ""
 
     def _combine_runs(self, lengths: list[int]) -> None:
         """Make the fitted attributes cover ``_other_runs`` too. ``lengths`` count the samples."""

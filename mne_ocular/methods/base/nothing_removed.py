@@ -5,13 +5,14 @@ from typing import Any
 from ..._ocular.activity import find_eyes
 from ..._ocular.events import can_detect
 from ..._ocular.leftovers import Leftovers, lacks_slow_activity
+from ..._recording.annotations import is_keep, read_spans
 from ..._recording.recording import Recording
 from ..._text.messages import counted, logger, warn
 
 
 def explain_nothing_removed(model: Any, recording: Recording, is_fresh: bool) -> None:
     """Log that nothing is removed, or warn if the data may hold eye activity."""
-    if not model._most_left:
+    if not model._most_left or read_spans(recording.inst, is_keep) and model._has_found_something():
         reason = None
     elif lacks_slow_activity(recording):
         reason = (
@@ -32,7 +33,7 @@ def _eyes_seen(model: Any, recording: Recording, is_fresh: bool) -> str | None:
     if not has_looked and can_detect(recording) and (events := find_eyes(recording).events):
         cause = (
             "The method did not select any of it. Use the default method."
-            if is_fresh
+            if is_fresh or not model._learns_topography
             else "The model has not learnt it from the data that it was fitted on. Fit on these "
             "data, or on others with blinks."
         )

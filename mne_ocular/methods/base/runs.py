@@ -66,7 +66,11 @@ def fit_runs(model: Any, recording: Recording) -> list[Part]:
 
 def assign_runs(model: Any, recording: Recording) -> list[Part]:
     """Give each run of other data the fit whose blinks are most like its own."""
-    if not model._signatures or len(recording.layout.channels) < len(model._layout.channels):
+    if (
+        model._is_vetoed
+        or not model._signatures
+        or len(recording.layout.channels) < len(model._layout.channels)
+    ):
         return [Part(model, recording)]
     runs, parts = recording.runs, []
     for span in runs.spans():

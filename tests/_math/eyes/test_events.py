@@ -7,8 +7,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mne_ocular._math.eyes.bands import gain_change
-from mne_ocular._math.eyes.events import Event, find_events, mask, without_twitches
+from mne_ocular._math.eyes.events import Event, find_events, mask, usual_blink, without_twitches
 from mne_ocular._math.eyes.evidence import presence, weigh
+from mne_ocular._math.eyes.gaze import with_directions
 
 TIMES = np.arange(400)
 
@@ -26,7 +27,8 @@ def test_a_saccade_has_the_source_and_the_sign_of_its_step(source, sign):
     out[0, source], out[3, source, 98:103] = sign * np.tanh(TIMES - 100), 3
     (event,) = find_events(7, out, np.ones(2))
     assert (event.kind, event.piece, event.peak) == ("saccade", 7, 100)
-    assert event.direction == sign * (source + 1)
+    (event,) = with_directions(out[0], [event], True)
+    assert event.direction == [["down", "up"], ["left", "right"]][source][sign > 0]
 
 
 def test_two_blinks_without_a_rest_are_two_and_their_edges_are_no_saccades():
@@ -41,7 +43,7 @@ def test_two_blinks_without_a_rest_are_two_and_their_edges_are_no_saccades():
 def test_only_blinks_can_be_twitches():
     events = [Event("blink", 0, 0, 1, 0, size=size) for size in (10, 12, 11, 4)]
     events.append(Event("saccade", 0, 0, 1, 0))
-    assert without_twitches(events) == [*events[:3], events[4]]
+    assert without_twitches(events, usual_blink(events)) == [*events[:3], events[4]]
 
 
 def test_the_mask_covers_the_event_and_its_margin():

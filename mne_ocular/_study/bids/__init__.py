@@ -1,0 +1,1 @@
+"""BIDS datasets as inputs, and derivatives as outputs."""
