@@ -7,6 +7,7 @@ import numpy as np
 
 from ._ica.components import analysis_factor, components_of, fit_sample, on_channels, open_with_ica
 from ._ica.decomposition import IcaSettings, draw_seed
+from ._ica.eye_shares import eye_shares, warn_of_brain
 from ._math import criteria
 from ._recording.opening import open_recording
 from ._text.docs import fill
@@ -34,11 +35,13 @@ def fit_ica(
     inst : mne.io.Raw | mne.Epochs | mne.Evoked
         The data, which are not changed. At most 300 s, spread over the recording, are fitted.
         Rates above 520 Hz are first lowered by a whole factor, and lags count those samples.
-    method : str | callable
+    method : str | callable | estimator
         ``"sobi"``, ``"jade"``, ``"cca"``, ``"pca"``, ``"iwasobi"``, ``"efica"``, ``"combi"``,
         ``"multicombi"``, ``"fcombi"`` or ``"bgsep"``; or MNE's ``"picard"`` (as extended Infomax
         unless ``fit_params`` say otherwise), ``"infomax"`` or ``"fastica"``. A callable takes
-        whitened data (n_components, n_times) and returns a square unmixing matrix.
+        whitened data (n_components, n_times) and returns a square unmixing matrix. An estimator
+        has scikit-learn's ``fit`` and ``components_``. A copy of it is fitted on the principal
+        components, and its ``n_components`` is the largest number of those.
     n_components : int | "auto" | None
         The largest number of components. None means the rank of the data, and ``"auto"`` 24.
     l_freq : float | None
@@ -103,12 +106,13 @@ def find_bads(
     Parameters
     ----------
     ica : mne.preprocessing.ICA
-        The decomposition, which is not changed.
+        The decomposition. ``"eye_field"`` sets its ``labels_["eog"]``; nothing else is changed.
     inst : mne.io.Raw | mne.Epochs | mne.Evoked
         The data to score it on. Channels are matched by name.
     criterion : str | callable
-        ``"eog_fd"``, ``"eog_corr"``, ``"eog_rls"``, ``"kurtosis"``, ``"vote"``, ``"peak"`` or, for
-        muscle, ``"emg_psd"``; see :ref:`criteria`. A callable takes ``(sources, references,
+        ``"eye_field"``, which is the safest for the eyes; the published ``"eog_fd"``,
+        ``"eog_corr"``, ``"eog_rls"``, ``"kurtosis"``, ``"vote"`` and ``"peak"``; or, for
+        muscle, ``"emg_psd"``. See :ref:`criteria`. A callable takes ``(sources, references,
         sfreq)`` and returns component numbers, or ``(numbers, scores)``.
     eog : str | list | None
         Reference channels, as in :func:`find_references`.
@@ -142,7 +146,7 @@ def find_bads(
     --------
     %(example)s
     >>> ica = mo.fit_ica(raw, "jade", verbose=False)
-    >>> ica.exclude, scores = mo.find_bads(ica, raw, "eog_corr", verbose=False)
+    >>> ica.exclude, scores = mo.find_bads(ica, raw, "eye_field", verbose=False)
     >>> scores.shape
     (8,)
     """
@@ -157,7 +161,11 @@ def find_bads(
         layout, factor = recording.layout, analysis_factor(recording.sfreq)
         sfreq = recording.sfreq / factor
         pieces = IcaSettings("pca", l_freq=l_freq).filtered(list(recording.sample(factor)), sfreq)
-        components = components_of(pieces, on_channels(ica, layout), layout, sfreq, criterion)
+        shares = eye_shares(recording, matrices := on_channels(ica, layout))
+        components = components_of(pieces, matrices, layout, sfreq, criterion, shares)
         selected, ranking = criteria.select_components(components, criterion, n_range, settings)
         logger.info(f"Selected components: {listed(selected) or 'none'}")
+        warn_of_brain(recording, criterion, selected, shares)
+    if isinstance(criterion, str) and criterion == "eye_field":
+        ica.labels_["eog"] = list(selected)
     return selected, ranking.scores

@@ -29,7 +29,9 @@ def test_removal_and_preservation_are_apart_and_failures_are_rows(minute):
 
 
 def test_no_events_warnings_and_progress(small, capsys):
-    table = mo.compare_methods(small.truth.copy().pick("eeg"), ["wiener", "rls"], verbose=True)
+    table = mo.compare_methods(
+        small.truth.copy().pick("eeg"), ["wiener", "rls"], eog="Fp1", verbose=True
+    )
     assert np.isnan(table["artifact_left"]).all()
     assert "stand in" in table.loc["rls", "warnings"]
     assert "2/2" in capsys.readouterr().err

@@ -45,6 +45,7 @@ def test_blinks_go(data_dir, name, method, limit):
 @pytest.mark.parametrize(
     "name", ["Subject01_2.edf", "Subject02_2.edf", "S004R02.edf", "sim10_pure_raw.fif"]
 )
+@pytest.mark.filterwarnings("ignore:.*largest at EEG O2, where no eyes can be")
 def test_recordings_without_blinks_stay(data_dir, name):
     raw = load(data_dir, name)
     assert_array_equal(mo.remove_ocular(raw).get_data(), raw.get_data())

@@ -22,12 +22,17 @@ raw.drop_channels(["T9", "T10", "Iz"])
 ica = mo.fit_ica(raw, "jade", n_components=15)
 
 # %%
-# :func:`~mne_ocular.find_bads` returns what ``find_bads_eog`` does. ``eog_fd`` and ``kurtosis``
-# need no reference at all. In the map, look for a topography that is largest above the eyes.
-for criterion in ("eog_fd", "eog_corr", "eog_rls", "kurtosis", "vote"):
-    print(f"{criterion:9}", mo.find_bads(ica, raw, criterion)[0])
+# :func:`~mne_ocular.find_bads` returns what ``find_bads_eog`` does. The criterion ``eye_field``
+# asks for both the eyes' topography and their events. In the map, look for a topography that is
+# largest above the eyes.
+ica.exclude, scores = mo.find_bads(ica, raw, "eye_field")
+figure = ica.plot_components(ica.exclude)
 
-figure = ica.plot_components(mo.find_bads(ica, raw, "eog_rls")[0])
+# %%
+# The published criteria are there too. ``eog_fd`` and ``kurtosis`` look only at a component's own
+# shape, so they can take the brain, and they warn when they seem to.
+for criterion in ("eog_fd", "eog_corr", "eog_rls", "kurtosis", "vote"):
+    print(f"{criterion:9}", mo.find_bads(ica, raw, criterion, verbose="error")[0])
 
 # %%
 # JADE with ``eog_rls`` is the published ICA-RLS. Its scores say how clear the choice was: the eyes'

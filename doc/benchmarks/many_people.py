@@ -34,11 +34,11 @@ UPSETS = (
 )
 
 
-def score(remove, corpus, parts):
+def score(remove, corpus, parts, caps=panel.MONTAGES):
     """Return the mean and the worst of each case. A method may refuse one channel."""
     calls = [(part, {}) for part in parts if "accuracy" not in part]
     for part in (part for part in parts if "accuracy" in part):
-        calls += [(part, dict(montages=[count])) for count in panel.MONTAGES]
+        calls += [(part, dict(montages=[count])) for count in caps]
     found = {}
     for part, options in calls:
         try:
@@ -67,8 +67,11 @@ with tempfile.TemporaryDirectory() as folder:
         parts = ["accuracy_eog"] if name == "EOGRegression" else list(panel.PARTS)
         if name == "everyone":  # the default method, also on the people that it was fitted to
             found = score(ours(), panel.CORPUS, parts)
-        else:
+        elif name in ("wiener", "spatial", *PEERS):
             found = score(PEERS.get(name) or ours(name), corpus, parts)
+        else:  # only the table for choosing a method shows it
+            parts.remove("upsets")
+            found = score(ours(name), corpus, parts, (19, 4))
         print(name, found, flush=True)
         stored = json.loads(STORE.read_text()) if STORE.exists() else {}
         STORE.write_text(json.dumps(stored | {name: found}) + "\n")

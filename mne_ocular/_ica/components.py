@@ -19,7 +19,7 @@ from .._text.messages import listed, logger
 from .decomposition import SAMPLES_PER_COMPONENT, IcaSettings, decompose, ica_matrices, to_ica
 
 ONE_CHANNEL_ADVICE = (
-    "For one channel use 'wiener' or 'swt-sure' or, with an EOG channel, 'rls' or 'waf-ad'."
+    "For one channel use 'wiener', 'swt-sure' or, with eog unset, 'rls' or 'waf-ad'."
 )
 _HIGHEST_SFREQ = 520.0
 _TRACE = 0.1  # of a component's power, below which what is not hum says nothing of it
@@ -118,7 +118,12 @@ def _has_eye_topography(mixing: np.ndarray, layout: Layout) -> np.ndarray | bool
 
 
 def components_of(
-    pieces: Pieces, matrices: Matrices, layout: Layout, sfreq: float, criterion: Any
+    pieces: Pieces,
+    matrices: Matrices,
+    layout: Layout,
+    sfreq: float,
+    criterion: Any,
+    shares: Any = lambda: None,
 ) -> criteria.Components:
     """Gather what a criterion looks at."""
     unmixing, mixing = matrices
@@ -142,4 +147,6 @@ def components_of(
         near_eyes = shared >= np.sort(shared)[-2]
     # Frontal EEG predicts the brain's components too.
     has_eye_topography = _has_eye_topography(mixing, layout) if on_frontal_eeg else True
-    return criteria.Components(sources, references, sfreq, mixing, near_eyes, has_eye_topography)
+    return criteria.Components(
+        sources, references, sfreq, mixing, near_eyes, has_eye_topography, shares
+    )

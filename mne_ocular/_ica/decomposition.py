@@ -8,6 +8,7 @@ from typing import Any
 
 import mne
 import numpy as np
+from sklearn.base import clone
 
 from .._fixes import drop_projectors, name_components
 from .._math.bss import ALGORITHMS, Whitening, whiten
@@ -45,9 +46,17 @@ DECOMPOSITION_RULES: dict[str, Rule] = dict(
 )
 
 
+def _is_estimator(value: Any) -> bool:
+    return hasattr(value, "fit")
+
+
 def check_decomposition(name: str, value: Any) -> None:
-    """Refuse anything but a callable or the name of an algorithm."""
-    if not callable(value):
+    """Refuse anything but a callable, an estimator or the name of an algorithm."""
+    if isinstance(value, mne.preprocessing.ICA):
+        raise TypeError(f"{name} does not take MNE's ICA. Give a fitted one as ica=.")
+    if _is_estimator(value) and isinstance(value, type):
+        raise TypeError(f"{name} must be an instance, such as {value.__name__}(), not the class.")
+    if not (callable(value) or _is_estimator(value)):
         check_choice("decomposition", value, [*ALGORITHMS, *_MNE_METHODS])
 
 
@@ -71,6 +80,10 @@ class IcaSettings:
     def most_components(self, n_channels: int) -> int:
         """Return the number of components, unless the data's rank is lower."""
         wanted = AUTO_COMPONENTS if self.n_components == "auto" else self.n_components
+        if isinstance(own := getattr(self.method, "n_components", None), int | np.integer):
+            wanted = min(
+                int(own), self.n_components if isinstance(self.n_components, int) else int(own)
+            )
         return min(n_channels, int(wanted or n_channels))
 
     def filtered(self, pieces: Pieces, sfreq: float) -> Pieces:
@@ -139,6 +152,28 @@ def _mne_rotation(
     return ica_matrices(ica)[0] * sds
 
 
+def _estimator_rotation(
+    estimator: Any, z: np.ndarray, sds: np.ndarray, settings: dict, seed: int
+) -> np.ndarray:
+    """Fit a copy of a scikit-learn estimator on the principal components."""
+    from sklearn.decomposition import FastICA
+
+    estimator = clone(estimator, safe=False)
+    for name, value in dict(n_components=len(z), **settings).items():
+        if hasattr(estimator, name):
+            setattr(estimator, name, value)
+        elif name in settings:
+            raise TypeError(f"{type(estimator).__name__} has no setting {name}, as in fit_params.")
+    if getattr(estimator, "random_state", 0) is None:
+        estimator.random_state = seed
+    # Only FastICA without its own whitening wants white data. PCA would find nothing in those.
+    scales = np.ones(len(z)) if isinstance(estimator, FastICA) and not estimator.whiten else sds
+    estimator.fit((z * scales[:, None]).T)
+    if not hasattr(estimator, "components_"):
+        raise TypeError(f"{type(estimator).__name__} has no components_ after its fit.")
+    return np.asarray(estimator.components_) * scales
+
+
 def decompose(
     pieces: Pieces, types: list[str], ica_settings: IcaSettings, seed: int
 ) -> Decomposition | None:
@@ -155,7 +190,9 @@ def decompose(
         return None
     z, sds = whitening.apply(scaled), np.sqrt(whitening.variances[:rank])
     del scaled
-    if callable(ica_settings.method):
+    if _is_estimator(ica_settings.method):
+        rotation = _estimator_rotation(ica_settings.method, np.hstack(z), sds, settings, seed)
+    elif callable(ica_settings.method):
         rotation = np.asarray(ica_settings.method(np.hstack(z), **settings))
     elif ica_settings.method in _MNE_METHODS:
         rotation = _mne_rotation(np.hstack(z), sds, ica_settings.method, settings, seed)

@@ -17,6 +17,7 @@ _ALIKE = 0.85  # the cosine between two deflections that have one topography
 _N_SEEDS, _MOST_TRAINS = 8, 3
 _MOST_SLOPES = 4096  # of the largest, and of the others, that the search looks at
 _LEAST_ENERGY = 0.06  # the share of a train in all slopes nearby
+_LEAST_BLINKS = 2
 _DENSE = 8  # channels, from which one dimension can be spared for the reference
 
 
@@ -115,3 +116,16 @@ def find_trains(x: np.ndarray, frontal: np.ndarray) -> list[Train]:
 def near(peaks: np.ndarray, count: int) -> np.ndarray:
     """Mark the slopes that belong to some events."""
     return maximum_filter1d(np.bincount(peaks, minlength=count) > 0, 2 * REACH + 1)
+
+
+def clearness(frontal: np.ndarray, others: np.ndarray) -> float:
+    """Say how clearly the best of some traces shows a frontal trace's blinks, as a share of that.
+
+    A bipolar EOG has about 2. A single electrode has less than 1, as it holds much of its
+    reference. Without blinks to tell by, it is infinite.
+    """
+    if len(peaks := peaks_of(frontal)) < _LEAST_BLINKS:
+        return np.inf
+    traces = np.vstack([frontal, others])
+    sizes = np.median(np.abs(traces[:, peaks]), axis=1) / background(traces)
+    return float(sizes[1:].max() / sizes[0])

@@ -138,21 +138,31 @@ def without_bias(
     return corrected
 
 
+def padded(signals: np.ndarray) -> np.ndarray:
+    """Add the margins that :func:`at_full_rate` uses up."""
+    return np.pad(signals, ((0, 0), (c.INTERPOLATION_REACH,) * 2), "reflect")
+
+
+def at_full_rate(signals: np.ndarray, factor: int, start: int, stop: int) -> np.ndarray:
+    """Return some samples of :func:`padded` signals at the recording's rate."""
+    (first, skipped), reach = divmod(start, factor), c.INTERPOLATION_REACH
+    part = interpolate(signals[:, first : -(-stop // factor) + 2 * reach], factor, reach)
+    return part[:, skipped : skipped + stop - start]
+
+
 def artifact_stages(
     patterns: np.ndarray, signals: list[np.ndarray], factor: int
 ) -> Iterator[Stage]:
     """Yield for each segment a stage that gives the artifact, whatever the blocks hold."""
-    patterns, reach = np.ascontiguousarray(patterns), c.INTERPOLATION_REACH
+    patterns = np.ascontiguousarray(patterns)
 
     def stage(x: np.ndarray) -> Stage:
-        x, done = np.pad(x, ((0, 0), (reach, reach)), "reflect"), 0
+        x, done = padded(x), 0
 
         def artifact(block: np.ndarray, last: bool) -> np.ndarray:
             nonlocal done
-            (first, skipped), count = divmod(done, factor), block.shape[1]
-            done += count
-            part = interpolate(x[:, first : -(-done // factor) + 2 * reach], factor, reach)
-            return patterns @ part[:, skipped : skipped + count]
+            done += block.shape[1]
+            return patterns @ at_full_rate(x, factor, done - block.shape[1], done)
 
         return artifact
 

@@ -7,6 +7,8 @@ import mne
 import numpy as np
 
 from .._channels.positions import locate
+from .._channels.references import Scalp
+from .._math.deflections import background, clearness, in_a_row, projected
 from .._math.faults.channels import (
     DEAD,
     ChannelTest,
@@ -26,6 +28,7 @@ from .stored import StoredData
 
 _FRONTAL = 0.45  # towards the nose; further back, no method takes an electrode for the eyes
 _NEIGHBOUR = np.cos(np.radians(45))
+_DROWNED_SIZE, _DROWNED_CLEARNESS = 2.5, 0.5  # of an EOG, over the frontal EEG
 _THROUGHOUT = 0.85  # the share of the time from which a channel is left out altogether
 
 
@@ -56,6 +59,17 @@ def _loose(stored: StoredData, survey: Survey, picks: np.ndarray) -> list[int]:
     return picks[find_loose(survey.pick(picks)) & has_neighbours & is_frontal].tolist()
 
 
+def _drowned(info: mne.Info, survey: Survey, names: list[str], is_eog: np.ndarray) -> list[str]:
+    """Return the EOG channels if all are large, and yet hardly show the frontal EEG's blinks."""
+    if not is_eog.any() or not (vertical := Scalp(info, names).vertical):
+        return []
+    slopes = in_a_row(survey.slopes)
+    frontal = projected(np.array([vertical.get(name, 0.0) for name in names]), slopes)
+    is_large = background(slopes[is_eog]).min() > _DROWNED_SIZE * background(frontal)
+    is_drowned = is_large and clearness(frontal, slopes[is_eog]) < _DROWNED_CLEARNESS
+    return np.array(names)[is_eog].tolist() if is_drowned else []
+
+
 def find_channel_faults(
     stored: StoredData, survey: Survey, names: list[str], usual: np.ndarray | None = None
 ) -> ChannelFaults:
@@ -73,7 +87,7 @@ def find_channel_faults(
     is_peer = peers_of(list(types), is_located)
     is_other = types != types[is_peer][0]
     ranges = sound_ranges(own, is_peer, is_other) if usual is None else usual[picks]
-    changes = np.diff(own.means[is_peer])
+    changes = in_a_row(own.slopes[is_peer]).astype(float)
     if not is_located.any() and is_peer.sum() > 1 and not share_activity(changes @ changes.T):
         return faults
     test = ChannelTest(ranges, is_peer, is_other, info["sfreq"])
@@ -88,7 +102,8 @@ def find_channel_faults(
         never_sound = [stored.names[k] for k in _loose(stored, survey, picks)]
         if is_peer.sum() >= ENOUGH_POSITIONS / 2 and not is_eog[is_peer].any():
             never_sound += np.array(names)[find_detached(own, is_eog, is_peer)].tolist()
-        faults.throughout.update(n for n in never_sound if not 0.1 < shares[names.index(n)] < 0.8)
+            never_sound += _drowned(info, own, names, is_eog)
+        faults.throughout.update(n for n in never_sound if not 0.25 < shares[names.index(n)] < 0.8)
     return faults
 
 

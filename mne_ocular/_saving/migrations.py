@@ -45,6 +45,8 @@ def _tree_from_2(tree: dict[str, Any]) -> dict[str, Any]:
         state |= dict(sources=None, corrections=None, proposed=None, selected=None)
     elif "selected" in state:
         state |= dict(proposed=state["selected"], corrected=state["selected"])
+    if "regressed" in state or "n_decomposed" in state:
+        state["tracing"] = None
     return tree | dict(state=state)
 
 

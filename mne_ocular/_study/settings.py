@@ -3,6 +3,7 @@
 import csv
 import importlib.util
 import os
+import re
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -41,6 +42,7 @@ def _read_positions(path: Path) -> mne.channels.DigMontage:
     ending, text = path.suffix.lower(), read_text(path)
     lines = [line.strip(" \t;," if ending in _TABLES else " \t") for line in text.split("\n")]
     text = "".join(f"{line}\n" for line in lines if line)
+    text = re.sub(" +", "\t", text) if ending == ".xyz" and "\t" not in text else text
     if ending in _TABLES and (parting := max(";\t", key=text.count)) in text:
         # Where commas do not part the cells, they are decimal commas.
         rows = csv.reader(text.replace(",", ".").splitlines(), delimiter=parting)

@@ -13,6 +13,7 @@ from .._text.parameters import SETTINGS, choice, flag, number, optional, whole_r
 from .components import CORRECTIONS, ComponentMethod, Plan
 
 _THRESHOLD = optional(number(above=-np.inf))  # each criterion has its own range
+_FEW_CHANNELS = 8  # below this, ICA needs the EOG to part the eyes from the brain
 _REGICA_FILTER = ("n_taps", "forgetting", "sigma", "highpass", "warm_start")
 
 
@@ -29,7 +30,7 @@ class ComponentCleaner(ComponentMethod):
 
     Parameters
     ----------
-    bss : str | callable
+    bss : str | callable | estimator
         The decomposition, as in :func:`fit_ica`.
     criterion : str | callable | list of int
         How to select, as in :func:`find_bads`, or the component numbers themselves.
@@ -155,15 +156,15 @@ class ICARLS(ComponentMethod):
     n_remove : int | None
         The number of components to remove. If None, ``threshold`` decides, and may select none.
     threshold : float
-        A component is selected if the filter's residual is below this share of the median
-        residual, and if the component is peaked or skewed, as blinks are.
+        A component is selected if the filter's residual is below twice this share of the median
+        residual, and if the criterion ``eye_field`` takes it for the eyes too.
     forgetting : float | None
         The forgetting factor of RLS per sample. If None, it is 0.9 at 200 Hz, and gives the same
         memory at other rates.
     step_size : float | None
         The step of LMS, for references of unit variance. If None, it is 1e-3 at 200 Hz, or less
         if that would be unstable.
-    bss : str | callable
+    bss : str | callable | estimator
         The decomposition, as in :func:`fit_ica`.
     %(decomposition)s
     %(eog_picks)s
@@ -222,6 +223,7 @@ class ICARLS(ComponentMethod):
             "eog_rls",
             {name: getattr(self, name) for name in names},
             None if self.n_remove is None else (self.n_remove, self.n_remove),
+            with_eog_below=_FEW_CHANNELS if self.n_remove is None else 0,
         )
 
 
@@ -248,7 +250,7 @@ class REGICA(ComponentMethod):
         The number of samples of each reference that the stable RLS filter sees.
     forgetting, sigma, highpass, warm_start
         As in :class:`AdaptiveRegression`.
-    bss : str | callable
+    bss : str | callable | estimator
         The decomposition, as in :func:`fit_ica`. Picard stands for extended Infomax.
     %(decomposition)s
     %(eog_picks)s

@@ -23,6 +23,7 @@ from .._ica.decomposition import (
     decompose,
     draw_seed,
 )
+from .._ica.eye_shares import eye_shares, warn_of_brain
 from .._math import criteria
 from .._math.adaptive import Constants, design_filter
 from .._math.bss.whitening import Pieces
@@ -34,6 +35,7 @@ from .._text.messages import counted, listed, warn
 from .._text.parameters import check_keywords, instance, optional, seed
 from .base.cleaner import Cleaner
 from .base.selection import SelectingCleaner
+from .base.tracing import TRACING_KEYS, TracingMethod, idle_stream
 from .regression import REGRESSION_KEYS, Probe, Regression, RegressionStage, reference_weights
 from .shrinkage import SHRINKAGE_KEYS, Shrinkage, fit_wica
 
@@ -44,6 +46,7 @@ _CRITERIA = {
     "eog_fd": f"their fractal dimension ({cite('GomezHerrero2006')})",
     "eog_corr": "their correlation with the eye references",
     "eog_rls": f"the residual of an adaptive filter on the eye references ({cite('Guerrero2012')})",
+    "eye_field": "the share of their variance that the eyes' topographies and events explain",
     "kurtosis": "their kurtosis",
     "vote": f"a vote of several measures ({cite('Ghandeharion2010')})",
     "emg_psd": f"their ratio of low to high frequency power ({cite('DeClercq2006')})",
@@ -69,6 +72,7 @@ class Plan:
     window: float | str | None = None
     shift: float | None = None
     with_eog: bool = False
+    with_eog_below: int = 0  # channels, from which the EEG is decomposed alone
 
     def __post_init__(self) -> None:
         criteria.check_selection(self.criterion, self.n_range, self.criterion_params)
@@ -77,6 +81,8 @@ class Plan:
         elif not callable(self.correction):
             takes = fit_wica if self.correction == "wavelet" else lambda: None
             check_keywords("correction_params", self.correction_params, takes, self.correction)
+        if self.criterion_name == "eye_field" and self.window is not None:
+            raise ValueError("The criterion eye_field looks at the whole recording. Set no window.")
         if self.shift is not None and self.window is None:
             raise ValueError("shift needs a window. Set window too, in seconds.")
 
@@ -110,7 +116,7 @@ class Correction:
         return Correction(self.unmixing[columns], self.mixing[:, columns], regression, shrinkage)
 
 
-class ComponentMethod(SelectingCleaner):
+class ComponentMethod(TracingMethod, SelectingCleaner):
     """The work of every component method. A subclass says what its :class:`Plan` is."""
 
     ica: Any
@@ -123,7 +129,8 @@ class ComponentMethod(SelectingCleaner):
     _saved = Keys(
         "ica:ica_ selected:_selected scores:scores_ threshold:threshold_ seed:_seed window:_window "
         "n_decomposed:_n_decomposed reference_weights:_references correction:_learnt "
-        "proposed:_proposed corrected:_learnt_for",
+        "proposed:_proposed corrected:_learnt_for tracing:_tracing",
+        tracing=TRACING_KEYS,
         correction=Keys(
             "unmixing mixing regression shrinkage",
             Correction,
@@ -134,6 +141,11 @@ class ComponentMethod(SelectingCleaner):
 
     def _plan(self) -> Plan:
         raise NotImplementedError
+
+    def _regression_start(self) -> str | None:
+        if (plan := self._plan()).correction != "regress":
+            return None
+        return "warm" if plan.constants().warm_start else "cold"
 
     def _open(self, inst: Any) -> Recording:
         plan = self._plan()
@@ -148,10 +160,13 @@ class ComponentMethod(SelectingCleaner):
         if criteria.needs_references(plan.criterion):
             recording.layout.require_references()
         self._references = None
-        if plan.correction == "regress":
+        if plan.correction == "regress" and not self._has_no_references:
             self._references = reference_weights(recording, plan.constants())
         self._seed = draw_seed(self.rng)
-        self._n_decomposed = len(layout.channels) if plan.with_eog else layout.n_targets
+        is_few = 1 < layout.n_targets < plan.with_eog_below
+        self._n_decomposed = (
+            len(self._layout.channels) if plan.with_eog or is_few else layout.n_targets
+        )
         self._window = self._window_and_shift(plan)
         factor = analysis_factor(layout.sfreq)
         if self.ica is None:
@@ -165,13 +180,18 @@ class ComponentMethod(SelectingCleaner):
                 list(recording.sample(factor)), layout.sfreq / factor
             )
         matrices = on_channels(self.ica_, layout)
-        self._proposed, ranking = self._select(pieces, matrices, layout.sfreq / factor)
+        shares = eye_shares(recording, matrices)
+        self._proposed, ranking = self._select(pieces, matrices, layout.sfreq / factor, shares)
+        if plan.correction == "zero" and self._window is None:
+            warn_of_brain(recording, plan.criterion, self._proposed, shares)
+        if plan.criterion_name == "eye_field":
+            self.ica_.labels_["eog"] = list(self._proposed)
         self._selected = list(self._proposed)
         self.scores_, self.threshold_ = ranking.scores, ranking.threshold
         self.ica_.exclude = list(self._selected)
         del pieces
         # Every component gets a correction, since the user may select any.
-        self._learnt_for = list(range(len(self.scores_)))
+        self._learnt_for = [] if self._has_no_references else list(range(len(self.scores_)))
         self._learnt = self._learn_correction(recording.sample(), matrices, self._learnt_for)
 
     @property
@@ -182,13 +202,18 @@ class ComponentMethod(SelectingCleaner):
             return None
         if self._learnt is not None and set(selected) <= set(self._learnt_for):
             return self._learnt.only([self._learnt_for.index(k) for k in selected])
-        return self._learn_correction([], on_channels(self.ica_, self._layout), selected)
+        return self._learn_correction([], on_channels(self.ica_, self._rows), selected)
 
     def _check_selection(self, selected: list[int]) -> None:
         if self._window is not None and sorted(selected) != sorted(self._proposed):
             raise ValueError(
                 "This model selects anew in every window, so it cannot follow selected_. Use "
                 "window=None, or mark the spans to leave with ocular_keep annotations."
+            )
+        if selected and self._has_no_references:
+            raise ValueError(
+                "The fitted data have no EOG and show no eye activity, so there is nothing to "
+                "regress a component on. Name the references with eog=."
             )
         if self._plan().correction in ("regress", "wavelet") and set(selected) - set(
             self._learnt_for
@@ -234,13 +259,14 @@ class ComponentMethod(SelectingCleaner):
         return window, shift
 
     def _select(
-        self, pieces: Pieces, matrices: Matrices, sfreq: float
+        self, pieces: Pieces, matrices: Matrices, sfreq: float, shares: Any = lambda: None
     ) -> tuple[list[int], criteria.Ranking]:
         plan = self._plan()
-        components = components_of(pieces, matrices, self._layout, sfreq, plan.criterion)
-        return criteria.select_components(
+        components = components_of(pieces, matrices, self._rows, sfreq, plan.criterion, shares)
+        selected, ranking = criteria.select_components(
             components, plan.criterion, plan.n_range, plan.criterion_params
         )
+        return [] if self._has_no_references else selected, ranking
 
     def _learn_correction(
         self, pieces: Any, matrices: Matrices, selected: list[int]
@@ -321,13 +347,15 @@ class ComponentMethod(SelectingCleaner):
         stage = RegressionStage(regression, correction.unmixing.__matmul__)
         names = [f"ICA{k:03d}" for k in self._selected]
         return Probe(
-            stage, stage.filter, regression.references, self._layout.channels, names, "SD per µV", 1
+            stage, stage.filter, regression.references, self._rows.channels, names, "SD per µV", 1
         )
 
     def _live_stage(self, lookahead: float | None) -> tuple[Stage | None, int] | None:
         if self._window is not None or self._plan().correction not in ("zero", "regress"):
             return None
-        return self._correcting(self._correction), 0
+        if self._has_no_references:
+            return idle_stream()
+        return self._live_with_traces(self._correcting(self._correction), 0, lookahead)
 
     @property
     def _is_spatial(self) -> bool:
@@ -381,8 +409,9 @@ class ComponentMethod(SelectingCleaner):
         windows = (
             "" if self._window is None else f" in sliding windows ({cite('GomezHerrero2007')})"
         )
-        chosen = _CRITERIA[plan.criterion] if isinstance(plan.criterion, str) else "a custom rule"
+        chosen = _CRITERIA.get(name := plan.criterion_name or "a custom rule", name)
         corrected = CORRECTIONS.get(plan.correction, "corrected by a custom function")
+        corrected = corrected.replace("the references", self._references_text())
         return (
             f"blind source separation ({self.ica_.method}, {len(self.scores_)} components)"
             f"{windows}; components were selected by {chosen} and {corrected}"

@@ -13,6 +13,7 @@ from .._recording.task_events import check_task_events
 from .._text.messages import counted, warn
 from .._text.parameters import flag, number
 from .base.selection import SelectingCleaner
+from .base.tracing import idle_stream
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -60,10 +61,4 @@ class EyeFinder(SelectingCleaner):
         return f"The detector found {' and '.join(counts)}, and the model removed {patterns}."
 
     def _idle_stream(self) -> tuple[None, int]:
-        if self._is_vetoed:
-            return None, 0
-        warn(
-            "The calibration had no eye activity, so the stream removes nothing. Calibrate on a "
-            "recording with some blinks and gaze shifts."
-        )
-        return None, 0
+        return (None, 0) if self._is_vetoed else idle_stream()

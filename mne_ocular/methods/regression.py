@@ -9,13 +9,15 @@ from .._channels.layout import Layout
 from .._ica.components import ONE_CHANNEL_ADVICE
 from .._math.adaptive import AdaptiveFilter, Constants, Design, design_filter
 from .._math.adaptive.design import FILTER_RULES
-from .._math.stages import Stage
+from .._math.stages import Stage, Sum, each
+from .._ocular.traces import TracedRecording, trace_patterns
 from .._recording.recording import Recording
 from .._saving.keys import Keys
 from .._text.bibliography import cite
 from .._text.docs import fill
-from .._text.messages import listed, logger, warn
+from .._text.messages import counted, listed, logger, warn
 from .base.cleaner import Cleaner
+from .base.tracing import TRACING_KEYS, TracingMethod, idle_stream
 
 _MICROVOLTS = 1e6
 # The usual range of a reference within a quarter second, in volts, can only lie within these.
@@ -36,8 +38,8 @@ def reference_weights(recording: Recording, constants: Constants) -> np.ndarray:
     signals = references.signals
     if references.kind == "eeg":
         warn(
-            f"No EOG channel: {listed(references.ch_names)} stand in, so brain signal that they "
-            "share with other channels is removed too. The default method avoids this."
+            f"The EEG channels {listed(references.ch_names)} stand in for an EOG, so brain signal "
+            "that they share with other channels is removed too. Leave eog unset to avoid this."
         )
         # The sum and the difference of one pair would explain both channels away.
         if len(signals) == len(references.ch_names) and len(signals[0]) > 1:
@@ -64,7 +66,8 @@ def regressable(recording: Recording, references: np.ndarray) -> np.ndarray:
             + ONE_CHANNEL_ADVICE
         )
     if own.any():
-        logger.info(f"References, so left unchanged: {listed(np.array(layout.targets)[own])}")
+        how = "cleaned with eye traces" if isinstance(recording, TracedRecording) else "unchanged"
+        logger.info(f"References, so {how}: {listed(np.array(layout.targets)[own])}")
     return ~own
 
 
@@ -117,7 +120,7 @@ class Probe:
         return [name.lstrip(" +") for name in names]
 
 
-class RegressionCleaner(Cleaner):
+class RegressionCleaner(TracingMethod, Cleaner):
     """The part that the classes with an adaptive filter's constants have in common."""
 
     _rules = FILTER_RULES
@@ -125,6 +128,37 @@ class RegressionCleaner(Cleaner):
     highpass: float | None
     warm_start: bool
     _is_regressed: np.ndarray
+    _cleans_references = True
+
+    def _regression_start(self) -> str:
+        return "warm" if self.warm_start else "cold"
+
+    def _filtering(self) -> Stage:
+        """Return a new stage from the rows to what the filter takes from the targets."""
+        raise NotImplementedError
+
+    def _live_filtering(self, lookahead: float | None) -> tuple[Stage, int]:
+        return self._filtering(), 0
+
+    def _with_references_cleaned(self, stage: Stage) -> Stage:
+        """Take the traces from the targets that are references, which the filter must leave."""
+        tracing, count = self._tracing, self._layout.n_targets
+        if tracing is None or tracing.eyes is None or self._is_regressed.all():
+            return stage
+        patterns = trace_patterns(tracing.eyes, count)[:count] * ~self._is_regressed[:, None]
+        return Sum([stage, each(lambda x: patterns @ x[-patterns.shape[1] :])])
+
+    def _stage(self, layout: Layout, n_times: int) -> Stage | None:
+        return None if self._has_no_references else self._with_references_cleaned(self._filtering())
+
+    def _live_stage(self, lookahead: float | None) -> tuple[Stage | None, int]:
+        if self._has_no_references:
+            return idle_stream()
+        stage, delay = self._live_filtering(lookahead)
+        return self._live_with_traces(self._with_references_cleaned(stage), delay, lookahead)
+
+    def _has_found_something(self) -> bool:
+        return not self._has_no_references
 
     def _constants(self) -> Constants:
         return Constants(**{field.name: getattr(self, field.name) for field in fields(Constants)})
@@ -136,7 +170,8 @@ class RegressionCleaner(Cleaner):
 
     @property
     def _wants_centred(self) -> bool:
-        return self.warm_start or self.highpass is not None
+        has_traces = self._tracing is not None and self._tracing.are_references
+        return self.warm_start or self.highpass is not None or has_traces
 
     @property
     def _adapts(self) -> bool:
@@ -151,7 +186,11 @@ class RegressionCleaner(Cleaner):
         return "rls" not in self.algorithm
 
     def _outcome(self) -> str:
-        return f"{self.algorithm} regression on {self.references_}"
+        if self._has_no_references:
+            return "no eye activity found, so the data are left unchanged"
+        has_traces = self._tracing is not None and self._tracing.are_references
+        traces = counted(len(self._rows.channels) - len(self._layout.channels), "eye trace")
+        return f"{self.algorithm} regression on {traces if has_traces else self.references_}"
 
 
 @fill
@@ -160,7 +199,8 @@ class AdaptiveRegression(RegressionCleaner):
     """Subtract from each channel what an adaptive filter predicts from the EOG.
 
     The filters are those of the AAR toolbox. EOG also picks up brain signal, which regression
-    removes with the artifact.
+    removes with the artifact. Without a usable EOG, the references are the default method's eye
+    traces; see :ref:`eye-traces`.
 
     .. versionadded:: 0.1
 
@@ -203,8 +243,9 @@ class AdaptiveRegression(RegressionCleaner):
     """
 
     _saved = Keys(
-        "regressed:_is_regressed weights:weights_ regression:_regression",
+        "regressed:_is_regressed weights:weights_ regression:_regression tracing:_tracing",
         regression=REGRESSION_KEYS,
+        tracing=TRACING_KEYS,
     )
     algorithm: str = "rls"
     _: KW_ONLY
@@ -222,26 +263,29 @@ class AdaptiveRegression(RegressionCleaner):
     picks: Any = None
 
     def _fit(self, recording: Recording) -> None:
-        constants = self._constants()
+        constants, count = self._constants(), recording.layout.n_targets
+        if self._has_no_references:
+            self._regression: Any = None
+            self._is_regressed, self.weights_ = np.zeros(count, bool), np.zeros((0, count))
+            return
         references = reference_weights(recording, constants)
         self._is_regressed = regressable(recording, references)
         pieces = ((self._targets(x), references @ x) for x in recording.sample())
         self._regression = Regression(design_filter(constants, pieces, recording.sfreq), references)
         self.weights_ = self._regression.design.weights * _MICROVOLTS
 
-    def _stage(self, layout: Layout, n_times: int) -> Stage:
+    def _filtering(self) -> Stage:
         return RegressionStage(self._regression, self._targets)
 
-    def _live_stage(self, lookahead: float | None) -> tuple[Stage, int]:
-        return RegressionStage(self._regression, self._targets), 0
-
-    def _probe(self) -> Probe:
+    def _probe(self) -> Probe | None:
+        if self._has_no_references:
+            return None
         stage = RegressionStage(self._regression, self._targets)
         references = self._regression.references
-        return Probe(stage, stage.filter, references, self._layout.channels, self.ch_names_)
+        return Probe(stage, stage.filter, references, self._rows.channels, self.ch_names_)
 
     def _description(self) -> str:
         return (
-            f"regression on the eye references with {FILTER_TEXTS[self.algorithm]}, as in the AAR "
-            f"toolbox ({cite('GomezHerrero2007')})"
+            f"regression on {self._references_text()} with {FILTER_TEXTS[self.algorithm]}, as in "
+            f"the AAR toolbox ({cite('GomezHerrero2007')})"
         )

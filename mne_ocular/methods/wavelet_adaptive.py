@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.signal import fftconvolve
 
-from .._channels.layout import Layout
-from .._math.adaptive import AdaptiveFilter, design_filter
+from .._math.adaptive import AdaptiveFilter, Design, design_filter
 from .._math.adaptive.design import FILTER_RULES, regressors
 from .._math.dsp import convolve, trim
 from .._math.stages import Behind, Lookahead, Pad, Sliding, Stage, Sum, chain, each
@@ -17,6 +16,7 @@ from .._saving.keys import Keys
 from .._text.bibliography import cite
 from .._text.docs import fill
 from .._text.parameters import check_number, choice, number, optional
+from .base.tracing import TRACING_KEYS
 from .regression import (
     DESIGN_KEYS,
     FILTER_TEXTS,
@@ -39,7 +39,8 @@ class WaveletAdaptive(RegressionCleaner):
     """Regress each channel on the EOG with one adaptive filter for each wavelet band.
 
     The default is WAF-AD (Valipour et al.), at a level that covers a blink. ``bands="all"`` gives
-    the SWT methods that Kirkove et al. (2013) compare.
+    the SWT methods that Kirkove et al. (2013) compare. Without a usable EOG, the references are the
+    default method's eye traces; see :ref:`eye-traces`.
 
     .. versionadded:: 0.1
 
@@ -89,7 +90,8 @@ class WaveletAdaptive(RegressionCleaner):
 
     _saved = Keys(
         "level:level_ wavelet:_wavelet n_bands:_n_bands reference_weights:_references "
-        "regressed:_is_regressed designs:_designs",
+        "regressed:_is_regressed designs:_designs tracing:_tracing",
+        tracing=TRACING_KEYS,
         designs=DESIGN_KEYS,
     )
     _rules = FILTER_RULES | dict(
@@ -121,6 +123,10 @@ class WaveletAdaptive(RegressionCleaner):
         self._wavelet = self.wavelet
         self._n_bands = dict(a=1, ad=2, all=self.level_ + 1)[self.bands]
         constants = self._constants()
+        if self._has_no_references:
+            self._references, self._designs = np.zeros((0, 0)), list[Design]()
+            self._is_regressed = np.zeros(recording.layout.n_targets, bool)
+            return
         if self.bands != "all" and not self.warm_start and "rls" in self.algorithm:
             # WAF's transform is not normalised, which is the same as a smaller sigma.
             sigma = (self.sigma or WAF_CONSTANTS["sigma"]) / 2**self.level_
@@ -152,7 +158,7 @@ class WaveletAdaptive(RegressionCleaner):
         """Make the stage from stacked signals to the artifact's coefficients in one band."""
         return chain(Sliding(band.analyse, band.span), each(lambda x: adaptive(*self._split(x))))
 
-    def _stage(self, layout: Layout, n_times: int) -> Stage:
+    def _filtering(self) -> Stage:
         branches = [
             chain(
                 Pad(band.span),
@@ -163,7 +169,7 @@ class WaveletAdaptive(RegressionCleaner):
         ]
         return chain(each(self._stacked), Sum(branches))
 
-    def _live_stage(self, lookahead: float | None) -> tuple[Stage, int]:
+    def _live_filtering(self, lookahead: float | None) -> tuple[Stage, int]:
         """Let the filters learn at their own pace, and apply their newest weights at once.
 
         Only the references then need a quick, approximate split into bands.
@@ -189,14 +195,16 @@ class WaveletAdaptive(RegressionCleaner):
         period = round(_LEARNING_PERIOD * sfreq)
         return chain(each(self._stacked), Behind(applying, learners, period)), waiting.delay
 
-    def _probe(self) -> Probe:
+    def _probe(self) -> Probe | None:
+        if self._has_no_references:
+            return None
         adaptive = AdaptiveFilter(self._designs[-1])
         stage = chain(each(self._stacked), self._adapting(self._bank[-1], adaptive))
-        return Probe(stage, adaptive, self._references, self._layout.channels, self.ch_names_)
+        return Probe(stage, adaptive, self._references, self._rows.channels, self.ch_names_)
 
     def _description(self) -> str:
         source = cite("Kirkove2013" if self.bands == "all" else "Valipour2016")
         return (
-            f"regression on the eye references within stationary-wavelet bands ({self.wavelet}, "
-            f"level {self.level_}; {source}) with {FILTER_TEXTS[self.algorithm]}"
+            f"regression on {self._references_text()} within stationary-wavelet bands "
+            f"({self.wavelet}, level {self.level_}; {source}) with {FILTER_TEXTS[self.algorithm]}"
         )

@@ -18,7 +18,7 @@ def probe_of(model: Any) -> Probe:
     if (probe := model._probe()) is None:
         raise TypeError(
             f"This {type(model).__name__} has no adaptive weights. AdaptiveRegression, "
-            "WaveletAdaptive, and REGICA with a selected component have."
+            "WaveletAdaptive and REGICA have, if they found something to remove."
         )
     return probe
 

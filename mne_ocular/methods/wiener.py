@@ -13,9 +13,8 @@ from .._legacy import format1, format2
 from .._math.averages.bias import BiasFilters
 from .._math.averages.fixed import FixedFilter
 from .._math.eyes.bands import working_factor
-from .._math.eyes.live import live
-from .._math.eyes.model import EyeModel
-from .._math.stages import Lookahead, Stage, chain, mixing
+from .._math.eyes.live import live, live_stage
+from .._math.stages import Stage
 from .._ocular.sources import (
     artifact_stages,
     bias_filters_for,
@@ -29,9 +28,9 @@ from .._saving.keys import Keys
 from .._text.bibliography import cite
 from .._text.docs import fill
 from .._text.messages import logger
+from .base.tracing import EYE_KEYS
 from .eye_finder import EyeFinder
 
-_LOOKAHEAD, _HOP, _FADE = 0.05, 0.15, 0.15  # seconds, when live
 _NEGLIGIBLE = 1e-3  # of the energy that is removed
 _FIXED_KEYS = Keys("filters sources residual sizes leak", FixedFilter)
 
@@ -94,9 +93,7 @@ class OcularWiener(EyeFinder):
     _saved = Keys(
         "events:events_ patterns:patterns_ removed:removed_ sources:_eyes corrections:_corrections "
         "eyes:_format2 wiener:_format1 proposed:_proposed selected:_selected",
-        sources=Keys(
-            "basis patterns filters checks residuals sizes odds others context weights", EyeModel
-        ),
+        sources=EYE_KEYS,
         corrections=Keys("averages drift", BiasFilters, averages=_FIXED_KEYS, drift=_FIXED_KEYS),
         eyes=Keys(
             "basis patterns filters plain unexplained sizes odds company context kept",
@@ -193,20 +190,12 @@ class OcularWiener(EyeFinder):
     def _live_stage(self, lookahead: float | None) -> tuple[Stage | None, int]:
         sfreq = self._layout.sfreq
         if (old := self._format1 or self._format2) is not None:
-            first, estimator, margin, factor, patterns = legacy.live(
-                replace(old, patterns=self._chosen()), sfreq
-            )
+            parts = legacy.live(replace(old, patterns=self._chosen()), sfreq)
         elif self._eyes is not None:
-            first, estimator, margin, factor, patterns = live(
-                replace(self._eyes, patterns=self._chosen()), working_factor(sfreq)
-            )
+            parts = live(replace(self._eyes, patterns=self._chosen()), working_factor(sfreq))
         else:
             return self._idle_stream()
-        ahead = round((_LOOKAHEAD if lookahead is None else lookahead) * sfreq)
-        hop = max(1, round(_HOP * sfreq / factor)) * factor
-        waiting = Lookahead(estimator, margin, ahead, hop, _FADE * sfreq)
-        last = mixing(patterns[: self._layout.n_targets])
-        return chain(mixing(first), waiting, last), waiting.delay
+        return live_stage(parts, sfreq, lookahead)
 
     def _description(self) -> str:
         gain = "a trained gain" if self._format1 is None else "a Wiener gain"

@@ -18,6 +18,7 @@ _SCORE_LABELS = {
     "eog_fd": "Fractal dimension",
     "eog_corr": "Squared correlation",
     "eog_rls": "Residual (share of variance)",
+    "eye_field": "Share of the eyes in the variance",
     "kurtosis": "Excess kurtosis",
     "vote": "Votes",
     "emg_psd": "Power ratio, low to high",
@@ -77,7 +78,7 @@ def plot_scores(model: Any, show: bool = True) -> "Figure":
     if model.threshold_ is not None:
         axes.axhline(model.threshold_, color="k", ls="--", lw=1, label="threshold")
     criterion = model._plan().criterion
-    label = _SCORE_LABELS[criterion] if isinstance(criterion, str) else "Score"
+    label = _SCORE_LABELS.get(criterion, "Score") if isinstance(criterion, str) else "Score"
     if label == _SCORE_LABELS["emg_psd"]:
         axes.set_yscale("log")
     elif label == _SCORE_LABELS["eog_fd"] and model.scores_.min() >= 1:

@@ -77,6 +77,7 @@ def test_all_is_kept_or_named(clean, tmp_path, ending, fmt, made):
     assert after.n_times == before.n_times or "the length" in lost
     for name, x, y in zip(before.ch_names, wanted.get_data(), after.get_data()):
         limit = 0.1 if name == "STI 014" and ending == ".fif" else 1e-3 * np.abs(x).max()
+        y = y * 1e6 if f"{name} holds its codes" in row["warnings"] else y
         is_named = re.search(f"exact values of [^;]*{name}", lost)
         assert is_named or np.abs(x - y[: len(x)]).max() <= limit, name
     assert after.info["bads"] == before.info["bads"] or "bad mark of T7" in lost

@@ -136,9 +136,9 @@ def test_flat_eog_and_nothing_to_stand_in(raw):
 
 
 @pytest.mark.parametrize("method", REGRESSIONS)
-def test_regression_without_eog_warns_at_the_users_line(method, small, raw):
+def test_regression_on_eeg_warns_at_the_users_line(method, small, raw):
     with pytest.warns(RuntimeWarning, match="brain signal") as caught:
-        clean = mo.remove_ocular(raw.pick("eeg"), method)
+        clean = mo.remove_ocular(raw.pick("eeg"), method, eog=["Fp1", "F7"])
     assert caught[0].filename == __file__
     assert error(clean, small.truth) < 0.8 * error(raw, small.truth)
 
@@ -178,13 +178,9 @@ def test_picks_and_four_channels(method, small, raw):
 @pytest.mark.parametrize("eog", [[], ["VEOG"]])
 def test_one_channel(method, small, raw, eog):
     raw.pick(["Fp1", *eog])
-    able = ["auto", "wiener", "swt-sure"]
+    able = ["auto", "wiener", "swt-sure", *(name for name in REGRESSIONS if name != "reg-ica")]
     if eog:
-        able += [name for name in REGRESSIONS if name != "reg-ica"] + [
-            "ica-vote",
-            "sobi-vote",
-            "example",
-        ]
+        able += ["ica-vote", "sobi-vote", "example"]
     if method in able:
         assert_works(mo.remove_ocular(raw, method), raw, small.events, "Fp1")
     else:

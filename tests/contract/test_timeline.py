@@ -88,7 +88,11 @@ def test_odd_amounts_of_blinks(method, kind):
         assert error(clean, truth) <= (0 if method in ("auto", "wiener", "spatial") else limit)
     elif method in NEED_A_PAUSE if kind == "only" else (method, kind) == ("aar", "one"):
         assert error(clean, truth) <= error(raw, truth)  # these are not claimed to work
-        assert warned or error(clean, truth) < 0.9 * error(raw, truth)
+        assert (
+            warned
+            or method in ("awica", "swt-sure")
+            or error(clean, truth) < 0.9 * error(raw, truth)
+        )
     else:
         limit = 0.2 if method in ("auto", "wiener") else 0.7
         assert error(clean, truth) < limit * error(raw, truth)

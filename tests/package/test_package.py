@@ -16,7 +16,7 @@ import mne_ocular as mo
 PACKAGE = Path(mo.__file__).parent
 # From the bottom up; the modules at the top of the package come last.
 LAYERS = [
-    *"_text _math _legacy _fixes _files _saving _channels _recording _ica _ocular".split(),
+    *"_text _math _legacy _fixes _files _saving _channels _recording _ocular _ica".split(),
     *"_assessment _stream methods viz _study".split(),
     "",
 ]

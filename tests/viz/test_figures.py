@@ -68,7 +68,7 @@ def test_comparison_and_roc(raw):
 
 def test_report(raw):
     with pytest.warns(RuntimeWarning, match="stand in"):
-        model = mo.REGICA().fit(raw.pick("eeg"))
+        model = mo.REGICA(eog=["Fp1", "Fp2", "F7", "F8"]).fit(raw.pick("eeg"))
     report = mo.add_to_report(mne.Report(), model, raw)
     page = "".join(report.html)
     assert page.count("<img") == 5

@@ -12,13 +12,13 @@ from ..._text.parameters import check_choice, check_keywords, optional, whole_ra
 from .. import dsp
 from .fractal import eog_fd
 from .ranking import Components, Ranking
-from .reference import eog_corr, eog_rls
+from .reference import eog_corr, eog_rls, eye_field
 from .shape import emg_psd, kurtosis, peak, sparsity
 from .vote import vote
 
 CRITERIA: dict[str, Callable[..., Ranking]] = {
     criterion.__name__: criterion
-    for criterion in (eog_fd, eog_corr, eog_rls, kurtosis, vote, emg_psd, peak)
+    for criterion in (eog_fd, eog_corr, eog_rls, eye_field, kurtosis, vote, emg_psd, peak)
 }
 
 __all__ = [
@@ -35,7 +35,7 @@ __all__ = [
 
 def needs_references(criterion: Any) -> bool:
     """Say whether a criterion cannot do without eye references."""
-    return isinstance(criterion, str) and criterion in ("eog_corr", "eog_rls", "vote")
+    return isinstance(criterion, str) and criterion in ("eog_corr", "eog_rls", "eye_field", "vote")
 
 
 def check_criterion(name: str, value: Any) -> None:

@@ -1,17 +1,50 @@
 """What a criterion is given, what it returns, and the range rule."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+
+TRACE_OF_EYES = 0.15  # of a component's variance, below which it is the brain's
+
+
+@dataclass(frozen=True)
+class EyeShares:
+    """The share of each component's variance that is the eyes, and the components best removed."""
+
+    shares: np.ndarray
+    best: np.ndarray
+
+    @classmethod
+    def of(
+        cls, covariance: np.ndarray, mixing: np.ndarray, within: np.ndarray, patterns: np.ndarray
+    ) -> "EyeShares":
+        """Measure from the ``covariance`` of the components and, below them, the eyes' traces.
+
+        ``mixing`` and ``patterns`` are their topographies, and ``within`` takes the traces to their
+        part in each component. The eyes' parts of several components add up and the brain's do not,
+        so a set may be worth removing although none of its members is half the eyes.
+        """
+        count = len(within)
+        rest = np.c_[np.eye(count), -within]
+        shares = np.maximum(
+            0, 1 - np.diag(rest @ covariance @ rest.T) / np.diag(covariance)[:count]
+        )
+        order = np.argsort(-shares)[: np.sum(shares > TRACE_OF_EYES)]
+        choices = [np.isin(np.arange(count), order[:k]) for k in range(len(order) + 1)]
+        misses = (np.c_[mixing * choice, -patterns] for choice in choices)
+        nearest = choices[np.argmin([np.sum(x @ covariance * x) for x in misses])]
+        return cls(shares, nearest | (shares > 0.5))
 
 
 @dataclass(frozen=True)
 class Components:
     """Sources (d, n) with their patterns (channels, d) and the same samples of the references.
 
-    ``near_eyes`` marks the rows of the patterns that are EOG or stand in for it. ``in_field``
-    marks the components whose pattern the eyes could make, as far as that is known.
+    ``near_eyes`` marks the rows of the patterns that are EOG or stand in for it.
+    ``has_eye_topography`` marks the components whose pattern the eyes could make, as far as that is
+    known. ``eye_shares`` runs the detector, and gives None if that cannot look.
     """
 
     sources: np.ndarray
@@ -20,6 +53,7 @@ class Components:
     patterns: np.ndarray
     near_eyes: np.ndarray
     has_eye_topography: np.ndarray | bool = True
+    eye_shares: Callable[[], EyeShares | None] = lambda: None
 
     def require_references(self) -> np.ndarray:
         """Return the references, which must be there."""

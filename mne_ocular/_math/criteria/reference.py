@@ -56,8 +56,9 @@ def eog_rls(
 ) -> Ranking:
     """Rank by the share of variance that an adaptive filter on the references leaves.
 
-    The paper always takes the first. Proposed here are the components which
-    leave less than ``threshold`` times the median and are peaked, as eye activity is.
+    The paper always takes the first. Proposed here are those that ``eye_field`` would remove, if
+    they leave less than twice ``threshold`` times the median. Where the detector cannot look, they
+    must be peaked and leave half of that.
     """
     check_choice("algorithm", algorithm, ("rls", "lms"))
     check_number("threshold", threshold)
@@ -78,6 +79,22 @@ def eog_rls(
     limit = float(threshold * typical)
     eventful, striking = _eye_like(sources)
     eyes = (striking & (scores < 1.5 * limit)) | (eventful & (scores < limit))
-    return Ranking(
-        scores, order, eyes & components.has_eye_topography, open_range(len(scores)), limit
-    )
+    eyes &= components.has_eye_topography
+    if (shares := components.eye_shares()) is not None:
+        # References hold brain too, and a component may hold more of that than of the eyes.
+        limit *= 2
+        eyes = shares.best & (scores < limit)
+    return Ranking(scores, order, eyes, open_range(len(scores)), limit)
+
+
+def eye_field(components: Components, *, threshold: float | None = None) -> Ranking:
+    """Rank by the share of variance that the eyes' topographies and events explain together.
+
+    Without a ``threshold``, it proposes those that are mostly the eyes, and any others whose
+    removal comes nearer to the eyes' artifact.
+    """
+    check_number("threshold", threshold, at_most=1)
+    if (found := components.eye_shares()) is None:
+        raise ValueError("These data are too short or too slowly sampled for eye_field.")
+    ranking = Ranking.above(found.shares, threshold or 0, (0, len(found.shares)))
+    return ranking if threshold else replace(ranking, proposed=found.best, threshold=None)

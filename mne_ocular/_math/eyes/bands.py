@@ -12,16 +12,15 @@ from .constants import N_BANDS, RATE
 SLOW, MIDDLE, FAST = slice(2, 6), slice(1, 3), slice(0, 2)
 BAND_MARGIN = 3 * (2 ** (N_BANDS - 1) - 1)
 _BELOW_NYQUIST = np.array([1, -6, 15, 44, 15, -6, 1]) / 64
-_LEAST_SFREQ = 32.0
+LEAST_SFREQ = 32.0
 _CACHED = 2**15  # values
 
 
 def working_factor(sfreq: float) -> int:
     """Return the decimation that brings the rate nearest to ``RATE``."""
-    if sfreq < _LEAST_SFREQ:
+    if sfreq < LEAST_SFREQ:
         raise ValueError(
-            f"A rate of {sfreq:g} Hz is too low to follow a blink: the least is "
-            f"{_LEAST_SFREQ:g} Hz."
+            f"A rate of {sfreq:g} Hz is too low to follow a blink: the least is {LEAST_SFREQ:g} Hz."
         )
     lower = max(1, int(sfreq / RATE))
     return lower + int(sfreq / RATE > np.sqrt(lower * (lower + 1)))

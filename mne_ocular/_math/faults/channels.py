@@ -86,10 +86,12 @@ class ChannelTest:
             return False
         ranges = np.ptp(x[:, : 8 * n_chunks].reshape(len(x), n_chunks, 8), axis=2)
         size = np.median(self.sizes(ranges)[channel])
+        # Bursts of alpha and lulls are short, so a short fault must be the more extreme.
+        strictness = np.sqrt(max(1, _LONGEST_BURST / lasted))
         if kind == DEAD:
             # A channel that is small but follows another one is alive.
             shared = np.delete(np.abs(correlate_rows(x[[channel]], x))[0], channel).max()
-            return bool(size < _SILENT or (size < _SMALL and shared < _FOLLOWING))
+            return bool(size < _SILENT or (size < _SMALL / strictness and shared < _FOLLOWING))
         # Slow noise shows better in the changes over half a second than within a chunk.
         lag = min(16, x.shape[1] // 2)
         changes = np.median(np.abs(x[:, lag:] - x[:, :-lag]), axis=1, keepdims=True)
@@ -99,9 +101,7 @@ class ChannelTest:
             # An average reference hands a share of the noise to every channel.
             slopes[~self.is_eog] -= np.median(slopes[others], axis=0)
         shared = np.abs(correlate_rows(slopes[[channel]], slopes[others])).max()
-        # A local burst of alpha is large and unrelated too, but it is short.
-        least = _LARGE * np.sqrt(max(1, _LONGEST_BURST / lasted))
-        return bool(size > least and shared < _UNRELATED)
+        return bool(size > _LARGE * strictness and shared < _UNRELATED)
 
 
 def share_activity(covariance: np.ndarray) -> bool:

@@ -68,7 +68,9 @@ def read_table(path: Path) -> pd.DataFrame:
         raise ValueError(f"{path.name} lists no channels. Export it again.")
     if not rows:
         return pd.DataFrame()
-    names = _spelt_right(rows.pop(min(rows)), needed + numeric + others)
+    names = rows.pop(min(rows))
+    if kind != "events" or names[:2] != numeric:  # a valid one may have any further columns
+        names = _spelt_right(names, needed + numeric + others)
     table = pd.DataFrame(rows.values(), list(rows), dtype=object).fillna("")
     table = table.reindex(columns=range(max(len(names), table.shape[1])), fill_value="")
     for k in table.columns:

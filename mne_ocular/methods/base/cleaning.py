@@ -38,6 +38,7 @@ def as_stages_see_it(model: Any, recording: Recording) -> Recording:
     """Return the samples of a recording that a method works on."""
     if model._is_linear:
         return recording.with_faults()
+    recording = model._prepared(recording)
     if model._adapts and recording.non_ocular:
         warn(
             f"Movements or pulses at {times_of(recording.stored, recording.non_ocular)} would "

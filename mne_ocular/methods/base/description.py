@@ -15,6 +15,8 @@ def _setting(value: Any) -> str:
         return "a supplied decomposition"
     if isinstance(value, np.ndarray):
         return f"an array of {len(value)}"
+    if hasattr(value, "fit"):
+        return " ".join(repr(value).split())
     return f"the function {getattr(value, '__name__', '')}" if callable(value) else repr(value)
 
 

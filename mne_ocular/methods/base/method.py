@@ -68,6 +68,14 @@ class Method:
     def _open_like(self, inst: Any) -> Recording:
         return open_like(inst, self._layout)
 
+    def _prepared_for_fit(self, recording: Recording) -> Recording:
+        """Return the recording with any further rows that the fit and the stages need."""
+        return recording
+
+    def _prepared(self, recording: Recording) -> Recording:
+        """Do the same for a fitted model."""
+        return recording
+
     def _stages(self, recording: Recording) -> Iterable[Stage | None]:
         """Return a stage for each segment. Replace this to look at the whole recording."""
         return (self._stage(recording.layout, len(segment)) for segment in recording.segments)

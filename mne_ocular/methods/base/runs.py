@@ -54,6 +54,7 @@ def fit_runs(model: Any, recording: Recording) -> list[Part]:
     for number in used:
         own = model if number == used[0] else unfitted_copy(model)
         own._layout, part = model._layout, recording.part(numbers == number)
+        part = own._prepared_for_fit(part)
         stages = own._fit(part if own._ignores_non_ocular else part.without_non_ocular())
         parts.append(Part(own, part, stages))
     model._signatures = [signatures[number] for number in used] if signatures else []
