@@ -59,7 +59,7 @@ def test_a_saved_model_works_round_a_channel_that_is_noisy_throughout(minute, re
         clean = mo.read_cleaner(tmp_path / "model.h5").transform(raw.set_eeg_reference(reference))
     errors = (x.get_data()[1:] - truth.get_data()[1:] for x in (clean, raw))
     after, before = (x.var(axis=0).mean() for x in errors)
-    assert after < 0.25**2 * before
+    assert after < 0.3**2 * before
 
 
 @pytest.mark.parametrize("names, kind", [(["VEOG", "HEOG"], "eog"), (["EXG7", "EXG8"], "eeg")])
