@@ -97,3 +97,9 @@ def test_a_stream_gives_each_blink_once_and_soon(acted, name):
     counts = np.sum(np.abs(np.array(found)[:, None] - middles) < 0.25, axis=0)
     assert counts.max() == 1
     assert counts.mean() > 0.8
+
+
+def test_the_rebound_after_a_blink_is_no_closure():
+    raw = mo.simulate_eeg(60, sfreq=128, eog=False, saccade_rate=0, rng=4).raw
+    raw.filter(0.5, None, method="iir", phase="forward")
+    assert "closure" not in set(mo.ocular_events(raw, kinds="all")["kind"])

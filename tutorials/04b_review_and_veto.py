@@ -48,8 +48,8 @@ print(np.array_equal(*(x.get_data(tmin=22, tmax=25) for x in (raw, reviewed))))
 # ---------------
 # The model removes a few sources, each with its own topography. Look at their traces as you would
 # at those of an ICA.
-sources = model.get_sources(raw)
-figure = sources.plot(start=20, duration=10, scalings=dict(misc=1e-4), show_scrollbars=False)
+sources = model.get_sources(raw).set_annotations(None)
+figure = sources.plot(start=20, duration=10, scalings=dict(misc=4e-4), show_scrollbars=False)
 for name, pattern in zip(sources.ch_names, model.patterns_.T):
     print(name, "is largest at", model.ch_names_[np.abs(pattern).argmax()])
 

@@ -53,6 +53,8 @@ class Original:
     @cached_property
     def activity(self) -> EyeActivity | None:
         """What the detector finds, if it can look."""
+        if self.recording.found:
+            return self.recording.found[0]
         return find_eyes(self.recording) if can_detect(self.recording) else None
 
     @cached_property

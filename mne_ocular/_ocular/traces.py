@@ -73,7 +73,7 @@ def with_traces(
 ) -> TracedRecording:
     """Add the traces of some estimated ``sources`` to a recording."""
     scales = trace_scales(eyes, recording.layout.n_targets)
-    own = {field.name: getattr(recording, field.name) for field in fields(Recording)}
+    own = {field.name: getattr(recording, field.name) for field in fields(Recording) if field.init}
     own["layout"] = layout_with_traces(recording.layout, eyes, as_references)
     return TracedRecording(**own, base=recording, signals=[padded(scales @ x) for x in sources])
 

@@ -1,7 +1,7 @@
 """A recording as methods see it: unbroken segments of finite, centred samples."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -37,6 +37,8 @@ class Recording:
     eog_kernel: np.ndarray | None
     survey: Survey
     faulty_references: tuple[str, ...] = ()  # the channels that should have shown the eyes
+    # What a fit has found of the eyes in just these segments, which a check need not find again.
+    found: list[Any] = field(default_factory=list, init=False)
 
     @property
     def inst(self) -> Any:

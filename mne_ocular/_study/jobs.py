@@ -66,10 +66,11 @@ class Job:
     def extras(self) -> tuple[Path | None, Path | None]:
         """Return the paths of the report and of the saved model, if they are wanted."""
         study = self.study
-        models = study.folder / "code" if study.is_bids else study.folder
+        # mne-bids looks into every folder, and fails on an entity that no underscore ends.
+        model = f"code/{self.name}_model-ocular.h5" if study.is_bids else f"{self.name}-ocular.h5"
         return (
             study.folder / f"{self.name}_report.html" if study.report else None,
-            models / f"{self.name}-ocular.h5" if study.save_models else None,
+            study.folder / model if study.save_models else None,
         )
 
     def destination(self, source: SourceFile) -> Destination:

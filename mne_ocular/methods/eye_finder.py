@@ -34,6 +34,8 @@ class EyeFinder(SelectingCleaner):
     def _find(self, recording: Recording, purpose: str) -> EyeActivity:
         recording.require_length(purpose, LEAST_SECONDS)
         activity = find_eyes(recording, self.max_patterns, self.strict, self.task_events)
+        if self.strict and self.max_patterns >= EyeFinder.max_patterns:
+            recording.found.append(activity)
         for doubt in activity.doubts:
             warn(doubt)
         self.events_: mne.Annotations = to_annotations(activity.events, recording)

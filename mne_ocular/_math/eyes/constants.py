@@ -71,6 +71,7 @@ LEAST_CLOSURE, CLOSURE_IF_NO_BLINKS = 0.55, 9.0  # of the usual blink; in SDs
 CLOSING_SLOPE = 0.21  # the most of its rise that a lid makes in one sample; a saccade is faster
 STILL_CLOSED = 0.33  # the share of the rise that stays for CLOSURE_HOLD after the top
 CLOSURE_HOLD = 26
+REBOUND_REACH, BASELINE_REACH = 80, 640  # samples around a rise, for its cause and the usual level
 OPENING = 0.25  # the step down that ends a closure, as a share of its rise
 LONGEST_LOOK_DOWN = 6.0  # seconds, within which a rise is the return from a look down
 

@@ -46,6 +46,16 @@ def _covered(spans: list[tuple[float, float]], margin: int, count: int) -> np.nd
     return is_covered
 
 
+def _usual_level(x: np.ndarray, at: int) -> float:
+    return float(np.median(x[max(0, at - c.BASELINE_REACH) : at + c.BASELINE_REACH]))
+
+
+def _is_rebound(x: np.ndarray, start: int, rise: float) -> bool:
+    """Say whether a rise only comes back from the undershoot that a causal high-pass gives."""
+    has_fallen = x[max(0, start - c.REBOUND_REACH) : start + 1].max() - x[start] > 0.75 * rise
+    return bool(has_fallen and x[start] < _usual_level(x, start) - 0.3 * rise)
+
+
 def _closings(x: np.ndarray, least: float) -> list[tuple[int, int, float]]:
     """Return the start, the top and the size of each rise that is slow and large, and stays."""
     slope, closings = np.gradient(x), list[tuple[int, int, float]]()
@@ -59,7 +69,8 @@ def _closings(x: np.ndarray, least: float) -> list[tuple[int, int, float]]:
         before = (x[start] + np.median(x[max(0, start - 24) : start + 1])) / 2
         rise, held = x[stop] - x[start], x[stop : stop + c.CLOSURE_HOLD]
         stays = len(held) == c.CLOSURE_HOLD and held.min() - before > c.STILL_CLOSED * rise
-        if rise > least and stays and slope[at] < c.CLOSING_SLOPE * rise:
+        is_slow = slope[at] < c.CLOSING_SLOPE * rise
+        if rise > least and stays and is_slow and not _is_rebound(x, start, rise):
             closings.append((start, stop, rise))
     return closings
 
@@ -114,10 +125,7 @@ def _opening(
     for at in times.tolist():
         # The decay that a high-pass gives to the closing is a fall too, but it stops at zero.
         lowest = x[at : at + 48].min()
-        is_decay = (
-            at < top + 1.5 * c.RATE
-            and lowest > np.median(x[max(0, top - 640) : top + 640]) - 0.15 * rise
-        )
+        is_decay = at < top + 1.5 * c.RATE and lowest > _usual_level(x, top) - 0.15 * rise
         near = slice(max(top, at - 24), at + 24)
         slope = np.gradient(gaussian_filter1d(x[near], 2)) if len(x[near]) > 1 else np.zeros(1)
         if falls[at] > c.OPENING * rise and not (is_decay and -slope.min() < 0.055 * rise):

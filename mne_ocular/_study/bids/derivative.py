@@ -9,7 +9,7 @@ import mne
 import pandas as pd
 
 from ..formats import brainvision, fif
-from ..formats.common import SourceFile, onsets
+from ..formats.common import SourceFile, onsets, start_time
 from .dataset import GENERATED_BY, Origin
 from .sidecars import (
     OF_POSITIONS,
@@ -61,6 +61,7 @@ def _on_disk(source: SourceFile, raw: mne.io.BaseRaw, path: Path) -> mne.io.Base
     brainvision.write(source, raw, path, beside_sidecars=True)
     written, annotations = mne.io.read_raw_brainvision(path), raw.annotations
     written.set_channel_types(dict(zip(written.ch_names, raw.get_channel_types())))
+    written.set_meas_date(start_time(raw))
     for key in ("bads", "line_freq"):
         written.info[key] = raw.info[key]
     montage = raw.get_montage() if "eeg" in raw else None
