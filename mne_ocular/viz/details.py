@@ -69,7 +69,7 @@ def _average(recording: Recording, read: Reader, events: list[Event]) -> np.ndar
             # Opposite looks would cancel.
             sign = -1 if event.direction in ("left", "down") else 1
             windows.append(sign * (pair - pair[..., : half // 4 + 1].mean(axis=2, keepdims=True)))
-    return np.nanmean(windows, axis=0) if windows else None
+    return np.nanmean(windows, axis=0) if len(windows) > 1 else None
 
 
 def plot_events(recording: Recording, read: Reader, activity: EyeActivity) -> "Figure":
@@ -100,7 +100,7 @@ def plot_events(recording: Recording, read: Reader, activity: EyeActivity) -> "F
     )
     for key, (title, group) in groups.items():
         if (average := _average(recording, read, group)) is None:
-            say(panels[key], f"No {title}")
+            say(panels[key], f"Not enough for an\naverage {title}")
             continue
         channel = int(np.nanargmax(np.ptp(average[0], axis=1)))
         times = np.linspace(-_HALF_WINDOW, _HALF_WINDOW, average.shape[-1])
