@@ -16,7 +16,7 @@ _LEAST_EXCESS = 7.0  # the SDs by which the events of a train exceed that, toget
 _ALIKE = 0.85  # the cosine between two deflections that have one topography
 _N_SEEDS, _MOST_TRAINS = 8, 3
 _MOST_SLOPES = 4096  # of the largest, and of the others, that the search looks at
-_LEAST_ENERGY = 0.06  # the share of a train in all slopes nearby
+_LEAST_ENERGY = 0.03  # the share of a train in all slopes nearby
 _LEAST_BLINKS = 2
 _DENSE = 8  # channels, from which one dimension can be spared for the reference
 

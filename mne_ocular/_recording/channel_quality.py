@@ -11,6 +11,7 @@ from .._channels.references import Scalp
 from .._math.deflections import background, clearness, in_a_row, projected
 from .._math.faults.channels import (
     DEAD,
+    LEAST_CHUNKS,
     ChannelTest,
     find_detached,
     find_faults,
@@ -48,15 +49,15 @@ def peers_of(types: list[str], is_located: np.ndarray) -> np.ndarray:
     return is_located if is_located.sum() > is_main.sum() / 2 else is_main
 
 
-def _loose(stored: StoredData, survey: Survey, picks: np.ndarray) -> list[int]:
+def _loose(info: mne.Info, survey: Survey, names: list[str], types: np.ndarray) -> list[str]:
     """Return the frontal electrodes that have neighbours and share nothing slow with them."""
-    head = locate(stored.inst.info, stored.names, channel_types(stored))
-    if len(picks := picks[head.common[picks] == 1]) < ENOUGH_POSITIONS:
+    head = locate(info, names, list(types))
+    if len(picks := np.flatnonzero(head.common == 1)) < ENOUGH_POSITIONS:
         return []
     positions = head.leads[picks] @ head.positions
     has_neighbours = np.sum(positions @ positions.T > _NEIGHBOUR, axis=1) > 2
     is_frontal = positions[:, 1] > _FRONTAL
-    return picks[find_loose(survey.pick(picks)) & has_neighbours & is_frontal].tolist()
+    return [names[k] for k in picks[find_loose(survey.pick(picks)) & has_neighbours & is_frontal]]
 
 
 def _drowned(info: mne.Info, survey: Survey, names: list[str], is_eog: np.ndarray) -> list[str]:
@@ -68,6 +69,17 @@ def _drowned(info: mne.Info, survey: Survey, names: list[str], is_eog: np.ndarra
     is_large = background(slopes[is_eog]).min() > _DROWNED_SIZE * background(frontal)
     is_drowned = is_large and clearness(frontal, slopes[is_eog]) < _DROWNED_CLEARNESS
     return np.array(names)[is_eog].tolist() if is_drowned else []
+
+
+def _unsound(
+    info: mne.Info, survey: Survey, names: list[str], types: np.ndarray, is_peer: np.ndarray
+) -> list[str]:
+    """Return the channels that fail a test on the survey as a whole."""
+    found, is_eog = _loose(info, survey, names, types), types == "eog"
+    if is_peer.sum() >= ENOUGH_POSITIONS / 2 and not is_eog[is_peer].any():
+        found += np.array(names)[find_detached(survey, is_eog, is_peer)].tolist()
+        found += _drowned(info, survey, names, is_eog)
+    return found
 
 
 def find_channel_faults(
@@ -83,7 +95,7 @@ def find_channel_faults(
     if (is_lost := find_lost(own)).any() and not is_lost.all():
         own = own.chunks(~is_lost)
     names, info = [stored.names[k] for k in picks], stored.inst.info
-    is_located, is_eog = locate(info, names, list(types)).located, types == "eog"
+    is_located = locate(info, names, list(types)).located
     is_peer = peers_of(list(types), is_located)
     is_other = types != types[is_peer][0]
     ranges = sound_ranges(own, is_peer, is_other) if usual is None else usual[picks]
@@ -91,19 +103,19 @@ def find_channel_faults(
     if not is_located.any() and is_peer.sum() > 1 and not share_activity(changes @ changes.T):
         return faults
     test = ChannelTest(ranges, is_peer, is_other, info["sfreq"])
-    shares = np.zeros(len(picks))
+    is_faulty = np.zeros(own.ranges.shape, bool)
     for fault in find_faults(own, lambda *span: stored(*span)[picks], test):
         faults.spans[names[fault.channel]] += own.chunks(slice(fault.start, fault.stop)).spans()
         faults.kinds.setdefault(names[fault.channel], fault.kind)
-        shares[fault.channel] += (fault.stop - fault.start) / len(own.bounds)
-    faults.throughout.update(np.array(names)[shares > _THROUGHOUT].tolist())
-    if usual is None:
-        # A channel that is sound for some of the time is kept for that time.
-        never_sound = [stored.names[k] for k in _loose(stored, survey, picks)]
-        if is_peer.sum() >= ENOUGH_POSITIONS / 2 and not is_eog[is_peer].any():
-            never_sound += np.array(names)[find_detached(own, is_eog, is_peer)].tolist()
-            never_sound += _drowned(info, own, names, is_eog)
-        faults.throughout.update(n for n in never_sound if not 0.25 < shares[names.index(n)] < 0.8)
+        is_faulty[fault.channel, fault.start : fault.stop] = True
+    faults.throughout.update(np.array(names)[is_faulty.mean(axis=1) > _THROUGHOUT].tolist())
+    for name in _unsound(info, own, names, types, is_peer) if usual is None else ():
+        # A channel is kept for the time in which it is sound, if there is enough of that.
+        is_left = ~is_faulty[names.index(name)]
+        if is_left.sum() <= LEAST_CHUNKS or name in _unsound(
+            info, own.chunks(is_left), names, types, is_peer
+        ):
+            faults.throughout.add(name)
     return faults
 
 

@@ -18,6 +18,7 @@ DEAD, NOISY = "dead", "noisy"
 DEAD_CHUNKS, NOISY_CHUNKS, NOISY_EOG_CHUNKS = 4, 8, 32
 _LEAST_PEERS = 4
 _SMALL, _LARGE = 0.2, 2.5  # of the size that is expected of a channel
+_SUSPECT, _STILL_LARGE = 2.0, 1.5  # the same, for noise to be tested, and for it to go on
 _SILENT = 0.02  # of its usual size, where there are too few peers
 _LARGEST_USUAL = 2.0  # the most that is expected of a channel, over its peers
 _UNRELATED = 0.5  # the largest correlation of a noisy channel with any peer
@@ -28,7 +29,7 @@ _TEST_RATE = 32.0  # Hz; mains hum and most of the muscles' activity do not reac
 _LONGEST_LULL = 24  # chunks within noise; the channel is not trusted for so short a time
 _WINDOW_CHUNKS, _MOST_WINDOWS = 16, 9
 # For the tests on a whole recording, which look at the means of the chunks.
-_LEAST_CHUNKS = 80
+LEAST_CHUNKS = 80
 _LOOSE_SIZE, _LOOSE_RANGE, _LOOSE_CORRELATION = 3.0, 1.5, 0.45
 _DETACHED_CORRELATION, _PEAKED = 0.35, 2.0
 
@@ -68,7 +69,7 @@ class ChannelTest:
     def suspects(self, ranges: np.ndarray) -> dict[str, np.ndarray]:
         """Mark the chunks in which a channel is so small or so large that it needs a test."""
         sizes = self.sizes(ranges)
-        return {DEAD: sizes < _SMALL, NOISY: sizes > 0.8 * _LARGE}
+        return {DEAD: sizes < _SMALL, NOISY: sizes > _SUSPECT}
 
     def duration(self, channel: int, kind: str) -> int:
         """Return the number of chunks that a fault must last."""
@@ -148,12 +149,24 @@ def _joined(faults: list[Fault], n_chunks: int) -> list[Fault]:
     return [replace(faults[0], start=a, stop=b) for a, b in runs(is_faulty[1:-1]).tolist()]
 
 
+def _continued(faults: list[Fault], sizes: np.ndarray) -> list[Fault]:
+    """Follow a channel's noise for as long as it stays large, even if below the test's limit."""
+    stretches = runs(median_filter(sizes > _STILL_LARGE, _LONGEST_LULL + 1, mode="nearest"))
+    return [
+        replace(fault, start=start, stop=stop)
+        for start, stop in stretches.tolist()
+        for fault in faults
+        if fault.start < stop and fault.stop > start
+    ]
+
+
 def find_faults(survey: Survey, read: Reader, test: ChannelTest) -> list[Fault]:
     """Return the stretches in which a channel is dead or noisy."""
     suspects, faults = test.suspects(survey.ranges), []
     changes = np.abs(np.diff(survey.means, prepend=survey.means[:, :1]))
     changes[:, survey.edges[:-1]] = 0
-    suspects[NOISY] |= test.suspects(survey.ranges + 2 * changes)[NOISY]
+    with_slow = test.sizes(survey.ranges + 2 * changes)
+    suspects[NOISY] |= with_slow > _SUSPECT
     for kind, marked in suspects.items():
         for channel in np.flatnonzero(marked.sum(axis=1) >= DEAD_CHUNKS).tolist():
             own = []
@@ -164,6 +177,8 @@ def find_faults(survey: Survey, read: Reader, test: ChannelTest) -> list[Fault]:
                 votes = [test.confirms(read(*w), channel, kind, stop - start) for w in windows]
                 if np.mean(votes) > 0.4:
                     own.append(Fault(channel, kind, start, stop))
+            if own and kind == NOISY:
+                own += _continued(own, with_slow[channel])
             faults += _joined(own, marked.shape[1]) if own else []
     return faults
 
@@ -175,7 +190,7 @@ def _slow_changes(survey: Survey) -> np.ndarray:
 
 def find_loose(survey: Survey) -> np.ndarray:
     """Mark the channels whose slow activity is large and like no other channel's, throughout."""
-    if (x := _slow_changes(survey)).shape[1] < _LEAST_CHUNKS:
+    if (x := _slow_changes(survey)).shape[1] < LEAST_CHUNKS:
         return np.zeros(len(x), bool)
     x = x - np.median(x, axis=0)
     size = robust_sd(x)
@@ -196,7 +211,7 @@ def find_detached(survey: Survey, is_eog: np.ndarray, is_peer: np.ndarray) -> np
     EEG must have events that no EOG shows.
     """
     is_noise = np.zeros(len(is_eog), bool)
-    if not is_eog.any() or (x := _slow_changes(survey)).shape[1] < _LEAST_CHUNKS:
+    if not is_eog.any() or (x := _slow_changes(survey)).shape[1] < LEAST_CHUNKS:
         return is_noise
     # Slow noise matches a slow EEG by chance, but much less so in its changes.
     shared = np.abs(correlate_rows(np.diff(x[is_eog]), np.diff(x[is_peer]))).max(axis=1)
