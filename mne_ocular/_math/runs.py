@@ -1,6 +1,6 @@
 """Divide a recording into runs that differ, as they do if the cap was moved or on another day."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
@@ -17,6 +17,7 @@ _STANDARD_ERRORS, _STANDARD_ERRORS_IF_UNMARKED = 2.0, 3.0
 _OTHER_LEVELS = 0.23  # the RMS difference of the channels' log sizes
 _LARGE = 20.0  # SDs, beyond which a blink counts no more
 _SCATTER = 0.35  # the distance from which an event is taken for something other than a blink
+_STRAYS = 0.15  # the share of a run's events that may be clearly nearer to another run's
 _MOST_SIGNATURES = 8
 
 
@@ -86,6 +87,17 @@ class Runs:
         norm = np.linalg.norm(topography) + 1e-300
         return Signature(topography / norm, float(error), np.log(levels))
 
+    def _is_interleaved(self, start: int, cut: int, stop: int, pair: list[Signature]) -> bool:
+        """Say whether both sides have events of both topographies, as with blinks and glances."""
+        distances = [np.linalg.norm(self._blinks - each.topography, axis=1) for each in pair]
+        for own, other, (first, last) in zip(
+            distances, distances[::-1], [(start, cut), (cut, stop)]
+        ):
+            inside = (self._peaks >= first) & (self._peaks < last)
+            if inside.any() and np.mean(other[inside] < 0.7 * own[inside]) > _STRAYS:
+                return True
+        return False
+
     def _marked_cut(self, start: int, stop: int) -> int | None:
         """Return the boundary at which the two sides differ most, if they differ."""
         inside = self._boundaries[(self._boundaries > start) & (self._boundaries < stop)]
@@ -98,7 +110,10 @@ class Runs:
                 before = self.signature(first, cut) or self.signature(start, cut)
                 after = self.signature(cut, last) or self.signature(cut, stop)
                 if before is not None and after is not None:
-                    contrasts[cut] = before.contrast(after)
+                    is_mixed = self._is_interleaved(first, cut, last, [before, after])
+                    contrasts[cut] = before.contrast(
+                        replace(after, error=np.inf) if is_mixed else after
+                    )
         best = max(contrasts, key=contrasts.__getitem__, default=None)
         return best if best is not None and contrasts[best] > 1 else None
 
@@ -122,7 +137,8 @@ class Runs:
         before, after = self.signature(start, cut), self.signature(cut, stop)
         assert before is not None and after is not None
         distance = before.distance(after, _STANDARD_ERRORS_IF_UNMARKED)
-        return cut if distance > _OTHER_TOPOGRAPHY_IF_UNMARKED else None
+        is_mixed = self._is_interleaved(start, cut, stop, [before, after])
+        return cut if distance > _OTHER_TOPOGRAPHY_IF_UNMARKED and not is_mixed else None
 
     def spans(self) -> list[tuple[int, int]]:
         """Return the first chunk of each run, and the chunk after its last."""
