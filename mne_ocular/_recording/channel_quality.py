@@ -30,6 +30,7 @@ from .stored import StoredData
 _FRONTAL = 0.45  # towards the nose; further back, no method takes an electrode for the eyes
 _NEIGHBOUR = np.cos(np.radians(45))
 _DROWNED_SIZE, _DROWNED_CLEARNESS = 2.5, 0.5  # of an EOG, over the frontal EEG
+_FAINT = 0.2  # of the smallest neighbour
 _THROUGHOUT = 0.85  # the share of the time from which a channel is left out altogether
 
 
@@ -49,15 +50,37 @@ def peers_of(types: list[str], is_located: np.ndarray) -> np.ndarray:
     return is_located if is_located.sum() > is_main.sum() / 2 else is_main
 
 
-def _loose(info: mne.Info, survey: Survey, names: list[str], types: np.ndarray) -> list[str]:
-    """Return the frontal electrodes that have neighbours and share nothing slow with them."""
+def _frontal(info: mne.Info, names: list[str], types: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the located electrodes, and mark the neighbours of each frontal one that has some."""
     head = locate(info, names, list(types))
     if len(picks := np.flatnonzero(head.common == 1)) < ENOUGH_POSITIONS:
-        return []
+        return picks[:0], np.zeros((0, 0), bool)
     positions = head.leads[picks] @ head.positions
-    has_neighbours = np.sum(positions @ positions.T > _NEIGHBOUR, axis=1) > 2
-    is_frontal = positions[:, 1] > _FRONTAL
-    return [names[k] for k in picks[find_loose(survey.pick(picks)) & has_neighbours & is_frontal]]
+    neighbours = (positions @ positions.T > _NEIGHBOUR) & ~np.eye(len(picks), dtype=bool)
+    return picks, neighbours & ((neighbours.sum(axis=1) > 1) & (positions[:, 1] > _FRONTAL))[
+        :, None
+    ]
+
+
+def _loose(info: mne.Info, survey: Survey, names: list[str], types: np.ndarray) -> list[str]:
+    """Return the frontal electrodes that share nothing slow with the others."""
+    picks, neighbours = _frontal(info, names, types)
+    is_loose = find_loose(survey.pick(picks)) & neighbours.any(axis=1) if len(picks) else []
+    return [names[k] for k in picks[is_loose]]
+
+
+def _faint(info: mne.Info, survey: Survey, names: list[str], types: np.ndarray) -> list[str]:
+    """Return the frontal electrodes that hold only crosstalk.
+
+    An electrode beside the reference is small too, but so are its neighbours.
+    """
+    picks, neighbours = _frontal(info, names, types)
+    sizes = np.median(survey.ranges[picks], axis=1)
+    return [
+        names[k]
+        for k, size, near in zip(picks, sizes, neighbours)
+        if near.any() and size < _FAINT * sizes[near].min()
+    ]
 
 
 def _drowned(info: mne.Info, survey: Survey, names: list[str], is_eog: np.ndarray) -> list[str]:
@@ -109,6 +132,10 @@ def find_channel_faults(
         faults.kinds.setdefault(names[fault.channel], fault.kind)
         is_faulty[fault.channel, fault.start : fault.stop] = True
     faults.throughout.update(np.array(names)[is_faulty.mean(axis=1) > _THROUGHOUT].tolist())
+    for name in _faint(info, own, names, types) if usual is None else ():
+        if name not in faults.kinds:
+            faults.kinds[name] = DEAD
+            faults.throughout.add(name)
     for name in _unsound(info, own, names, types, is_peer) if usual is None else ():
         # A channel is kept for the time in which it is sound, if there is enough of that.
         is_left = ~is_faulty[names.index(name)]

@@ -264,3 +264,10 @@ def test_a_live_offset_or_drift_is_followed(name, kind, minute):
     added = 1e-4 * noise((21, 1), 0.01) * (times > 2 if kind == "offset" else times / 40)
     output, usual = live(model, data + added)[0] - added, live(model, data)[0]
     assert_as_good(output, usual, minute.truth.get_data(), np.s_[:19, 4000:])
+
+
+def test_a_frontal_electrode_with_only_crosstalk_is_named(minute):
+    raw = minute.raw.copy().pick("eeg")
+    raw["Fp1"] = -0.08 * raw.get_data("Cz")
+    with pytest.warns(RuntimeWarning, match="Fp1: without a signal"):
+        assert "Fp1 should show the eyes" in mo.assess(raw, mo.remove_ocular(raw)).reasons[0]
