@@ -271,3 +271,7 @@ def test_a_frontal_electrode_with_only_crosstalk_is_named(minute):
     raw["Fp1"] = -0.08 * raw.get_data("Cz")
     with pytest.warns(RuntimeWarning, match="Fp1: without a signal"):
         assert "Fp1 should show the eyes" in mo.assess(raw, mo.remove_ocular(raw)).reasons[0]
+
+
+def test_a_run_of_saccades_is_no_noise_on_the_eog():
+    assert mo.OcularWiener().fit(mo.simulate_eeg(120, rng=0).raw).warnings_ == []

@@ -22,7 +22,7 @@ _SUSPECT, _STILL_LARGE = 2.0, 1.5  # the same, for noise to be tested, and for i
 _SILENT = 0.02  # of its usual size, where there are too few peers
 _LARGEST_USUAL = 2.0  # the most that is expected of a channel, over its peers
 _UNRELATED = 0.5  # the largest correlation of a noisy channel with any peer
-_RELATED = 0.7  # the same for the usual channel of EEG, at least
+_RELATED = 0.7  # the least correlation of signals that share their activity
 _FOLLOWING = 0.7  # the correlation from which a small channel is not dead
 _LONGEST_BURST = 32  # chunks
 _TEST_RATE = 32.0  # Hz; mains hum and most of the muscles' activity do not reach it
@@ -149,6 +149,14 @@ def _joined(faults: list[Fault], n_chunks: int) -> list[Fault]:
     return [replace(faults[0], start=a, stop=b) for a, b in runs(is_faulty[1:-1]).tolist()]
 
 
+def _shows_eyes(means: np.ndarray, channel: int, test: ChannelTest) -> bool:
+    """Say whether an EOG is large because of a run of saccades, which the EEG shows too."""
+    x = np.diff(means)
+    peers = x[test.is_peer] - np.median(x[test.is_peer], axis=0)
+    shared = np.abs(correlate_rows(x[[channel]], peers)).max()
+    return bool(test.is_eog[channel] and shared > _UNRELATED)
+
+
 def _continued(faults: list[Fault], sizes: np.ndarray) -> list[Fault]:
     """Follow a channel's noise for as long as it stays large, even if below the test's limit."""
     stretches = runs(median_filter(sizes > _STILL_LARGE, _LONGEST_LULL + 1, mode="nearest"))
@@ -172,6 +180,8 @@ def find_faults(survey: Survey, read: Reader, test: ChannelTest) -> list[Fault]:
             own = []
             for start, stop in _stretches(marked[channel], kind).tolist():
                 if stop - start < test.duration(channel, kind):
+                    continue
+                if kind == NOISY and _shows_eyes(survey.means[:, start:stop], channel, test):
                     continue
                 windows = _windows(survey, start, stop)
                 votes = [test.confirms(read(*w), channel, kind, stop - start) for w in windows]
