@@ -10,7 +10,8 @@ from .._math.adaptive.design import FILTER_RULES
 from .._math.criteria import check_criterion
 from .._text.docs import fill
 from .._text.parameters import SETTINGS, choice, flag, number, optional, whole_range
-from .components import CORRECTIONS, ComponentMethod, Plan
+from .component_plan import Plan
+from .components import CORRECTIONS, ComponentMethod
 
 _THRESHOLD = optional(number(above=-np.inf))  # each criterion has its own range
 _FEW_CHANNELS = 8  # below this, ICA needs the EOG to part the eyes from the brain

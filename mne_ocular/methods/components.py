@@ -1,6 +1,6 @@
 """Decompose, select, correct: the component methods."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import mne
@@ -18,28 +18,27 @@ from .._ica.components import (
 )
 from .._ica.decomposition import (
     DECOMPOSITION_RULES,
-    IcaSettings,
     check_decomposition,
     decompose,
     draw_seed,
 )
 from .._ica.eye_shares import eye_shares, warn_of_brain
 from .._math import criteria
-from .._math.adaptive import Constants, design_filter
+from .._math.adaptive import design_filter
 from .._math.bss.whitening import Pieces
 from .._math.stages import Stage, Windowed, chain, mixing
 from .._recording.recording import Recording
 from .._saving.keys import Keys
 from .._text.bibliography import cite
 from .._text.messages import counted, listed, warn
-from .._text.parameters import check_keywords, instance, optional, seed
+from .._text.parameters import instance, optional, seed
 from .base.cleaner import Cleaner
 from .base.selection import SelectingCleaner
 from .base.tracing import TRACING_KEYS, TracingMethod, idle_stream
+from .component_plan import Correction, Plan
 from .regression import REGRESSION_KEYS, Probe, Regression, RegressionStage, reference_weights
-from .shrinkage import SHRINKAGE_KEYS, Shrinkage, fit_wica
+from .shrinkage import SHRINKAGE_KEYS, fit_wica
 
-_REGRESSION: dict[str, Any] = dict(algorithm="stable-rls", highpass=0.5, warm_start=True)
 # AAR's window is this many seconds for each squared component.
 _EYE_WINDOW, _MUSCLE_WINDOW = 0.5, 0.02
 _CRITERIA = {
@@ -57,63 +56,6 @@ CORRECTIONS = {
     "regress": f"regressed on the references with an adaptive filter ({cite('Klados2011')})",
     "wavelet": f"freed of their large wavelet coefficients ({cite('Castellanos2006')})",
 }
-
-
-@dataclass(frozen=True)
-class Plan:
-    """The three steps of a component method, checked."""
-
-    ica_settings: IcaSettings
-    criterion: Any
-    criterion_params: dict[str, Any]
-    n_range: tuple[int, int] | None
-    correction: Any = "zero"
-    correction_params: dict[str, Any] = field(default_factory=dict)
-    window: float | str | None = None
-    shift: float | None = None
-    with_eog: bool = False
-    with_eog_below: int = 0  # channels, from which the EEG is decomposed alone
-
-    def __post_init__(self) -> None:
-        criteria.check_selection(self.criterion, self.n_range, self.criterion_params)
-        if self.correction == "regress":
-            self.constants()
-        elif not callable(self.correction):
-            takes = fit_wica if self.correction == "wavelet" else lambda: None
-            check_keywords("correction_params", self.correction_params, takes, self.correction)
-        if self.criterion_name == "eye_field" and self.window is not None:
-            raise ValueError("The criterion eye_field looks at the whole recording. Set no window.")
-        if self.shift is not None and self.window is None:
-            raise ValueError("shift needs a window. Set window too, in seconds.")
-
-    @property
-    def criterion_name(self) -> str | None:
-        """The name of the criterion, or None if it is the user's own."""
-        return self.criterion if isinstance(self.criterion, str) else None
-
-    def constants(self) -> Constants:
-        """Return the constants of the correction by regression."""
-        return Constants(**(_REGRESSION | self.correction_params))
-
-
-@dataclass(frozen=True)
-class Correction:
-    """The selected components' matrices, and what was learnt to correct them."""
-
-    unmixing: np.ndarray
-    mixing: np.ndarray
-    regression: Regression | None = None
-    shrinkage: Shrinkage | None = None
-
-    def only(self, columns: list[int]) -> "Correction":
-        """Keep some of the components."""
-        regression, shrinkage = self.regression, self.shrinkage
-        if regression is not None:
-            design = replace(regression.design, weights=regression.design.weights[:, columns])
-            regression = replace(regression, design=design)
-        if shrinkage is not None:
-            shrinkage = replace(shrinkage, thresholds=shrinkage.thresholds[:, columns])
-        return Correction(self.unmixing[columns], self.mixing[:, columns], regression, shrinkage)
 
 
 class ComponentMethod(TracingMethod, SelectingCleaner):
