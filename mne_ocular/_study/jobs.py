@@ -81,6 +81,8 @@ class Job:
             # With a desc that is not the recording's, the table does not stand for its events.
             stem = name.removesuffix(f"_desc-{self.study.desc}")
             events = f"{derivative.described_as(stem, 'ocular')}_events.tsv"
+            if self.study.desc is None:  # mne-bids 0.17 would then read neither table
+                events = f"{name}_ocular.tsv"
         else:
             kind = "-epo" if isinstance(source.inst, mne.BaseEpochs) else "_raw"
             output = folder / f"{name}_clean{kind}{FORMATS[self.study.settings.fmt][0]}"

@@ -122,7 +122,9 @@ class ComponentMethod(TracingMethod, SelectingCleaner):
                 list(recording.sample(factor)), layout.sfreq / factor
             )
         matrices = on_channels(self.ica_, layout)
-        shares = eye_shares(recording, matrices)
+        # With the number to remove given, ICA-RLS needs only its own ranking.
+        is_counted = plan.criterion_name == "eog_rls" and len(set(plan.n_range or ())) == 1
+        shares = (lambda: None) if is_counted else eye_shares(recording, matrices)
         self._proposed, ranking = self._select(pieces, matrices, layout.sfreq / factor, shares)
         if plan.correction == "zero" and self._window is None:
             warn_of_brain(recording, plan.criterion, self._proposed, shares)

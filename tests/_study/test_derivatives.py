@@ -54,6 +54,8 @@ def derived(small, tmp_path_factory):
     described = json.loads(own(epoched, "eeg.json").read_text("utf-8"))
     described |= dict(RecordingType="epoched", EpochLength=6)
     own(epoched, "eeg.json").write_text(json.dumps(described))
+    for path in other.rglob("*electrodes.json"):
+        path.unlink()
     small.raw.save(top / "loose_raw.fif")
     out = root / "derivatives" / "mne-ocular"
     table = mo.clean_files([root, other, top / "loose_raw.fif"], out, fmt="bids", save_models=True)

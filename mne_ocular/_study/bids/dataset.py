@@ -14,10 +14,12 @@ import pandas as pd
 from ... import __version__
 from ..._files import staged, write_text
 from ..._text.messages import one_line, warn
+from ..formats.common import read_text
 from .sidecars import DESCRIPTION, entities, inherited, json_text, name_from, read_json, root_of
 from .tables import read_table, table_text
 
 _BIDS_VERSION = "1.9.0"
+_IGNORED = ("summary.csv", "*.html", "*_ocular.tsv", "*_ocular.json")
 GENERATED_BY = [dict(Name="mne-ocular", Version=__version__)]
 
 
@@ -74,8 +76,8 @@ def link_sources(folder: Path, paths: list[Path]) -> list[Origin]:
     if links:
         content |= dict(DatasetLinks=links, SourceDatasets=[dict(URL=at) for at in links.values()])
     write_text(folder / DESCRIPTION, json_text(content))
-    if not (folder / ".bidsignore").exists():
-        write_text(folder / ".bidsignore", "summary.csv\n*.html\n")
+    ignored = read_text(path).splitlines() if (path := folder / ".bidsignore").exists() else []
+    write_text(path, "".join(f"{line}\n" for line in dict.fromkeys([*ignored, *_IGNORED])))
 
     def origin(path: Path, root: Path) -> Origin:
         name, label = names[root], entities(path)["sub"]

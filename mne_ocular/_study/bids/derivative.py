@@ -128,6 +128,13 @@ def _carry_over(source: SourceFile, main: Path, made: dict[str, Any]) -> None:
                 copy.write_text(json_text(read_json(*paths)), encoding="utf-8")
 
 
+def _name_the_spaces(folder: Path) -> None:
+    """Add the key that a derivative needs for positions in a named space."""
+    for table in folder.glob("*_space-*electrodes.tsv"):
+        own = read_json(path) if (path := table.with_suffix(".json")).exists() else {}
+        path.write_text(json_text(dict(SpatialReference="orig") | own), encoding="utf-8")
+
+
 def write(source: SourceFile, raw: mne.io.BaseRaw, main: Path, scratch: Path, made: dict) -> None:
     """Write a recording and its sidecars into a new dataset, which ``main`` is a path in."""
     import mne_bids
@@ -137,3 +144,4 @@ def write(source: SourceFile, raw: mne.io.BaseRaw, main: Path, scratch: Path, ma
         place = mne_bids.get_bids_path_from_fname(main, check=False)
         mne_bids.write_raw_bids(written, place, verbose="error")
     _carry_over(source, main, made | dict(GeneratedBy=GENERATED_BY))
+    _name_the_spaces(main.parent)

@@ -24,6 +24,7 @@ from .tables import read_table, table_text
 
 # MNE's annotations have fields of these names, which further columns must not replace.
 _RESERVED = ("description", "ch_names")
+_POSITIONS_AND_SYSTEM = ("electrodes.tsv", "coordsystem.json")
 
 
 def _chosen_space(sidecars: dict[tuple[str, str], list[Path]]) -> str:
@@ -156,8 +157,11 @@ def with_sidecars(path: Path, stand_in: Path, plain: Any, options: dict[str, Any
         # The errors of mne-bids seldom say which file is at fault.
         for copy in sorted(copies, key=lambda copy: copy.suffix):
             if _is_read_without(copy, stand_in, plain, options):
+                # Positions are read together with their coordinate system.
+                together = [copy, copy.with_name(copy.name.replace(*_POSITIONS_AND_SYSTEM))]
+                names = sorted({part.name for each in together for part in copies.get(each, [])})
                 raise ValueError(
-                    f"mne-bids fails on {listed(source.name for source in copies[copy])} "
+                    f"mne-bids fails on {' or '.join(names)} "
                     f"({type(error).__name__}: {one_line(error)[:200]}). Mend that file."
                 ) from error
         raise

@@ -52,7 +52,7 @@ def _rows(text: str) -> dict[int, list[str]]:
 
 
 def _spelt_right(names: list[str], known: list[str]) -> list[str]:
-    """Mend the case of the known columns. Beside "value", "Value" is a column of its own."""
+    """Mend the case of the known columns. Beside "name", "Name" is a column of its own."""
     names = list(names)
     for k, name in enumerate(names):
         if (plain := name.lower().replace(" ", "_")) in known and plain not in names:
@@ -69,8 +69,9 @@ def read_table(path: Path) -> pd.DataFrame:
     if not rows:
         return pd.DataFrame()
     names = rows.pop(min(rows))
-    if kind != "events" or names[:2] != numeric:  # a valid one may have any further columns
-        names = _spelt_right(names, needed + numeric + others)
+    # In a valid table of events, "Value" is a further column.
+    is_valid = kind == "events" and names[:2] == numeric
+    names = _spelt_right(names, ["trial_type"] if is_valid else needed + numeric + others)
     table = pd.DataFrame(rows.values(), list(rows), dtype=object).fillna("")
     table = table.reindex(columns=range(max(len(names), table.shape[1])), fill_value="")
     for k in table.columns:
