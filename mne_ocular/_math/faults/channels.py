@@ -150,11 +150,14 @@ def _joined(faults: list[Fault], n_chunks: int) -> list[Fault]:
 
 
 def _shows_eyes(means: np.ndarray, channel: int, test: ChannelTest) -> bool:
-    """Say whether an EOG is large because of a run of saccades, which the EEG shows too."""
+    """Say whether a channel is large because of a run of saccades, which others show too."""
     x = np.diff(means)
-    peers = x[test.is_peer] - np.median(x[test.is_peer], axis=0)
-    shared = np.abs(correlate_rows(x[[channel]], peers)).max()
-    return bool(test.is_eog[channel] and shared > _UNRELATED)
+    x -= np.median(x[test.is_peer], axis=0) * ~test.is_eog[:, None]
+    others = test.is_peer & (np.arange(len(x)) != channel)
+    shared = np.abs(correlate_rows(x[[channel]], x[others])).max(initial=0)
+    # A short stretch of noise can match by chance.
+    is_long = means.shape[1] >= _LONGEST_BURST
+    return bool(is_long and shared > (_UNRELATED if test.is_eog[channel] else _RELATED))
 
 
 def _continued(faults: list[Fault], sizes: np.ndarray) -> list[Fault]:
@@ -181,8 +184,6 @@ def find_faults(survey: Survey, read: Reader, test: ChannelTest) -> list[Fault]:
             for start, stop in _stretches(marked[channel], kind).tolist():
                 if stop - start < test.duration(channel, kind):
                     continue
-                if kind == NOISY and _shows_eyes(survey.means[:, start:stop], channel, test):
-                    continue
                 windows = _windows(survey, start, stop)
                 votes = [test.confirms(read(*w), channel, kind, stop - start) for w in windows]
                 if np.mean(votes) > 0.4:
@@ -190,7 +191,12 @@ def find_faults(survey: Survey, read: Reader, test: ChannelTest) -> list[Fault]:
             if own and kind == NOISY:
                 own += _continued(own, with_slow[channel])
             faults += _joined(own, marked.shape[1]) if own else []
-    return faults
+    return [
+        fault
+        for fault in faults
+        if fault.kind == DEAD
+        or not _shows_eyes(survey.means[:, fault.start : fault.stop], fault.channel, test)
+    ]
 
 
 def _slow_changes(survey: Survey) -> np.ndarray:
