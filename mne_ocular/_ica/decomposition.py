@@ -128,6 +128,13 @@ def draw_seed(rng: Any) -> int:
 def _mne_rotation(
     z: np.ndarray, sds: np.ndarray, name: str, settings: dict, seed: int
 ) -> np.ndarray:
+    if name == "picard" and "tol" not in settings:
+        from ..mne_ocular._math.bss.quick_picard import (  # Picard is slow to import
+            quick_settings,
+            thinned,
+        )
+
+        z, settings = thinned(z), quick_settings() | settings
     # These iterations amplify rounding. On a grid, a change of unit or order gives the same input.
     z, sds = np.round(z * _GRID) / _GRID, np.exp(np.round(np.log(sds) * _GRID) / _GRID)
     # With the variances put back, MNE's own PCA step finds the axes that we have.
