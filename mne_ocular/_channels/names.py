@@ -57,7 +57,12 @@ def standard_names(names: list[str]) -> dict[str, str]:
 
 def classify(info: mne.Info) -> dict[str, str]:
     """Give each channel's type, with those typed EEG but named otherwise as "eog" or "other"."""
-    kinds = dict(zip(info["ch_names"], info.get_channel_types()))
+    return dict(_classified(tuple(info["ch_names"]), tuple(info.get_channel_types())))
+
+
+@lru_cache(maxsize=16)
+def _classified(names: tuple[str, ...], types: tuple[str, ...]) -> dict[str, str]:
+    kinds = dict(zip(names, types))
     firsts = {electrodes_of(name)[0] for name in kinds}
     for name in [name for name, kind in kinds.items() if kind == "eeg"]:
         first = electrodes_of(name)[0]

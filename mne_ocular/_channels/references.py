@@ -1,5 +1,6 @@
 """From channel names and positions to the channels that stand for the eyes."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -60,8 +61,8 @@ class Scalp:
         self.horizontal = self._horizontal()
 
     def _angle(self, name: str, electrode: str) -> float:
-        cosine = self._directions[name] @ template()[electrode]
-        return float(np.degrees(np.arccos(np.clip(cosine, -1, 1))))
+        cosine = self._directions[name].dot(template()[electrode])
+        return math.degrees(math.acos(max(-1, min(cosine, 1))))
 
     def _nearest(self, electrode: str, among: list[str], reach: float) -> list[str]:
         best = sorted(among, key=lambda name: self._angle(name, electrode))[:1]

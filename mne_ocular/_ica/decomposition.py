@@ -129,10 +129,7 @@ def _mne_rotation(
     z: np.ndarray, sds: np.ndarray, name: str, settings: dict, seed: int
 ) -> np.ndarray:
     if name == "picard" and "tol" not in settings:
-        from ..mne_ocular._math.bss.quick_picard import (  # Picard is slow to import
-            quick_settings,
-            thinned,
-        )
+        from .._math.bss.quick_picard import quick_settings, thinned
 
         z, settings = thinned(z), quick_settings() | settings
     # These iterations amplify rounding. On a grid, a change of unit or order gives the same input.

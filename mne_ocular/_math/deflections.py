@@ -10,6 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
+from .dsp import projected
+from .quantiles import quantile
+
 REACH = 4  # slopes, of which a second has eight, to each side of an event's steepest
 _HEIGHT = 5.0  # in SDs of the background
 _LEAST_EXCESS = 7.0  # the SDs by which the events of a train exceed that, together
@@ -35,15 +38,10 @@ def in_a_row(slopes: np.ndarray) -> np.ndarray:
     return slopes.reshape(len(slopes), -1)
 
 
-def projected(weights: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """Return weighted sums of slopes, without a copy of them in double precision."""
-    return (weights.astype(x.dtype) @ x).astype(float)
-
-
 def background(x: np.ndarray) -> np.ndarray:
     """Estimate the SD of signals between their events, which may fill half of the time."""
     sample = x[..., :: 1 + x.shape[-1] // _MOST_SLOPES]
-    return np.quantile(np.abs(sample), 0.35, axis=-1).astype(float) / 0.454 + 1e-300
+    return quantile(np.abs(sample), 0.35).astype(float) / 0.454 + 1e-300
 
 
 def peaks_of(trace: np.ndarray) -> np.ndarray:

@@ -7,13 +7,16 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 from scipy.ndimage import uniform_filter1d
 
+from .quantiles import median
+
 # Half the length of the resampling filter, in samples of the lower rate.
 RESAMPLING_MARGIN = 3
+OUTPUTS_AT_ONCE = 4  # of a decimation; any other count of outputs costs a copy of the input
 
 
 def robust_sd(x: np.ndarray) -> np.ndarray:
     """Estimate the SD of zero-centred noise, ignoring its large values."""
-    return np.median(np.abs(x), axis=-1) / 0.6745
+    return median(np.abs(x)) / 0.6745
 
 
 def standardise(x: np.ndarray) -> np.ndarray:
@@ -33,8 +36,15 @@ def correlate_rows(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return standardise(a) @ standardise(b).T / a.shape[-1]
 
 
+def projected(weights: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Return weighted sums of signals, without a copy of those in double precision."""
+    return (weights.astype(x.dtype) @ x).astype(float)
+
+
 def reflect(x: np.ndarray, before: int, after: int) -> np.ndarray:
     """Extend a signal by its mirror images."""
+    if max(before, after) < x.shape[-1]:
+        return np.concatenate([x[..., before:0:-1], x, x[..., -2 : -after - 2 : -1]], axis=-1)
     return np.pad(x, [(0, 0)] * (x.ndim - 1) + [(before, after)], mode="reflect")
 
 
@@ -56,19 +66,27 @@ def convolve_every(x: np.ndarray, kernel: np.ndarray, step: int) -> np.ndarray:
     """Return every ``step``-th sample of :func:`convolve`, without computing the others."""
     if step == 1:
         return convolve(x, kernel)
-    n_out = (x.shape[-1] - len(kernel)) // step + 1
-    phases = np.append(kernel[::-1], np.zeros(-len(kernel) % step)).reshape(-1, step)
-    if extra := -x.shape[-1] % step:
-        x = np.pad(x, ((0, 0), (0, extra)))
-    out = np.empty((len(x), n_out))
-    group = max(1, 2**17 * step // (len(phases) * x.shape[-1]))  # rows that stay in cache
+    # The signal is cut into frames. A frame's outputs are a sum of terms from the next few frames.
+    n_out, frame = (x.shape[-1] - len(kernel)) // step + 1, OUTPUTS_AT_ONCE * step
+    n_frames, n_terms = -(-n_out // OUTPUTS_AT_ONCE), 1 - (step - len(kernel)) // frame
+    weights = np.zeros((OUTPUTS_AT_ONCE, n_terms * frame))
+    for k, row in enumerate(weights):
+        row[k * step : k * step + len(kernel)] = kernel[::-1]
+    weights = weights.reshape(OUTPUTS_AT_ONCE, n_terms, frame).swapaxes(0, 1).reshape(-1, frame)
+    if (missing := (length := (n_frames + n_terms - 1) * frame) - x.shape[-1]) > 0:
+        x = np.concatenate([x, np.zeros((len(x), missing))], axis=1)
+    out = np.empty((len(x), n_frames, OUTPUTS_AT_ONCE))
+    group = max(1, 2**16 // length)  # rows that stay in cache
     for first in range(0, len(x), group):
-        rows = x[first : first + group]
-        parts = phases @ rows.reshape(len(rows), -1, step).mT
-        # Row k of the parts, moved k samples to the left, is one term of the sum.
-        shifted = sliding_window_view(parts, n_out, axis=-1)
-        np.einsum("ckkt->ct", shifted[:, :, : len(phases)], out=out[first : first + group])
-    return out
+        rows = x[first : first + group, :length]
+        terms = weights @ rows.reshape(len(rows), -1, frame).mT
+        terms = terms.reshape(len(rows), n_terms, OUTPUTS_AT_ONCE, -1)
+        total = terms[:, 0, :, :n_frames].copy()
+        for k in range(1, n_terms):
+            total += terms[:, k, :, k : k + n_frames]
+        for k in range(OUTPUTS_AT_ONCE):
+            out[first : first + group, :, k] = total[:, k]
+    return out.reshape(len(x), n_frames * OUTPUTS_AT_ONCE)[:, :n_out]
 
 
 def smooth(x: np.ndarray, half: int) -> np.ndarray:

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from .deflections import background, in_a_row, peaks_of, projected, unit_topographies
+from .deflections import background, in_a_row, peaks_of, unit_topographies
+from .dsp import projected
 from .survey import CHUNK_SECONDS, Survey
 
 _LEAST_CHUNKS = round(20 / CHUNK_SECONDS)  # of a run that is fitted by itself

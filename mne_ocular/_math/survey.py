@@ -8,6 +8,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
+from .quantiles import median
+
 CHUNK_SECONDS = 0.25
 LEAST_TREND_CHUNKS = 16  # fewer have a constant for a trend
 WANDER_CHUNKS = 12  # over which a level must hold, to be an offset and no eye movement
@@ -66,7 +68,7 @@ class Survey:
 
     def typical(self) -> np.ndarray:
         """Return each channel's usual range within a chunk."""
-        usual = np.median(self.ranges, axis=1)
+        usual = median(self.ranges)
         return np.where(usual > 0, usual, self.ranges.max(axis=1))
 
     def around(self, k: int, read: Reader) -> tuple[int, np.ndarray]:
@@ -97,7 +99,7 @@ class Survey:
         """Return how far each channel ever stays from its ``level`` for some seconds."""
         count = min(WANDER_CHUNKS, self.means.shape[1])
         windows = sliding_window_view(self.means, count, axis=1)[:, :: max(1, count // 2)]
-        return np.abs(np.median(windows, axis=2) - level[:, None]).max(axis=1)
+        return np.abs(median(windows) - level[:, None]).max(axis=1)
 
     @property
     def knots(self) -> np.ndarray:
@@ -111,7 +113,7 @@ class Survey:
     def drifts(self, trend: np.ndarray, level: np.ndarray) -> bool:
         """Say whether any channel wanders so far from ``level`` that a constant will not do."""
         fast = np.sqrt(np.mean((self.ranges / 4) ** 2 + (self.means - trend) ** 2, axis=1))
-        slow = np.median(np.abs(trend - level[:, None]), axis=1) / 0.6745
+        slow = median(np.abs(trend - level[:, None])) / 0.6745
         return bool(np.any(slow > _DRIFT_RATIO * fast))
 
 

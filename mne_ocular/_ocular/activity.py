@@ -19,14 +19,14 @@ from .._math.eyes.model import EyeModel
 from .._math.eyes.network import STEP
 from .._math.eyes.principal import principal_components
 from .._math.head.head import Head
-from .._math.stages import Stage, chain, decimating, local, mixing
+from .._math.stages import Stage, chain, local, mixing
 from .._recording.recording import Recording
 from .._recording.task_events import conditions_of, lie_within
 from .gaze import Gaze, read_events
 
 LEAST_SECONDS = 1.0  # of data, to tell an event from its background
 _SAMPLE_SECONDS = 240.0
-_BATCH = 2048  # samples at the working rate, beside which the margins cost little
+_BATCH = 3072  # samples at the working rate, beside which the margins cost little
 
 _FAINT = (
     "Something here might be the eyes, but it might be the brain, so it is left, wholly or in "
@@ -66,11 +66,10 @@ def _sample(
             "None of the task_events lies within the data. Their first column counts samples as "
             "mne.find_events does: at the rate of the Raw, with its first_samp."
         )
-    spans, pieces = recording.sample_spans(factor, _SAMPLE_SECONDS), []
-    for k, start, stop in spans:
-        stage = decimating(factor, INTERPOLATION_REACH)
-        blocks = recording.run(stage, recording.segments[k], start, stop, picks=picks)
-        pieces.append(np.hstack(list(blocks)))
+    spans = recording.sample_spans(factor, _SAMPLE_SECONDS)
+    pieces = [
+        recording.decimated(s, factor, margin=INTERPOLATION_REACH, picks=picks) for s in spans
+    ]
     placed = [(recording.segments[k].epoch, start, stop) for k, start, stop in spans]
     return pieces, conditions_of(recording, task_events, placed, factor)
 
@@ -87,10 +86,12 @@ def run_model(
     """Yield for each segment the kept sources, and their whole estimate in single precision."""
     factor = working_factor(recording.sfreq)
     for segment in recording.segments:
-        stage = chain(decimating(factor, INTERPOLATION_REACH), _estimating(eyes, _BATCH))
+        stage = _estimating(eyes, _BATCH)
         out = np.empty((4, eyes.kept.sum(), -(-len(segment) // factor)), np.float32)
         signals, done = np.empty(out.shape[1:]), 0
-        for part in recording.run(stage, segment, picks=picks):
+        for part in recording.run(
+            stage, segment, factor=factor, margin=INTERPOLATION_REACH, picks=picks
+        ):
             part, where = part[..., : out.shape[-1] - done], slice(done, done + part.shape[-1])
             out[..., where], signals[:, where] = part, part[0]
             done += part.shape[-1]

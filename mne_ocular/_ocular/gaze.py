@@ -8,7 +8,8 @@ import numpy as np
 
 from .._channels.names import classify
 from .._channels.references import Scalp
-from .._math.deflections import background, in_a_row, projected
+from .._math.deflections import background, in_a_row
+from .._math.dsp import projected
 from .._math.eyes.events import Event, blink_weights, find_events, usual_blink, without_twitches
 from .._math.eyes.gaze import find_closures, with_directions, with_large_steps
 from .._recording.recording import Recording

@@ -6,7 +6,8 @@ import numpy as np
 
 from .._channels.positions import locate
 from .._channels.references import Scalp
-from .._math.deflections import Train, find_trains, in_a_row, near, projected
+from .._math.deflections import Train, find_trains, in_a_row, near
+from .._math.dsp import projected
 from .._math.survey import slopes_of, thirds
 from .._recording.annotations import is_kept
 from .._recording.recording import Recording
@@ -68,8 +69,11 @@ class Leftovers:
         inside = slice(
             np.searchsorted(self._stops, first), np.searchsorted(self._starts, first + count)
         )
-        totals = np.pad(np.cumsum(self._weights @ artifact, axis=1), ((0, 0), (1, 0)))
         starts, stops = (np.clip(x[inside] - first, 0, count) for x in (self._starts, self._stops))
+        edges = np.unique(np.r_[0, starts, stops, count])
+        parts = self._weights @ np.add.reduceat(artifact, edges[:-1], axis=1)
+        totals = np.c_[np.zeros(len(parts)), np.cumsum(parts, axis=1)]
+        starts, stops = np.searchsorted(edges, [starts, stops])
         self._sums[:, inside] += totals[:, stops] - totals[:, starts]
 
     def train_left(self, most_left: float) -> Train | None:

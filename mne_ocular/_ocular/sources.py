@@ -24,7 +24,7 @@ from .._math.dsp import interpolate
 from .._math.eyes import constants as c
 from .._math.eyes.bands import working_factor
 from .._math.eyes.model import EyeModel
-from .._math.stages import Stage, decimating
+from .._math.stages import Stage
 from .._math.survey import CHUNK_SECONDS, LEAST_TREND_CHUNKS, Survey, trend_of
 from .._recording.recording import Recording
 from .._recording.segments import Segment
@@ -98,7 +98,7 @@ def _averaged(
     factor, done, components = working_factor(recording.sfreq), 0, []
     for segment, trend in zip(recording.segments, trends):
         first = done
-        for block in recording.run(decimating(factor, c.INTERPOLATION_REACH), segment):
+        for block, _ in recording.blocks(segment, factor=factor, margin=c.INTERPOLATION_REACH):
             if trend is not None:
                 times = segment.start + factor * (done - first + np.arange(block.shape[1]))
                 block += _resampled(trend[1], trend[0], times)

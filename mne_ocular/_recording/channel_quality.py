@@ -8,7 +8,8 @@ import numpy as np
 
 from .._channels.positions import locate
 from .._channels.references import Scalp
-from .._math.deflections import background, clearness, in_a_row, projected
+from .._math.deflections import background, clearness, in_a_row
+from .._math.dsp import projected
 from .._math.faults.channels import (
     DEAD,
     LEAST_CHUNKS,
@@ -21,6 +22,7 @@ from .._math.faults.channels import (
 )
 from .._math.faults.moments import find_lost
 from .._math.head.constants import ENOUGH_POSITIONS
+from .._math.quantiles import median
 from .._math.survey import Survey
 from .._text.messages import listed, warn
 from .quality import channel_types
@@ -75,7 +77,7 @@ def _faint(info: mne.Info, survey: Survey, names: list[str], types: np.ndarray) 
     An electrode beside the reference is small too, but so are its neighbours.
     """
     picks, neighbours = _frontal(info, names, types)
-    sizes = np.median(survey.ranges[picks], axis=1)
+    sizes = median(survey.ranges[picks])
     return [
         names[k]
         for k, size, near in zip(picks, sizes, neighbours)

@@ -4,7 +4,8 @@ import numpy as np
 
 from .._channels.positions import locate
 from .._channels.references import References
-from .._math.deflections import background, in_a_row, peaks_of, projected
+from .._math.deflections import background, in_a_row, peaks_of
+from .._math.dsp import projected
 from .._math.head.constants import ENOUGH_POSITIONS
 from .._math.survey import CHUNK_SECONDS, Survey
 from .quality import channel_types

@@ -9,14 +9,15 @@ import numpy as np
 
 from .._channels.layout import Layout
 from .._channels.references import Scalp
-from .._math.deflections import in_a_row, peaks_of, projected
+from .._math.deflections import in_a_row, peaks_of
+from .._math.dsp import OUTPUTS_AT_ONCE, RESAMPLING_MARGIN, decimate, projected
 from .._math.runs import Runs
 from .._math.stages import Stage, chain, decimating, mixing
 from .._math.survey import Survey
 from .eog_filter import apply_kernel
 from .eye_moments import eye_moments
 from .quality import non_ocular_spans
-from .segments import Segment, Span, spread_sample, without
+from .segments import Segment, Span, overlapping, spread_sample, without
 from .stored import StoredData
 
 _SAMPLE_SECONDS, _SAMPLE_VALUES = 300.0, 2**24  # the most that a fit sees
@@ -149,13 +150,34 @@ class Recording:
         return out
 
     def blocks(
-        self, segment: Segment, start: int | None = None, stop: int | None = None, **options: Any
+        self,
+        segment: Segment,
+        start: int | None = None,
+        stop: int | None = None,
+        *,
+        factor: int = 1,
+        margin: int = RESAMPLING_MARGIN,
+        **options: Any,
     ) -> Iterator[tuple[np.ndarray, bool]]:
-        """Yield a segment's blocks, and whether each is the last. See :meth:`read`."""
+        """Yield a segment's blocks, and whether each is the last. See :meth:`read`.
+
+        They are decimated by ``factor``, with a filter that reaches ``margin`` of their samples.
+        """
         start, stop = segment.start if start is None else start, stop or segment.stop
-        for first in range(start, stop, self.stored.block_size):
-            last = min(first + self.stored.block_size, stop)
-            yield self.read(segment, first, last, **options), last == stop
+        size, reach = self.stored.block_size, 0
+        if factor > 1:
+            frame = OUTPUTS_AT_ONCE * factor
+            size, reach = max(1, size // frame) * frame, margin * factor
+        for part in overlapping(start, stop, size, reach):
+            x = self.read(segment, part.first, part.last, **options)
+            if factor > 1:
+                x = decimate(part.mirrored(x, factor), factor, margin)
+            yield x, part.stop == stop
+
+    def decimated(self, span: Span, factor: int, **options: Any) -> np.ndarray:
+        """Return the :meth:`blocks` of a span (segment number, start, stop), end to end."""
+        blocks = self.blocks(self.segments[span[0]], *span[1:], factor=factor, **options)
+        return np.hstack([block for block, _ in blocks])
 
     def run(self, stage: Stage, *part: Any, **options: Any) -> Iterator[np.ndarray]:
         """Feed the :meth:`blocks` of a segment through a stage."""
@@ -188,6 +210,5 @@ class Recording:
         self, factor: int = 1, spans: list[Span] | None = None, centred: bool = True
     ) -> Iterator[np.ndarray]:
         """Yield the unbroken pieces of a bounded sample, decimated by ``factor``."""
-        for k, start, stop in spans or self.sample_spans(factor):
-            blocks = self.run(decimating(factor), self.segments[k], start, stop, centred=centred)
-            yield np.hstack(list(blocks))
+        for span in spans or self.sample_spans(factor):
+            yield self.decimated(span, factor, centred=centred)

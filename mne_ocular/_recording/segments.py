@@ -1,12 +1,13 @@
 """The unbroken stretches of a recording, and a bounded sample of them."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from .._math.dsp import reflect
 from .._math.survey import Survey
 
 Span = tuple[int, int, int]
@@ -37,6 +38,33 @@ class Segment:
         first, last = np.searchsorted(self.knots, [start, stop])
         near, times = slice(max(0, first - 1), last + 1), np.arange(start, stop, dtype=float)
         return np.array([np.interp(times, self.knots[near], b) for b in self.baseline[picks, near]])
+
+
+@dataclass(frozen=True)
+class Block:
+    """The samples from ``start`` to ``stop``, which are read from ``first`` to ``last``.
+
+    That gives them margins of ``reach`` samples, as far as their stretch goes.
+    """
+
+    start: int
+    stop: int
+    first: int
+    last: int
+    reach: int
+
+    def mirrored(self, x: np.ndarray, step: int = 1) -> np.ndarray:
+        """Complete the margins of what was read, and bring the block to a multiple of ``step``."""
+        before = self.reach - (self.start - self.first)
+        after = self.reach - (self.last - self.stop) + (self.start - self.stop) % step
+        return reflect(x, before, after) if before or after else x
+
+
+def overlapping(start: int, stop: int, size: int, reach: int) -> Iterator[Block]:
+    """Cut an unbroken stretch into blocks with margins."""
+    for at in range(start, stop, size):
+        end = min(at + size, stop)
+        yield Block(at, end, max(start, at - reach), min(stop, end + reach), reach)
 
 
 def between(start: int, stop: int, gaps: Iterable[Sequence[int]]) -> list[tuple[int, int]]:

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import convolve1d
 
 from ..dsp import reflect, smooth, trim
 from . import constants as c
@@ -11,7 +10,8 @@ from .constants import N_BANDS, RATE
 
 SLOW, MIDDLE, FAST = slice(2, 6), slice(1, 3), slice(0, 2)
 BAND_MARGIN = 3 * (2 ** (N_BANDS - 1) - 1)
-_BELOW_NYQUIST = np.array([1, -6, 15, 44, 15, -6, 1]) / 64
+# The kernels are symmetric, so each is given from its middle outwards.
+_BELOW_NYQUIST, _HALF_BAND = (44 / 64, 15 / 64, -6 / 64, 1 / 64), (1 / 2, 9 / 32, 0, -1 / 32)
 LEAST_SFREQ = 32.0
 _CACHED = 2**15  # values
 
@@ -26,24 +26,34 @@ def working_factor(sfreq: float) -> int:
     return lower + int(sfreq / RATE > np.sqrt(lower * (lower + 1)))
 
 
-def split(x: np.ndarray, kept: Any = slice(None)) -> np.ndarray:
+def _filtered(x: np.ndarray, kernel: tuple[float, ...], gap: int = 1) -> np.ndarray:
+    """Apply a kernel whose taps are ``gap`` apart, losing three such gaps at each end."""
+    count = x.shape[1] - 6 * gap
+    at = [x[:, k * gap : k * gap + count] for k in range(7)]
+    out = at[3] * kernel[0]
+    for lag in (1, 2, 3):
+        if kernel[lag]:
+            pair = at[3 - lag] + at[3 + lag]
+            pair *= kernel[lag]
+            out += pair
+    return out
+
+
+def split(x: np.ndarray, kept: Any = slice(None), n_bands: int = N_BANDS) -> np.ndarray:
     """Split signals into bands (bands, signals, times), losing ``BAND_MARGIN`` at each end.
 
     The bands are those of a stationary db2 transform, which is short enough for a blink's edges.
     Only the ``kept`` samples are returned. The bands sum to the signal, except for the top of the
     highest one. That part holds aliases, which depend on the first sample of the recording and
-    would sway the network.
+    would sway the network. With fewer bands, the last one holds all the slower ones.
     """
-    out = np.empty((N_BANDS, len(x), trim(x[0], BAND_MARGIN)[kept].size))
+    out = np.empty((n_bands, len(x), trim(x[0], BAND_MARGIN)[kept].size), x.dtype)
     group = max(1, _CACHED // x.shape[1])
     for first in range(0, len(x), group):
         low, left, bands = x[first : first + group], BAND_MARGIN, out[:, first : first + group]
-        bands[0] = trim(convolve1d(low, _BELOW_NYQUIST), left)[:, kept]
-        for b in range(N_BANDS - 1):
-            gap, n = 2**b, low.shape[1] - 6 * 2**b
-            at = [low[:, k * gap : k * gap + n] for k in range(7)]
-            low = 9 / 32 * (at[2] + at[4]) + at[3] / 2 - (at[0] + at[6]) / 32
-            left -= 3 * gap
+        bands[0] = trim(_filtered(low, _BELOW_NYQUIST), left - 3)[:, kept]
+        for b in range(n_bands - 1):
+            low, left = _filtered(low, _HALF_BAND, 2**b), left - 3 * 2**b
             bands[b + 1] = trim(low, left)[:, kept]
             bands[b] -= bands[b + 1]
     return out
@@ -52,7 +62,7 @@ def split(x: np.ndarray, kept: Any = slice(None)) -> np.ndarray:
 def log_level(x: np.ndarray) -> np.ndarray:
     """Return the log size of the EEG above the eyes' bands, losing ``BAND_MARGIN`` at each end."""
     bends = np.diff(x, 2)
-    power = smooth(np.einsum("ct,ct->t", bends, bends), 8)
+    power = smooth(np.einsum("ct,ct->t", bends, bends).astype(float), 8)
     # A dropout says nothing of the amplifier's gain.
     heard = np.clip(power / c.SILENCE, 1e-9, 1) ** 2
     levels = np.log(np.maximum(power, c.SILENCE)) / 2

@@ -8,7 +8,7 @@ from scipy.linalg import orth
 from scipy.special import expit
 
 from ..averages.trials import Condition, without_response
-from ..dsp import robust_sd
+from ..dsp import projected, robust_sd
 from ..head.constants import ENOUGH_POSITIONS, LEAST_POSITIONS
 from ..head.head import Head
 from . import constants as c
@@ -43,8 +43,10 @@ def _guesses(
     if has_positions:
         references = references[references[:, ~head.located].any(axis=1)]
     traces = references @ pca.to_channels
+    # Without a unit, they round alike in any unit.
+    traces /= np.linalg.norm(traces, axis=1, keepdims=True) + 1e-300
     # Blinks come first, whatever the order of the channels.
-    for trace in traces[np.argsort(-np.abs(_skewness(traces @ pca.x)))[:2], None]:
+    for trace in traces[np.argsort(-np.abs(_skewness(projected(traces, pca.x))))[:2], None]:
         yield trace - trace @ search.patterns @ search.filters(), None
     # The mean head is not this one, and says nothing of the reference or the EOG.
     unknown = np.c_[_common(pca, head), pca.directions(~head.located)]
@@ -109,7 +111,7 @@ def _residual_matrix(patterns: np.ndarray, brain: np.ndarray, x: np.ndarray) -> 
     if span.shape[1] >= len(span):
         return np.zeros_like(whiten)
     matrix = whiten - span @ (span.T @ whiten)
-    return matrix / (np.median(np.linalg.norm(matrix @ x[:, ::2], axis=0)) + 1e-6)
+    return matrix / (np.median(np.linalg.norm(projected(matrix, x[:, ::2]), axis=0)) + 1e-6)
 
 
 def _weights_on_others(slow: np.ndarray, odds: np.ndarray) -> np.ndarray:
@@ -147,7 +149,7 @@ def _make_model(search: Search, pca: PrincipalComponents, head: Head) -> EyeMode
     """Make the matrices that the estimate needs, for the sources of a search."""
     modelled, x = _modelled_brain(pca, head), search.x
     filters = search.filters(np.multiply.outer(c.BAND_MODEL_SHARES, modelled))
-    y = filters @ x
+    y = projected(filters, x)
     slow = y[SLOW].sum(axis=0)
     unit = np.maximum(robust_sd(y[MIDDLE].sum(axis=0)), 1e-3 * slow.std(axis=1) + 1e-30)
     # Blinks point up.

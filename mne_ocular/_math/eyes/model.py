@@ -6,7 +6,7 @@ import numpy as np
 
 from ..dsp import trim
 from . import bands, network
-from .bands import FAST, SLOW
+from .bands import SLOW
 from .constants import N_BANDS
 
 MARGIN = bands.BAND_MARGIN + network.NETWORK_MARGIN
@@ -69,21 +69,41 @@ class EyeModel:
         return self.weights > 0
 
 
+def _arcsinh(x: np.ndarray) -> np.ndarray:
+    """Return what NumPy's function does, by steps that have vector instructions."""
+    return np.copysign(np.log(np.abs(x) + np.sqrt(x * x + 1)), x)
+
+
+def _norms(x: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.einsum("ct,ct->t", x, x))
+
+
 def features(model: EyeModel, components: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the sources' bands (k, bands, times), the FEATURES, and the amplifier's gain."""
-    gain = bands.gain_change(bands.log_level(components))
-    x = bands.split(components)
-    y = (model.filters @ x).swapaxes(0, 1) / gain
-    slow, fast = x[SLOW].sum(axis=0) / gain, x[FAST].sum(axis=0) / gain
-    residuals = [
-        np.linalg.norm(m @ part, axis=0) for m, part in zip(model.residuals, (slow, fast, slow))
-    ]
+    x, filters, checks, matrices, sizes, others = (
+        np.ascontiguousarray(each, np.float32)
+        for each in (
+            components,
+            model.filters,
+            model.checks,
+            model.residuals,
+            model.sizes,
+            model.others,
+        )
+    )
+    gain = bands.gain_change(bands.log_level(x)).astype(np.float32)
+    # There are fewer sources than components, so they are made first and split afterwards.
+    y = bands.split(filters.reshape(-1, len(x)) @ x).reshape(N_BANDS, N_BANDS, len(sizes), -1)
+    y = np.einsum("bbkt->kbt", y) / gain
+    top, fast, slow = bands.split(x, n_bands=SLOW.start + 1)
+    fast += top
+    residuals = [_norms(m @ part) / gain for m, part in zip(matrices, (slow, fast, slow))]
     source = y[:, SLOW].sum(axis=1)
-    others = np.sqrt(model.others[:2] @ source**2) / 4
-    traces = y.sum(axis=1), *(model.checks @ slow - source), model.others[2] @ source / 4
-    sizes = np.broadcast_arrays(*residuals[:2], residuals[2] / model.sizes[:, None], *others)
-    signed, unsigned = np.concatenate([y, np.stack(traces, 1)], 1), np.stack(sizes, 1)
-    return y, np.concatenate([np.arcsinh(signed / 2), np.log(0.3 + unsigned)], 1), gain
+    traces = y.sum(axis=1), *(checks @ slow / gain - source), others[2] @ source / 4
+    beside = np.sqrt(others[:2] @ source**2) / 4
+    levels = np.broadcast_arrays(*residuals[:2], residuals[2] / sizes[:, None], *beside)
+    signed, unsigned = np.concatenate([y, np.stack(traces, 1)], 1), np.stack(levels, 1)
+    return y, np.concatenate([_arcsinh(signed / 2), np.log(0.3 + unsigned)], 1), gain
 
 
 def estimate(model: EyeModel, components: np.ndarray) -> np.ndarray:
@@ -98,5 +118,5 @@ def estimate(model: EyeModel, components: np.ndarray) -> np.ndarray:
     signal = np.sum(gains * trim(y[model.kept], network.NETWORK_MARGIN), axis=1)
     signal += out[:, N_BANDS] * gains[:, -1]
     return np.array(
-        [signal * trim(gain, network.NETWORK_MARGIN), *out[:, N_BANDS + 1 :].swapaxes(0, 1)]
+        [signal * trim(gain, network.NETWORK_MARGIN), *out[:, N_BANDS + 1 :].swapaxes(0, 1)], float
     )

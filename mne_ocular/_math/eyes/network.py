@@ -1,7 +1,11 @@
-"""A small one-dimensional U-Net, run with NumPy. ``fitting/train.py`` has its twin in PyTorch."""
+"""A small one-dimensional U-Net, run with NumPy. ``fitting/train.py`` has its twin in PyTorch.
+
+Signals are (sources, times, channels), in single precision as they were in training.
+"""
+
+from functools import cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ..fitted import fitted
 
@@ -10,35 +14,63 @@ STEP = 2**DEPTH
 NETWORK_MARGIN = 10 * STEP  # beyond which the input has no say
 
 
-def _convolve(x: np.ndarray, name: str, stride: int = 1) -> np.ndarray:
-    """Apply a layer to (times, channels), with zeros beyond the ends."""
+@cache
+def _layer(name: str) -> tuple[np.ndarray, np.ndarray]:
+    """Return a kernel (lags, inputs, outputs) and its bias."""
     kernel, bias = (fitted("network")[f"{name}.{part}"] for part in ("weight", "bias"))
-    if (half := len(kernel) // 2) == 0:
-        return x @ kernel[0] + bias
-    padded = np.zeros((len(x) + 2 * half, x.shape[1]))
-    padded[half : half + len(x)] = x
-    # Each sample's neighbours lie side by side in memory, so one product takes all the lags.
-    windows = sliding_window_view(padded.ravel(), len(kernel) * x.shape[1])[:: stride * x.shape[1]]
-    out = np.ascontiguousarray(windows) @ kernel.reshape(-1, kernel.shape[-1])
+    return np.ascontiguousarray(kernel, np.float32), bias.astype(np.float32)
+
+
+def _mix(x: np.ndarray, name: str) -> np.ndarray:
+    """Apply a layer that has one lag."""
+    kernel, bias = _layer(name)
+    out = x @ kernel[0]
     out += bias
     return out
 
 
-def _run(x: np.ndarray, context: np.ndarray) -> np.ndarray:
-    conditioning = np.maximum(_convolve(context[None], "context"), 0)
-    skips = []
-    for depth in range(DEPTH + 1):
-        x = _convolve(x, f"down.{depth}", 2 if depth else 1) + _convolve(
-            conditioning, f"condition.{depth}"
-        )
-        skips.append(x := np.maximum(x, 0))
-    x = x + np.maximum(_convolve(x, "bottom"), 0)
-    for depth in reversed(range(DEPTH)):
-        x = np.repeat(_convolve(x, f"narrow.{depth}"), 2, axis=0) + skips[depth]
-        x = np.maximum(_convolve(x, f"up.{depth}"), 0) + skips[depth]
-    return _convolve(x, "head")
+def _convolve(
+    x: np.ndarray, name: str, stride: int = 1, offset: np.ndarray | int = 0
+) -> np.ndarray:
+    """Apply a layer with zeros beyond the ends, add an offset, and cut off what is negative."""
+    kernel, bias = _layer(name)
+    (n_sources, count, n_in), (n_lags, _, n_out) = x.shape, kernel.shape
+    # A sample's neighbours lie side by side in memory. Windows that do not overlap are thus the
+    # rows of a matrix as they are, and one product for each phase spares a copy of them all.
+    n_phases = -(-n_lags // stride)
+    n_rows = -(-count // (stride * n_phases))
+    padded = np.empty((n_sources, n_rows * n_phases * stride + n_lags, n_in), np.float32)
+    half = n_lags // 2
+    padded[:, :half], padded[:, half : half + count], padded[:, half + count :] = 0, x, 0
+    source, sample, value = padded.strides
+    windows = np.ndarray(
+        (n_sources, n_phases, n_rows, n_lags * n_in),
+        np.float32,
+        padded,
+        strides=(source, stride * sample, n_phases * stride * sample, value),
+    )
+    out = np.empty((n_sources, n_rows, n_phases, n_out), np.float32)
+    np.matmul(windows, kernel.reshape(-1, n_out), out=out.swapaxes(1, 2))
+    shift = np.empty((n_sources, 1, n_phases, n_out), np.float32)
+    shift[:] = (bias + offset).reshape(-1, 1, 1, n_out)
+    out += shift
+    # NumPy's vector instructions compare two arrays, but not an array and a number.
+    np.maximum(out, np.zeros_like(shift), out=out)
+    return out.reshape(n_sources, -1, n_out)[:, : count // stride]
 
 
 def run(inputs: np.ndarray, context: np.ndarray) -> np.ndarray:
     """Map (sources, features, times) to (sources, outputs, times); times is a multiple of STEP."""
-    return np.array([_run(x.T, conditioning).T for x, conditioning in zip(inputs, context)])
+    conditioning = np.maximum(_mix(context.astype(np.float32), "context"), 0)
+    x, skips = inputs.mT, []
+    for depth in range(DEPTH + 1):
+        offset = _mix(conditioning, f"condition.{depth}")
+        skips.append(x := _convolve(x, f"down.{depth}", 2 if depth else 1, offset))
+    x = x + _convolve(x, "bottom")
+    for depth in reversed(range(DEPTH)):
+        x = np.repeat(_mix(x, f"narrow.{depth}"), 2, axis=1)
+        x += skips[depth]
+        x = _convolve(x, f"up.{depth}")
+        x += skips[depth]
+    kernel, bias = _layer("head")
+    return kernel[0].T @ x.mT + bias[:, None]

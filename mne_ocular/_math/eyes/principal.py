@@ -14,7 +14,7 @@ _ENOUGH_SAMPLES = 4096
 
 @dataclass(frozen=True)
 class PrincipalComponents:
-    """A sample as bands ``x`` (bands, components, times), at an even level."""
+    """A sample as bands ``x`` (bands, components, times), at an even level, in single precision."""
 
     x: np.ndarray
     basis: np.ndarray  # (components, channels)
@@ -47,9 +47,10 @@ def principal_components(pieces: list[np.ndarray]) -> PrincipalComponents:
         spread = covariance(sample, 1 / np.maximum(size, 10 * np.median(size) + 1e-300))
         axes = np.linalg.eigh(spread)[1][:, -MOST_COMPONENTS:].T
     joined, own = bands.join_mirrored([axes / scales @ piece for piece in pieces])
+    joined = joined.astype(np.float32)
     level = bands.log_level(joined)[own[::STRIDE]]
     usual = np.median(level)
     x = bands.split(joined, own[::STRIDE])
-    x /= np.exp(usual) * bands.gain_change(level - usual)
+    x /= (np.exp(usual) * bands.gain_change(level - usual)).astype(x.dtype)
     scales = scales * np.exp(usual)
     return PrincipalComponents(x, axes / scales, scales[:, None] * axes.T)

@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
+from ..dsp import projected
+from ..quantiles import median, quantile
 from . import constants as c
 from .bands import SLOW
 from .constants import N_BANDS
@@ -24,7 +26,7 @@ def _local(power: np.ndarray, width: int = c.WINDOW) -> np.ndarray:
 
 
 def _power(x: np.ndarray) -> np.ndarray:
-    return np.einsum("dt,dt->t", x, x)
+    return np.einsum("dt,dt->t", x, x).astype(float)
 
 
 def _capped(ratio: np.ndarray) -> np.ndarray:
@@ -39,14 +41,14 @@ def resting_weights(inside: np.ndarray, outside: np.ndarray) -> np.ndarray:
     and so are never found. These weights rest on no covariance.
     """
     inside, outside = (_local(_power(x)) for x in (inside, outside))
-    usual = 2 * np.quantile(inside, c.USUAL_QUANTILE) + 1.5 * outside + _TINY
+    usual = 2 * quantile(inside, c.USUAL_QUANTILE) + 1.5 * outside + _TINY
     return _capped(maximum_filter1d(inside / usual, c.WINDOW)) ** 3
 
 
 def covariance(x: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Return the weighted covariance of zero-centred channels."""
-    x = x * np.sqrt(weights / weights.sum())
-    return x @ x.mT
+    x = x * np.sqrt(weights / weights.sum()).astype(x.dtype)
+    return (x @ x.mT).astype(float)
 
 
 def whitener(covariances: np.ndarray) -> np.ndarray:
@@ -84,8 +86,8 @@ class Search:
         self._anchors: dict[int, Anchor] = {}
         self.events = np.zeros((0, x.shape[2]))
         # Movements must not count from the start.
-        size = _local(np.einsum("bdt,bdt->t", x[SLOW], x[SLOW]), 2 * c.WINDOW)
-        self._learn_brain(_capped(size / (c.EVENT * np.median(size) + _TINY)))
+        size = _local(np.einsum("bdt,bdt->t", x[SLOW], x[SLOW]).astype(float), 2 * c.WINDOW)
+        self._learn_brain(_capped(size / (c.EVENT * median(size) + _TINY)))
 
     def _learn_brain(self, weights: np.ndarray) -> None:
         weights = np.minimum(weights, self._most_weights)
@@ -102,21 +104,24 @@ class Search:
         above = (own / self.scales)[np.r_[1, : N_BANDS - 1]]
         self.brain = (1 - lent) * own + self.scales * (lent * above + c.SHRINKAGE / d * np.eye(d))
         self._whitener = whitener(self.brain[SLOW])
-        self._white = self._whitener @ self._slow
+        self._whiten()
 
-    def _residual(self) -> np.ndarray:
-        """Return what the patterns leave of the whitened slow bands."""
-        span = np.linalg.qr(self._whitener @ self.patterns)[0]
-        return self._white - span @ (span.T @ self._white)
+    def _whiten(self) -> None:
+        self._white = self._whitener.astype(self.x.dtype) @ self._slow
+        self._white_power = _local(_power(self._white))
+
+    def _span(self) -> np.ndarray:
+        """Return orthonormal directions for the whitened patterns."""
+        return np.linalg.qr(self._whitener @ self.patterns)[0].astype(self.x.dtype)
 
     def _unexplained(self) -> np.ndarray:
         """Return the local power of the residual, over its usual value."""
         if (free := len(self.patterns) - self.patterns.shape[1]) <= 0:
             return np.ones(self.x.shape[-1])
-        power = _local(_power(self._residual()))
-        usual = np.median(power) * (1 + 1 / np.sqrt(free))
+        power = np.maximum(self._white_power - _local(_power(self._span().T @ self._white)), 0)
+        usual = median(power) * (1 + 1 / np.sqrt(free))
         # What a pattern misses of a large event is no sign of anything else.
-        return power / (usual + 0.01 * _local(_power(self._white)) + _TINY)
+        return power / (usual + 0.01 * self._white_power + _TINY)
 
     def _prominence(self) -> np.ndarray:
         """Return the brain's variance (bands, k) along each pattern, over that of the rest.
@@ -162,7 +167,7 @@ class Search:
         Return the local power of the sources and of the residual, each over its usual value.
         """
         power = _local(y[SLOW] ** 2)
-        usual = 1.6 * np.quantile(power[..., ::4], c.USUAL_QUANTILE, axis=-1, keepdims=True)
+        usual = 1.6 * quantile(power[..., ::4], c.USUAL_QUANTILE)[..., None]
         activity = np.mean(power / (usual + 1e-6 * power.mean(-1, keepdims=True) + _TINY), axis=0)
         # A movement or a discharge raises the residual as well, and so is no event.
         unexplained = self._unexplained()
@@ -175,7 +180,7 @@ class Search:
 
         A source without real events gets its ``known`` pattern, which by default is its anchor.
         """
-        activity, unexplained = self._find_events(y := filters @ self.x)
+        activity, unexplained = self._find_events(y := projected(filters, self.x))
         eyes = y * self.events
         weights = _capped(unexplained) * np.sqrt(_capped(activity / c.LARGE_EVENT)) / self.scales
         for k in self._anchors:
@@ -184,7 +189,7 @@ class Search:
         instrument = eyes * weights
         gram = np.sum(instrument @ eyes.mT, axis=0)
         np.fill_diagonal(gram, np.einsum("bkt,bkt->k", instrument, y) + _TINY)
-        self.patterns = np.linalg.solve(gram, np.sum(instrument @ self.x.mT, axis=0)).T
+        self.patterns = np.linalg.solve(gram, np.sum(projected(instrument, self.x.mT), axis=0)).T
         prominence = self._prominence()[SLOW].max(axis=0)
         for k, pattern in known or [(k, anchor[0]) for k, anchor in self._anchors.items()]:
             # Events that are mere peaks of the EEG would give it the EEG's pattern.
@@ -206,7 +211,8 @@ class Search:
         filters = np.concatenate([self._anchored_filters(), guess], axis=1)
         if anchor is not None:
             self._anchors[self.patterns.shape[1]] = anchor
-        self.patterns = np.c_[self.patterns, np.sum(self.x @ (guess @ self.x).mT, axis=0)]
+        pattern = np.sum(projected(projected(guess, self.x), self.x.mT), axis=0).T
+        self.patterns = np.c_[self.patterns, pattern]
         self._turn(filters, learns_brain=True)
         for _ in range(c.N_TURNS - 1):
             self._turn(self._anchored_filters(), learns_brain=False)
@@ -214,7 +220,7 @@ class Search:
 
     def _read(self, x: np.ndarray) -> None:
         self.x, self._slow = x, x[SLOW].sum(axis=0)
-        self._white = self._whitener @ self._slow
+        self._whiten()
 
     def relearn(self, unlocked: np.ndarray) -> None:
         """Learn the patterns again from the bands without their response to a task.
@@ -231,14 +237,15 @@ class Search:
             )
             self._turn(filters, True, known)
         self._read(x)
-        self._find_events(self.filters() @ x)
+        self._find_events(projected(self.filters(), x))
 
     def missed_pattern(self) -> np.ndarray:
         """Return the pattern that the sources miss most during their events."""
-        residual = self._residual()
+        span = self._span()
+        residual = self._white - span @ (span.T @ self._white)
         size = _local(_power(residual))
         weights = self.events.max(axis=0, initial=1e-9)
-        weights *= _capped(size / (10 * np.median(size) + _TINY))
+        weights *= _capped(size / (10 * median(size) + _TINY))
         direction = np.linalg.eigh(covariance(residual, weights))[1][:, -1]
         return np.linalg.solve(self._whitener, direction)
 

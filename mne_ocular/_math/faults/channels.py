@@ -6,11 +6,13 @@ also shares next to nothing with its peers.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import median_filter
 
 from ..dsp import correlate_rows, decimate, kurtosis, reflect, robust_sd, runs
+from ..quantiles import median, quantile
 from ..survey import Reader, Survey
 
 DEAD, NOISY = "dead", "noisy"
@@ -53,17 +55,21 @@ class ChannelTest:
     is_eog: np.ndarray
     sfreq: float
 
+    @cached_property
+    def _shares(self) -> np.ndarray:
+        """What is expected of each channel, over the median of the peers."""
+        shares = self.usual / (np.median(self.usual[self.is_peer]) + 1e-300)
+        # An EOG can be on any scale, but EEG that is always large may be always noisy.
+        return np.where(self.is_eog, shares, np.minimum(shares, _LARGEST_USUAL))
+
     def sizes(self, ranges: np.ndarray) -> np.ndarray:
         """Return ranges (channels, chunks) as multiples of what the peers lead one to expect."""
-        relative = ranges / (self.usual[:, None] + 1e-300)
         if self.is_peer.sum() < _LEAST_PEERS:
+            relative = ranges / (self.usual[:, None] + 1e-300)
             # Only silence can be told, and only while another channel goes on.
             is_silent = (relative < _SILENT) & (relative.max(axis=0) > _SMALL)
             return np.where(is_silent, 0.0, 1.0)
-        share = self.usual / (np.median(self.usual[self.is_peer]) + 1e-300)
-        # An EOG can be on any scale, but EEG that is always large may be always noisy.
-        share = np.where(self.is_eog, share, np.minimum(share, _LARGEST_USUAL))
-        expected = np.outer(share, np.median(ranges[self.is_peer], axis=0))
+        expected = np.outer(self._shares, median(ranges[self.is_peer], axis=0))
         return np.divide(ranges, expected, out=np.ones_like(ranges), where=expected > 0)
 
     def suspects(self, ranges: np.ndarray) -> dict[str, np.ndarray]:
@@ -85,7 +91,7 @@ class ChannelTest:
         x = decimate(reflect(x, 3 * factor, 3 * factor), factor, 3)
         if (n_chunks := x.shape[1] // 8) < 2:
             return False
-        ranges = np.ptp(x[:, : 8 * n_chunks].reshape(len(x), n_chunks, 8), axis=2)
+        ranges = np.ptp(x[:, : 8 * n_chunks].T.reshape(n_chunks, 8, -1).copy(), axis=1).T
         size = np.median(self.sizes(ranges)[channel])
         # Bursts of alpha and lulls are short, so a short fault must be the more extreme.
         strictness = np.sqrt(max(1, _LONGEST_BURST / lasted))
@@ -95,14 +101,15 @@ class ChannelTest:
             return bool(size < _SILENT or (size < _SMALL / strictness and shared < _FOLLOWING))
         # Slow noise shows better in the changes over half a second than within a chunk.
         lag = min(16, x.shape[1] // 2)
-        changes = np.median(np.abs(x[:, lag:] - x[:, :-lag]), axis=1, keepdims=True)
-        size = max(size, 0.8 * self.sizes(changes)[channel, 0])
+        changes = median(np.abs(x[:, lag:] - x[:, :-lag]))[:, None]
+        if max(size, 0.8 * self.sizes(changes)[channel, 0]) <= _LARGE * strictness:
+            return False
         slopes, others = np.diff(x), self.is_peer & (np.arange(len(x)) != channel)
         if others.sum() > _LEAST_PEERS:
             # An average reference hands a share of the noise to every channel.
-            slopes[~self.is_eog] -= np.median(slopes[others], axis=0)
+            slopes[~self.is_eog] -= median(slopes[others], axis=0)
         shared = np.abs(correlate_rows(slopes[[channel]], slopes[others])).max()
-        return bool(size > _LARGE * strictness and shared < _UNRELATED)
+        return bool(shared < _UNRELATED)
 
 
 def share_activity(covariance: np.ndarray) -> bool:
@@ -114,12 +121,13 @@ def share_activity(covariance: np.ndarray) -> bool:
 
 def sound_ranges(survey: Survey, is_peer: np.ndarray, is_eog: np.ndarray) -> np.ndarray:
     """Return each channel's usual range, even if it is dead or noisy most of the time."""
-    low, median, high = levels = np.quantile(survey.ranges, [0.1, 0.5, 0.9], axis=1) + 1e-300
-    peers = np.median(median[is_peer])
+    levels = np.array([quantile(survey.ranges, share) for share in (0.1, 0.5, 0.9)]) + 1e-300
+    low, middle, high = levels
+    peers = np.median(middle[is_peer])
     nearest = np.choose(np.abs(np.log(levels / peers)).argmin(axis=0), levels)
     # An EOG can be on any scale, so it must be far from its median before that is doubted.
-    is_doubted = (median < 0.02 * high) | ((low < 0.2 * median) & (low > _SMALL * peers))
-    return np.where(is_eog & ~is_doubted, median, nearest)
+    is_doubted = (middle < 0.02 * high) | ((low < 0.2 * middle) & (low > _SMALL * peers))
+    return np.where(is_eog & ~is_doubted, middle, nearest)
 
 
 def _windows(survey: Survey, start: int, stop: int) -> list[tuple[int, int, int]]:
@@ -208,7 +216,7 @@ def find_loose(survey: Survey) -> np.ndarray:
     """Mark the channels whose slow activity is large and like no other channel's, throughout."""
     if (x := _slow_changes(survey)).shape[1] < LEAST_CHUNKS:
         return np.zeros(len(x), bool)
-    x = x - np.median(x, axis=0)
+    x = x - median(x, axis=0)
     size = robust_sd(x)
     # An electrode that only drifts, as with sweat, still records the EEG.
     is_noisy = survey.typical() > _LOOSE_RANGE * np.median(survey.typical())

@@ -6,6 +6,7 @@ Sizes are multiples of a channel's typical range within a chunk of the survey.
 import numpy as np
 
 from ..dsp import runs
+from ..quantiles import median, quantile
 from ..survey import CHUNK_SECONDS, Reader, Survey
 
 _ABRUPT, _ENORMOUS, _RINGING = 30.0, 1000.0, 6.0  # a clean EOG reaches 30, but not in one sample
@@ -20,7 +21,7 @@ def _sizes(survey: Survey, typical: np.ndarray) -> np.ndarray:
 
 def find_lost(survey: Survey) -> np.ndarray:
     """Mark the chunks of the stretches in which every channel is silent."""
-    upper = np.quantile(survey.ranges, 0.9, axis=1, keepdims=True)
+    upper = quantile(survey.ranges, 0.9)[:, None]
     lost = np.all(survey.ranges <= _SILENT * upper, axis=0)
     for start, stop in runs(lost):
         lost[start:stop] = (stop - start) * CHUNK_SECONDS >= _LOST_SECONDS and not lost.all()
@@ -77,7 +78,7 @@ def find_non_ocular(survey: Survey, read: Reader, fields: np.ndarray) -> np.ndar
     ``fields`` (channels, n) are orthonormal, and span what the eyes and the reference can.
     """
     typical = survey.typical()
-    size = np.median(_sizes(survey, typical), axis=0)
+    size = median(_sizes(survey, typical), axis=0)
     non_ocular = np.zeros(len(size), bool)
     for k in (
         np.flatnonzero(size > _MOVEMENT) if np.mean(size > _MOVEMENT) <= _MOST_MOVEMENT else ()

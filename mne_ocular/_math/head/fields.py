@@ -18,12 +18,11 @@ def dipole_fields(positions: np.ndarray, dipoles: np.ndarray, sideways: bool) ->
     """
     fields = []
     for side in (-1, 1):
-        mirror = np.array([side, 1, 1])
-        offsets = positions - (dipoles[:, :3] * mirror)[:, None]
-        along = np.einsum("npk,nk->np", offsets, dipoles[:, 4:] * mirror) * (
-            side if sideways else 1
-        )
-        fields.append(along / np.einsum("npk,npk->np", offsets, offsets) ** (dipoles[:, 3:4] / 2))
+        x, y, z = positions.T
+        offsets = side * x - dipoles[:, :1], y - dipoles[:, 1:2], z - dipoles[:, 2:3]
+        along = sum(offset * moment[:, None] for offset, moment in zip(offsets, dipoles[:, 4:].T))
+        fading = np.exp(np.log(sum(offset**2 for offset in offsets)) * (-dipoles[:, 3:4] / 2))
+        fields.append(along * fading * (side if sideways else 1))
     return np.array(fields)
 
 
@@ -50,9 +49,9 @@ def random_eye_fields(positions: np.ndarray, rng: np.random.Generator) -> np.nda
     def drawn(name: str) -> np.ndarray:
         dipole = fitted("field")[name]
         spread = np.r_[0.04, 0.04, 0.06, 0.35, np.full(3, 0.1 * np.linalg.norm(dipole[4:]))]
-        return dipole + spread * rng.standard_normal((N_DRAWS, 7))
+        return (dipole + spread * rng.standard_normal((N_DRAWS, 7))).astype(np.float32)
 
-    return _eye_fields(positions, drawn("vertical"), drawn("horizontal"))
+    return _eye_fields(positions.astype(np.float32), drawn("vertical"), drawn("horizontal"))
 
 
 def brain_fields(positions: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..._channels.layout import Layout
 from ..._channels.references import Scalp
-from ..._math.deflections import clearness, in_a_row, projected
+from ..._math.deflections import clearness, in_a_row
+from ..._math.dsp import projected
 from ..._math.eyes.bands import working_factor
 from ..._math.eyes.live import live, live_stage
 from ..._math.eyes.model import EyeModel
