@@ -10,6 +10,7 @@ from ._math.eyes.events import Event
 from ._ocular.activity import LEAST_SECONDS
 from ._ocular.events import activities_of, annotations_at, bounds_of, haar_events
 from ._ocular.tables import event_table, in_time_order, trial_table
+from ._recording.annotations import count_times
 from ._recording.opening import open_recording
 from ._recording.recording import Recording
 from ._recording.task_events import check_task_events, lie_within
@@ -198,7 +199,7 @@ def _trial_samples(inst: Any, events: Any, tmin: float | None, tmax: float | Non
     elif (
         first <= 0.5 / sfreq and last >= 0 and tmin > first - 1 / sfreq and tmax < last + 1 / sfreq
     ):
-        zeros = np.arange(len(inst.events)) * len(inst.times) - first * sfreq
+        zeros = np.arange(len(inst.events)) * count_times(inst) - first * sfreq
     else:
         raise ValueError(
             f"The epochs last from {first:g} to {last:g} s. They must hold 0, tmin and tmax."

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.linalg import orth
 
 from .._channels.positions import locate
-from .._math.change import FRAME, Topographies, frame_powers, without_drift
-from .._math.dsp import decimate, reflect
+from .._math.change import DRIFT_REACH, FRAME, Topographies, frame_powers, without_drift
+from .._math.dsp import trim
 from .._math.eyes.bands import working_factor
 from .._math.head.constants import ENOUGH_POSITIONS
 from .._math.head.head import Head
@@ -19,10 +19,11 @@ from .._ocular.activity import EyeActivity, find_eyes
 from .._ocular.events import can_detect
 from .._ocular.leftovers import Leftovers
 from .._recording.recording import Recording
-from .._recording.segments import Segment
+from .._recording.segments import Segment, overlapping
 from .versions import version_of
 
-_MARGIN, _HALF_BLINK, _RESAMPLING = 64, 16, 6  # samples at the working rate
+_HALF_BLINK, _RESAMPLING = 16, 6  # samples at the working rate
+_HUGE = 1e12  # times the EEG; squares of more would overflow in single precision
 
 
 @dataclass(frozen=True)
@@ -77,8 +78,8 @@ class Original:
         mean_head, common, own = np.zeros((3, count, 0))
         if head.located.sum() >= ENOUGH_POSITIONS:
             common = orth(head.common[:, None])
-            mean_head = np.zeros((count, head.span().shape[1]))
-            mean_head[head.located] = head.span()
+            mean_head = np.zeros((count, head.span.shape[1]))
+            mean_head[head.located] = head.span
         if self.activity is not None and (eyes := self.activity.eyes) is not None:
             own = eyes.patterns[:count, eyes.kept] / self._scales
             own /= np.linalg.norm(own, axis=0) + 1e-300
@@ -91,27 +92,25 @@ class Original:
     def _pairs(
         self, segment: Segment, read: Reader, lost: np.ndarray, leftovers: Leftovers
     ) -> Iterator[np.ndarray]:
-        """Yield the data before and after at the working rate, in pieces with margins."""
+        """Yield pieces of both versions at the working rate, with margins of half a blink."""
         recording, factor = self.recording, working_factor(self.recording.sfreq)
         recorded, picks = version_of(recording, recording.inst), slice(len(lost))
         size = max(16, recording.stored.block_size // (FRAME * factor)) * FRAME * factor
-        reach = (_MARGIN + _RESAMPLING) * factor
-        for start in range(segment.start, segment.stop, size):
-            stop = min(start + size, segment.stop)
-            first, last = max(segment.start, start - reach), min(segment.stop, stop + reach)
+        margin = _HALF_BLINK + DRIFT_REACH
+        for block in overlapping(
+            segment.start, segment.stop, size, (margin + _RESAMPLING) * factor
+        ):
+            start, stop, first, last = block.start, block.stop, block.first, block.last
             original = recorded(segment.epoch, first, last)
             with np.errstate(invalid="ignore"):
                 change = original - read(segment.epoch, first, last)
-            if not np.isfinite(change.sum()):
+            if not np.isfinite(np.vdot(change, change)):
                 lost |= np.any(np.isfinite(original) & ~np.isfinite(change), axis=1)
                 change[~np.isfinite(change)] = 0
             leftovers.add(change[:, start - first : stop - first], segment.epoch, start)
-            pads = reach - (start - first), reach - (last - stop)
-            before, change = (
-                decimate(reflect(x, *pads) if any(pads) else x, factor, _RESAMPLING)
-                for x in (recording.read(segment, first, last, picks=picks), change)
-            )
-            yield without_drift(np.array([before, before - change]) / self._scales)
+            before = recording.read_decimated(segment, block, factor, picks, kept=margin)
+            pair = np.array([before, before - block.decimate(change, factor, margin)])
+            yield without_drift(np.clip(pair / self._scales, -_HUGE, _HUGE).astype(np.float32))
 
     def measure(self, read: Reader) -> Measures:
         """Read both versions once, piece by piece."""
@@ -130,15 +129,14 @@ class Original:
             peaks = np.array([e.peak // factor for e in events[k] if e.kind == "blink"], int)
             done = 0
             for pair in self._pairs(segment, read, lost, leftovers):
-                own = slice(_MARGIN, pair.shape[-1] - _MARGIN)
-                for name, power in frame_powers(pair, self.topographies, own).items():
+                length = pair.shape[-1] - 2 * _HALF_BLINK
+                for name, power in frame_powers(pair, self.topographies, _HALF_BLINK).items():
                     powers[name].append(power)
-                for peak in peaks[(peaks >= done) & (peaks < done + own.stop - _MARGIN)]:
-                    blink += pair[..., peak - done + _MARGIN - _HALF_BLINK :][
-                        ..., : blink.shape[-1]
-                    ]
-                fast += np.sum(np.diff(pair[..., _MARGIN - 1 : own.stop + 1], 2) ** 2, axis=-1)
-                done += own.stop - own.start
+                for peak in peaks[(peaks >= done) & (peaks < done + length)]:
+                    blink += pair[..., peak - done : peak - done + 2 * _HALF_BLINK]
+                bends = np.diff(trim(pair, _HALF_BLINK - 1), 2)
+                fast += np.einsum("vct,vct->vc", bends, bends)
+                done += length
             starts = np.arange(0, done, FRAME) * factor
             frame_starts.append(np.c_[np.full(len(starts), segment.epoch), segment.start + starts])
             marks.append(marked := np.zeros((2, len(starts)), bool))

@@ -9,7 +9,7 @@ import numpy as np
 from .._math.change import FRAME, far_from, left_in, share, with_eye_topography, worst_stretch
 from .._math.eyes.bands import working_factor
 from .._math.survey import Reader
-from .._recording.annotations import is_kept
+from .._recording.annotations import count_times, is_kept
 from .._text.messages import listed
 from .averages import EyesInAverages, eyes_in_averages
 from .measures import Measures, Original
@@ -90,7 +90,7 @@ class _Case:
         """Return the bounds (3, spans) of the frames that changed by more than a little."""
         recording, (epochs, starts) = self.original.recording, self.measures.frame_starts.T
         stops = np.minimum(
-            starts + FRAME * working_factor(recording.sfreq), len(recording.inst.times)
+            starts + FRAME * working_factor(recording.sfreq), count_times(recording.inst)
         )
         is_large = self.powers["change"] > _NOTICEABLE**2 * np.median(self.powers["before"])
         spans: list[list[int]] = []

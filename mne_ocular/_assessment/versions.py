@@ -7,13 +7,17 @@ import numpy as np
 
 from .._fixes import samples
 from .._math.survey import Reader
-from .._recording.annotations import count_epochs
+from .._recording.annotations import count_epochs, count_times
 from .._recording.recording import Recording
+from .._recording.stored import as_index
 from .._text.messages import listed
 
 
 def version_of(recording: Recording, other: Any) -> Reader:
-    """Return what reads the targets of an instance, or of an array with all or only those."""
+    """Return what reads the targets of an instance, or of an array with all or only those.
+
+    What it returns may be a view of the user's data.
+    """
     inst, targets, data = recording.inst, recording.layout.targets, None
     if hasattr(other, "ch_names"):
         if missing := [name for name in targets if name not in other.ch_names]:
@@ -34,7 +38,7 @@ def version_of(recording: Recording, other: Any) -> Reader:
         data = data[None] if data.ndim == 2 else data
         names = inst.ch_names if data.shape[1:2] == (len(inst.ch_names),) else targets
     shape = (1, len(names), other.n_times) if data is None else data.shape
-    if shape != (expected := (count_epochs(inst), len(names), len(inst.times))):
+    if shape != (expected := (count_epochs(inst), len(names), count_times(inst))):
         raise ValueError(
             f"The data to compare must have (epochs, channels, samples) = {expected}, got "
             f"{tuple(map(int, shape))}. Crop and epoch both alike."
@@ -42,7 +46,8 @@ def version_of(recording: Recording, other: Any) -> Reader:
     picks = [names.index(name) for name in targets]
     if data is None:
         return lambda _, start, stop: other.get_data(picks, int(start), int(stop), verbose="error")
-    return lambda epoch, start, stop: data[epoch][picks, start:stop]
+    rows = as_index(picks)
+    return lambda epoch, start, stop: data[epoch][rows, start:stop]
 
 
 def usable_samples(recording: Recording, read: Reader) -> np.ndarray:

@@ -43,6 +43,11 @@ def standard_montage() -> mne.channels.DigMontage:
 
 def standard_names(names: list[str]) -> dict[str, str]:
     """Map channels to 10-05 electrodes, in upper case. A pair goes to its more frontal one."""
+    return dict(_standard_names(tuple(names)))
+
+
+@lru_cache(maxsize=16)
+def _standard_names(names: tuple[str, ...]) -> dict[str, str]:
     labels = {name: electrodes_of(name) for name in names}
     # On caps numbered A1 to H32, F7 and C3 are not those of the 10-20 system.
     if sum(bool(re.fullmatch(r"[A-H](1[1-9]|[2-9]\d)", p[0])) for p in labels.values()) > 4:
@@ -57,7 +62,11 @@ def standard_names(names: list[str]) -> dict[str, str]:
 
 def classify(info: mne.Info) -> dict[str, str]:
     """Give each channel's type, with those typed EEG but named otherwise as "eog" or "other"."""
-    return dict(_classified(tuple(info["ch_names"]), tuple(info.get_channel_types())))
+    # MNE derives a type from these three numbers, so it is asked once for each set of them.
+    keys = [(ch["kind"], ch["coil_type"], ch["unit"]) for ch in info["chs"]]
+    examples = {key: k for k, key in enumerate(keys)}
+    types = {key: mne.channel_type(info, k) for key, k in examples.items()}
+    return dict(_classified(tuple(info["ch_names"]), tuple(types[key] for key in keys)))
 
 
 @lru_cache(maxsize=16)

@@ -1,6 +1,7 @@
 """Where the channels lie on the head, and whether there is one head."""
 
 from collections import defaultdict
+from functools import lru_cache
 
 import mne
 import numpy as np
@@ -15,18 +16,34 @@ from .names import classify, electrodes_of, standard_names, template
 def locate(info: mne.Info, names: list[str], types: list[str]) -> Head:
     """Say where the channels lie, by name or else by montage position. Only EEG has a position."""
     known = standard_names([name for name, kind in classify(info).items() if kind == "eeg"])
-    locations = {ch["ch_name"]: ch["loc"][:3] for ch in info["chs"]}
+    locations = {ch["ch_name"]: ch["loc"] for ch in info["chs"]}
+    places = [
+        None
+        if kind != "eeg"
+        else name
+        if name in known
+        else locations[name][:3].astype(float).tobytes()
+        for name, kind in zip(names, types)
+    ]
+    return _head_of(tuple(places), tuple(types))
+
+
+@lru_cache(maxsize=8)
+def _head_of(places: tuple[str | bytes | None, ...], types: tuple[str, ...]) -> Head:
+    """Return the head of channels that are given by name or position. It keeps what it computes."""
     columns: dict[tuple[float, ...], dict[int, float]] = {}
-    for row, name in enumerate(names):
+    for row, place in enumerate(places):
         positions = []
-        if types[row] == "eeg" and name in known:
-            positions = [template()[part] for part in electrodes_of(name)[:2] if part in template()]
-        elif types[row] == "eeg" and (norm := np.linalg.norm(locations[name])) > 0:
-            positions = [locations[name] / norm]
+        if isinstance(place, str):
+            positions = [
+                template()[part] for part in electrodes_of(place)[:2] if part in template()
+            ]
+        elif place is not None and (norm := np.linalg.norm(np.frombuffer(place))) > 0:
+            positions = [np.frombuffer(place) / norm]
         if not any(map(on_the_face, positions)):
             for position, sign in zip(positions, (1.0, -1.0)):
                 columns.setdefault(tuple(position), {})[row] = sign
-    leads = np.zeros((len(names), len(columns)))
+    leads = np.zeros((len(places), len(columns)))
     for k, column in enumerate(columns.values()):
         leads[list(column), k] = list(column.values())
     return Head(np.reshape(list(columns), (-1, 3)), leads, np.array(types) == "eog")

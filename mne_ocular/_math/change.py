@@ -3,10 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, maximum_filter1d
+from scipy.ndimage import maximum_filter1d
+
+from .dsp import gaussian_smoothed, trim
 
 FRAME = 16  # samples at the working rate: a quarter of a second
 _SLOW, _DRIFT = 1.5, 24.0  # samples; Gaussians that halve 8 Hz and 0.5 Hz
+SLOW_REACH, DRIFT_REACH = 6, 60
 # A deflection is the eyes' by its topography alone if its power in that topography is this many
 # times the usual one there, and this many times its power in all other topographies.
 _STRIKING, _DOMINANT = 14.0, 9.0
@@ -38,31 +41,36 @@ def _power(x: np.ndarray) -> np.ndarray:
 
 
 def without_drift(x: np.ndarray) -> np.ndarray:
-    """Take off what is slower than about 0.5 Hz."""
-    return x - gaussian_filter1d(x, _DRIFT, truncate=2.5)
+    """Take off what is slower than about 0.5 Hz, losing ``DRIFT_REACH`` samples at each end."""
+    return trim(x, DRIFT_REACH) - gaussian_smoothed(x, _DRIFT, DRIFT_REACH)
 
 
-def frame_powers(pair: np.ndarray, eyes: Topographies, kept: slice) -> dict[str, np.ndarray]:
-    """Measure the ``kept`` samples of the data before and after (2, channels, times)."""
-    pair = pair - eyes.common @ (eyes.common.T @ pair)
-    slow, pair = gaussian_filter1d(pair, _SLOW)[..., kept], pair[..., kept]
+def frame_powers(pair: np.ndarray, eyes: Topographies, margin: int) -> dict[str, np.ndarray]:
+    """Measure the data before and after (2, channels, times), but for a margin at each end."""
+    common, mean_head, own, either = (
+        x.astype(pair.dtype) for x in (eyes.common, eyes.mean_head, eyes.own, eyes.either)
+    )
+    pair = trim(pair, margin - SLOW_REACH)
+    pair = pair - common * (common.T @ pair) if common.size else pair
+    slow, pair = gaussian_smoothed(pair, _SLOW, SLOW_REACH), trim(pair, SLOW_REACH)
     change, slow_change = pair[0] - pair[1], slow[0] - slow[1]
-    mean_head, own = _power(eyes.mean_head.T @ slow), _power(eyes.own.T @ slow)
+    included = slice(None) if eyes.included.all() else eyes.included
+    in_mean_head, in_own = _power(mean_head.T @ slow), _power(own.T @ slow)
     powers = dict(
         before=_power(pair[0]),
         after=_power(pair[1]),
-        change=_power(change),
-        unexplained=np.maximum(_power(change) - _power(eyes.either.T @ change), 0),
-        slow_before=_power(slow[0, eyes.included]),
-        slow_after=_power(slow[1, eyes.included]),
-        slow_change=_power(slow_change[eyes.included]),
+        change=(changed := _power(change)),
+        unexplained=np.maximum(changed - _power(either.T @ change), 0),
+        slow_before=_power(slow[0, included]),
+        slow_after=_power(slow[1, included]),
+        slow_change=_power(slow_change[included]),
         fast_before=_power(pair[0] - slow[0]),
         fast_change=_power(change - slow_change),
-        mean_head_before=mean_head[0],
-        mean_head_after=mean_head[1],
-        mean_head_change=_power(eyes.mean_head.T @ slow_change),
-        own_before=own[0],
-        own_after=own[1],
+        mean_head_before=in_mean_head[0],
+        mean_head_after=in_mean_head[1],
+        mean_head_change=_power(mean_head.T @ slow_change),
+        own_before=in_own[0],
+        own_after=in_own[1],
     )
     return dict(zip(powers, _framed(np.array(list(powers.values()))).astype(np.float32)))
 

@@ -1,10 +1,12 @@
 """Small signal-processing steps on arrays. Time is the last axis."""
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
+from scipy.linalg import convolution_matrix
 from scipy.ndimage import uniform_filter1d
 
 from .quantiles import median
@@ -12,6 +14,7 @@ from .quantiles import median
 # Half the length of the resampling filter, in samples of the lower rate.
 RESAMPLING_MARGIN = 3
 OUTPUTS_AT_ONCE = 4  # of a decimation; any other count of outputs costs a copy of the input
+_MANY_ROWS, _FRAME = 24, 32
 
 
 def robust_sd(x: np.ndarray) -> np.ndarray:
@@ -53,9 +56,23 @@ def trim(x: np.ndarray, margin: int) -> np.ndarray:
     return x[..., margin : x.shape[-1] - margin]
 
 
+def _convolve_as_product(x: np.ndarray, kernel: np.ndarray) -> np.ndarray:
+    """Multiply each frame of many rows by a banded matrix. Single precision is kept."""
+    x = x.astype(np.result_type(x, np.float32), copy=False)
+    matrix = convolution_matrix(kernel, _FRAME + len(kernel) - 1, "valid").T.astype(x.dtype)
+    out = np.empty((len(x), x.shape[1] - len(kernel) + 1), x.dtype)
+    windows = sliding_window_view(x, len(matrix), axis=1)
+    frames = out[:, : out.shape[1] // _FRAME * _FRAME].reshape(len(x), -1, _FRAME)
+    np.matmul(windows[:, ::_FRAME].swapaxes(0, 1), matrix, out=frames.swapaxes(0, 1))
+    out[:, -_FRAME:] = windows[:, -1] @ matrix
+    return out
+
+
 def convolve(x: np.ndarray, kernel: np.ndarray) -> np.ndarray:
     """Convolve, keeping only the samples that the whole kernel has seen."""
     n_out = x.shape[-1] - len(kernel) + 1
+    if x.size >= _MANY_ROWS * x.shape[-1] and len(kernel) <= 256 and n_out >= _FRAME:
+        return _convolve_as_product(x.reshape(-1, x.shape[-1]), kernel).reshape(*x.shape[:-1], -1)
     if len(kernel) <= 64 or n_out <= 512:
         rows = [np.convolve(row, kernel, "valid") for row in x.reshape(-1, x.shape[-1])]
         return np.reshape(rows, (*x.shape[:-1], n_out))
@@ -87,6 +104,12 @@ def convolve_every(x: np.ndarray, kernel: np.ndarray, step: int) -> np.ndarray:
         for k in range(OUTPUTS_AT_ONCE):
             out[first : first + group, :, k] = total[:, k]
     return out.reshape(len(x), n_frames * OUTPUTS_AT_ONCE)[:, :n_out]
+
+
+def gaussian_smoothed(x: np.ndarray, sd: float, reach: int) -> np.ndarray:
+    """Average under a Gaussian, losing ``reach`` samples at each end."""
+    kernel = signal.windows.gaussian(2 * reach + 1, sd)
+    return convolve(x, kernel / kernel.sum())
 
 
 def smooth(x: np.ndarray, half: int) -> np.ndarray:
@@ -128,9 +151,19 @@ def interpolate(x: np.ndarray, factor: int, margin: int = RESAMPLING_MARGIN) -> 
     return (windows @ phases[::-1].copy()).reshape(len(x), -1)
 
 
+def resampled(
+    x: np.ndarray, times: np.ndarray, new_times: np.ndarray, rows: Any = slice(None)
+) -> np.ndarray:
+    """Join the samples of some rows by straight lines, and read those at ``new_times``."""
+    first, last = np.searchsorted(times, [new_times.min(), new_times.max()])
+    near, new_times = slice(max(0, first - 1), last + 1), new_times.astype(float)
+    return np.array([np.interp(new_times, times[near], row) for row in x[rows, near]])
+
+
 def runs(mask: np.ndarray) -> np.ndarray:
     """Return [start, stop) of each run of True, as shape (n_runs, 2)."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    padded = np.concatenate([[False], mask, [False]])
+    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
 
 
 def mutual_information(x: np.ndarray, y: np.ndarray, bins: int = 32) -> np.ndarray:

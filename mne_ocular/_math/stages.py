@@ -44,6 +44,24 @@ def chain(*stages: Stage) -> Stage:
     return run
 
 
+class Playback:
+    """A stage whose output is known beforehand, so that nothing need be read to feed it.
+
+    ``samples`` gives the output from one sample to another.
+    """
+
+    def __init__(self, samples: Callable[[int, int], np.ndarray]) -> None:
+        self._samples, self._done = samples, 0
+
+    def take(self, count: int) -> np.ndarray:
+        """Return the next samples."""
+        self._done += count
+        return self._samples(self._done - count, self._done)
+
+    def __call__(self, block: np.ndarray, last: bool) -> np.ndarray:
+        return self.take(block.shape[-1])
+
+
 class Sum:
     """Add the outputs of stages that share an input and may lag by different amounts."""
 

@@ -15,6 +15,7 @@ LEAST_TREND_CHUNKS = 16  # fewer have a constant for a trend
 WANDER_CHUNKS = 12  # over which a level must hold, to be an offset and no eye movement
 _DRIFT_HZ = 0.15
 _DRIFT_RATIO = 1.5  # slow wander over everything faster, above which a recording drifts
+_DRIFT_FILTER = signal.butter(3, _DRIFT_HZ, fs=1 / CHUNK_SECONDS, output="sos")
 
 # read(epoch, start, stop) gives the samples of the surveyed channels.
 Reader = Callable[[int, int, int], np.ndarray]
@@ -27,9 +28,10 @@ def trend_of(means: np.ndarray) -> np.ndarray:
         return np.repeat(np.median(means, axis=1, keepdims=True), count, axis=1)
     # The polynomial follows the slope at the ends, where a mirrored filter cannot.
     rough = signal.savgol_filter(means, min(61, count - 1) | 1, 2 if count > 60 else 1)
-    sos = signal.butter(3, _DRIFT_HZ, fs=1 / CHUNK_SECONDS, output="sos")
     rest = means - rough
-    return rough + signal.sosfiltfilt(sos, rest, padtype="even", padlen=min(60, count - 1))
+    return rough + signal.sosfiltfilt(
+        _DRIFT_FILTER, rest, padtype="even", padlen=min(60, count - 1)
+    )
 
 
 @dataclass(frozen=True)
@@ -125,7 +127,9 @@ def thirds(starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
 def slopes_of(sums: np.ndarray, edges: np.ndarray) -> np.ndarray:
     """Turn the sums (signals, chunks, 3) over the :func:`thirds` into the survey's slopes."""
     lengths = np.diff(edges)
-    slopes = np.diff(sums / np.maximum(lengths, 1)).astype(np.float32)
+    means, slopes = sums / np.maximum(lengths, 1), np.empty((*sums.shape[:2], 2), np.float32)
+    for k in range(2):
+        slopes[..., k] = means[..., k + 1] - means[..., k]
     slopes[:, lengths.min(axis=1) == 0] = 0
     return slopes
 
@@ -151,7 +155,7 @@ def take_survey(
                 edges = thirds(starts, stops)
                 sums = np.add.reduceat(x, edges[:, :3].ravel(), axis=1).reshape(len(x), -1, 3)
                 sums[:, np.diff(edges) == 0] = 0
-                means.append(sums.sum(axis=2) / (stops - starts))
+                means.append(sums @ np.ones(3) / (stops - starts))
                 slopes.append(slopes_of(sums, edges))
             bounds.append(np.broadcast_arrays(epoch, start + starts, start + stops, index))
     return Survey(np.hstack(bounds).T, np.hstack(means), np.hstack(ranges), np.hstack(slopes))

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._math.eyes.bands import working_factor
 from .._math.eyes.events import Event, haar_edges
-from .._recording.annotations import first_times
+from .._recording.annotations import count_times, first_times
 from .._recording.recording import Recording
 from .activity import LEAST_SECONDS, EyeActivity, find_eyes
 
@@ -26,7 +26,7 @@ def to_annotations(events: list[Event], recording: Recording) -> mne.Annotations
     labels = [event.kind for event in events]
     if isinstance(inst, mne.io.BaseRaw):
         return annotations_at(inst, bounds, labels)
-    starts = bounds[0] * len(inst.times) + bounds[1]
+    starts = bounds[0] * count_times(inst) + bounds[1]
     return mne.Annotations(
         starts / recording.sfreq, (bounds[2] - bounds[1]) / recording.sfreq, labels
     )

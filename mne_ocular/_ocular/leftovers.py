@@ -9,7 +9,7 @@ from .._channels.references import Scalp
 from .._math.deflections import Train, find_trains, in_a_row, near
 from .._math.dsp import projected
 from .._math.survey import slopes_of, thirds
-from .._recording.annotations import is_kept
+from .._recording.annotations import count_times, is_kept
 from .._recording.recording import Recording
 from .._text.messages import listed
 
@@ -57,7 +57,7 @@ class Leftovers:
         self._weights[:, self._picks] = [*(train.weights for train in self._trains), frontal]
         epochs, starts, stops, _ = self._survey.bounds.T
         # Samples are counted as if the epochs were laid end to end.
-        self._edges = thirds(starts, stops) + epochs[:, None] * len(recording.inst.times)
+        self._edges = thirds(starts, stops) + epochs[:, None] * count_times(recording.inst)
         self._starts, self._stops = self._edges[:, :3].ravel(), self._edges[:, 1:].ravel()
         self._sums = np.zeros((len(self._weights), len(self._starts)))
 
@@ -65,7 +65,7 @@ class Leftovers:
         """Take note of what is removed from the targets, from one sample on."""
         if not self._trains:
             return
-        first, count = epoch * len(self._recording.inst.times) + start, artifact.shape[1]
+        first, count = epoch * count_times(self._recording.inst) + start, artifact.shape[1]
         inside = slice(
             np.searchsorted(self._stops, first), np.searchsorted(self._starts, first + count)
         )

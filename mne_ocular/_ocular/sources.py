@@ -20,11 +20,11 @@ from .._math.averages.bias import (
 )
 from .._math.averages.fixed import FixedFilter
 from .._math.averages.trials import Averager, Condition
-from .._math.dsp import interpolate
+from .._math.dsp import interpolate, resampled
 from .._math.eyes import constants as c
 from .._math.eyes.bands import working_factor
 from .._math.eyes.model import EyeModel
-from .._math.stages import Stage
+from .._math.stages import Playback, Stage
 from .._math.survey import CHUNK_SECONDS, LEAST_TREND_CHUNKS, Survey, trend_of
 from .._recording.recording import Recording
 from .._recording.segments import Segment
@@ -59,24 +59,20 @@ def bias_filters_for(recording: Recording, activity: EyeActivity) -> BiasFilters
     )
 
 
-def _resampled(x: np.ndarray, times: np.ndarray, new_times: np.ndarray) -> np.ndarray:
-    return np.array([np.interp(new_times, times, row) for row in x])
-
-
 def _add_held_gaze(
     x: np.ndarray, eyes: EyeModel, fixed: FixedFilter, segment: Segment, part: Survey, factor: int
 ) -> Trend | None:
     """Add the slowest band to a segment's estimate.
 
-    Return what the channels' baseline then still holds that could follow a task, if anything.
+    Return what the channels' baseline then still holds, if the segment is long enough.
     """
     if len(part.knots) < LEAST_TREND_CHUNKS:
         return None
     times = np.arange(segment.start, segment.stop, factor)
-    slow = _resampled(uniform_filter1d(x, round(CHUNK_SECONDS * c.RATE)), times, part.knots)
+    slow = resampled(uniform_filter1d(x, round(CHUNK_SECONDS * c.RATE)), times, part.knots)
     gaze = held_gaze(fixed, eyes.patterns, trend_of(part.means - eyes.patterns @ slow), x)
-    x += _resampled(gaze, part.knots, times)
-    return part.knots, within_trials(segment.baseline - eyes.patterns @ gaze)
+    x += resampled(gaze, part.knots, times)
+    return part.knots, segment.baseline - eyes.patterns @ gaze
 
 
 def _conditions(recording: Recording, task_events: Any, n_averaged: float) -> list[Condition]:
@@ -94,14 +90,17 @@ def _conditions(recording: Recording, task_events: Any, n_averaged: float) -> li
 def _averaged(
     recording: Recording, trends: list[Trend | None], filters: np.ndarray, averager: Averager
 ) -> np.ndarray:
-    """Feed the centred channels and their ``trends`` to an averager, and return them filtered."""
+    """Feed the channels to an averager, and return them filtered.
+
+    They are centred, but for the part of their ``trends`` that could follow a task.
+    """
     factor, done, components = working_factor(recording.sfreq), 0, []
     for segment, trend in zip(recording.segments, trends):
-        first = done
+        first, following = done, None if trend is None else (trend[0], within_trials(trend[1]))
         for block, _ in recording.blocks(segment, factor=factor, margin=c.INTERPOLATION_REACH):
-            if trend is not None:
+            if following is not None:
                 times = segment.start + factor * (done - first + np.arange(block.shape[1]))
-                block += _resampled(trend[1], trend[0], times)
+                block += resampled(following[1], following[0], times)
             averager.add(done, block)
             components.append(filters @ block)
             done += block.shape[1]
@@ -157,13 +156,7 @@ def artifact_stages(
     patterns = np.ascontiguousarray(patterns)
 
     def stage(x: np.ndarray) -> Stage:
-        x, done = padded(x), 0
-
-        def artifact(block: np.ndarray, last: bool) -> np.ndarray:
-            nonlocal done
-            done += block.shape[1]
-            return patterns @ at_full_rate(x, factor, done - block.shape[1], done)
-
-        return artifact
+        x = padded(x)
+        return Playback(lambda start, stop: patterns @ at_full_rate(x, factor, start, stop))
 
     return map(stage, signals)

@@ -9,6 +9,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from .._math.eyes.bands import working_factor
 from .._math.eyes.events import Event
+from .._recording.annotations import count_times
 from .._recording.recording import Recording
 from .activity import EyeActivity
 from .event_sizes import measure_events
@@ -60,10 +61,10 @@ class _Timeline:
             events = activity.events + activity.closures
             for event, (epoch, start, stop) in zip(events, bounds_of(events, recording).T):
                 if event.kind in self.spans:
-                    self.spans[event.kind].append(epoch * len(inst.times) + np.r_[start, stop])
+                    self.spans[event.kind].append(epoch * count_times(inst) + np.r_[start, stop])
             for k, segment in enumerate(recording.segments):
                 own = np.arange(segment.start, segment.stop, self.factor)
-                times.append(segment.epoch * len(inst.times) + own)
+                times.append(segment.epoch * count_times(inst) + own)
                 values.append(self._traces(recording, activity, k, len(own)))
         order = np.argsort(np.hstack(times), kind="stable")
         self.times, (self.sideways, self.power) = (

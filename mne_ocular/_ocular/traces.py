@@ -12,7 +12,7 @@ from .._channels.references import References
 from .._math.eyes.bands import working_factor
 from .._math.eyes.model import EyeModel
 from .._recording.recording import Recording
-from .._recording.segments import Segment
+from .._recording.segments import Block, Segment
 from .sources import at_full_rate, padded
 
 
@@ -66,6 +66,19 @@ class TracedRecording(Recording):
         k = bisect_right(wholes, (segment.epoch, start), key=lambda s: (s.epoch, s.start)) - 1
         offset = wholes[k].start
         return np.vstack([x, at_full_rate(self.signals[k], factor, start - offset, stop - offset)])
+
+    def read_decimated(
+        self,
+        segment: Segment,
+        block: Block,
+        factor: int,
+        picks: Any = slice(None),
+        centred: bool = True,
+        kept: int = 0,
+    ) -> np.ndarray:
+        """Decimate what :meth:`read` gives."""
+        x = self.read(segment, block.first, block.last, picks=picks, centred=centred)
+        return block.decimate(x, factor, kept)
 
 
 def with_traces(

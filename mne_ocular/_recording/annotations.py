@@ -39,6 +39,11 @@ def is_boundary(label: str) -> bool:
     return label.upper().startswith(("EDGE", "NEW SEGMENT")) or label == "boundary"
 
 
+def count_times(inst: Any) -> int:
+    """Return the samples in an epoch, without making a Raw compute all its times."""
+    return int(inst.n_times) if isinstance(inst, mne.io.BaseRaw) else len(inst.times)
+
+
 def count_epochs(inst: Any) -> int:
     """Return the number of epochs, which is one for Raw and Evoked."""
     return len(inst.events) if isinstance(inst, mne.BaseEpochs) else 1
@@ -55,7 +60,7 @@ def read_spans(inst: Any, *kinds: Callable[[str], bool]) -> list[MarkedSpan]:
     """Return the annotations of some kinds that fall within the data."""
     if not (annotations := getattr(inst, "annotations", None)):
         return []
-    spans, firsts, n_times = [], first_times(inst), len(inst.times)
+    spans, firsts, n_times = [], first_times(inst), count_times(inst)
     for onset, duration, label, names in zip(
         annotations.onset, annotations.duration, annotations.description, annotations.ch_names
     ):
@@ -83,7 +88,7 @@ def usable_spans(
             gaps.append(bad.span)
         elif bad.span[2] > bad.span[1]:
             partial += [(k, bad.span) for k, name in enumerate(channels) if name in bad.names]
-    whole = [(epoch, 0, len(inst.times)) for epoch in range(count_epochs(inst))]
+    whole = [(epoch, 0, count_times(inst)) for epoch in range(count_epochs(inst))]
     return without(whole, gaps), partial
 
 

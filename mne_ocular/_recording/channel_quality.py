@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import partial
 
 import mne
 import numpy as np
@@ -129,7 +130,7 @@ def find_channel_faults(
         return faults
     test = ChannelTest(ranges, is_peer, is_other, info["sfreq"])
     is_faulty = np.zeros(own.ranges.shape, bool)
-    for fault in find_faults(own, lambda *span: stored(*span)[picks], test):
+    for fault in find_faults(own, partial(stored, picks=picks), test):
         faults.spans[names[fault.channel]] += own.chunks(slice(fault.start, fault.stop)).spans()
         faults.kinds.setdefault(names[fault.channel], fault.kind)
         is_faulty[fault.channel, fault.start : fault.stop] = True

@@ -39,11 +39,11 @@ class GoodSamples:
         _, epochs, starts, stops = self.bad.T
         return self.bad[(epochs == epoch) & (starts < stop) & (stops > start)]
 
-    def with_nan(self, epoch: int, start: int, stop: int) -> np.ndarray:
+    def with_nan(self, epoch: int, start: int, stop: int, step: int = 1) -> np.ndarray:
         """Return a copy of some samples, with NaN in place of the bad ones."""
-        x = np.array(self.read(epoch, start, stop))
+        x = np.array(self.read(epoch, start, stop)[:, ::step])
         for channel, _, first, last in self.bad_within(epoch, start, stop):
-            x[channel, max(0, first - start) : last - start] = np.nan
+            x[channel, max(0, -((start - first) // step)) : -((start - last) // step)] = np.nan
         return x
 
     def covariance(self, wanted: Sequence[tuple[int, int]] = ()) -> np.ndarray:
@@ -63,12 +63,15 @@ class GoodSamples:
             chosen |= (epochs == epoch) & (starts <= sample) & (sample < stops)
         sums, counts = [], []
         for k in np.flatnonzero(chosen):
-            x = self.with_nan(*pieces[k])[:, ::step]
-            is_good = np.isfinite(x)
-            x, good = np.where(is_good, x, 0), is_good.astype(float)
-            x -= good * (x.sum(axis=1) / np.maximum(good.sum(axis=1), 1))[:, None]
+            x = self.with_nan(*pieces[k], step=step)
+            if (is_good := np.isfinite(x)).all():
+                x -= x.mean(axis=1, keepdims=True)
+                counts.append(np.full((len(x), len(x)), float(x.shape[1])))
+            else:
+                x, good = np.where(is_good, x, 0), is_good.astype(float)
+                x -= good * (x.sum(axis=1) / np.maximum(good.sum(axis=1), 1))[:, None]
+                counts.append(good @ good.T)
             sums.append(x @ x.T)
-            counts.append(good @ good.T)
         # Pieces with bad samples or glitches count for little, unless there are no others.
         powers, whole = np.trace(sums, axis1=1, axis2=2), np.all(counts, axis=(1, 2))
         weights = np.where(whole, 1, 1e-6) / np.maximum(powers / (10 * np.median(powers) or 1), 1)

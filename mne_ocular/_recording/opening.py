@@ -21,7 +21,7 @@ from .._channels.references import (
 from .._math.faults.channels import DEAD
 from .._math.survey import CHUNK_SECONDS, LEAST_TREND_CHUNKS, Survey
 from .._text.messages import counted, ignoring_warnings, listed, logger, warn
-from .annotations import count_epochs
+from .annotations import count_epochs, count_times
 from .channel_quality import ChannelFaults, describe_faults, find_channel_faults, warn_of_unusable
 from .eog_filter import eeg_kernel, explains_more, is_highpass
 from .eye_moments import eye_moments
@@ -198,7 +198,7 @@ def _assemble(
 ) -> Recording:
     """Make the layout, and the segments with the baseline that is taken off when they are read."""
     inst, info, types = stored.inst, stored.inst.info, channel_types(stored)
-    if bad := len(inst.times) * count_epochs(inst) - sum(b - a for _, a, b in stored.spans):
+    if bad := count_times(inst) * count_epochs(inst) - sum(b - a for _, a, b in stored.spans):
         logger.info(f"{bad / info['sfreq']:.1f} s in BAD spans are skipped and left unchanged")
     has_steps = False
     if not keeps_glitches:

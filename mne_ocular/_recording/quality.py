@@ -71,7 +71,5 @@ def non_ocular_spans(stored: StoredData, survey: Survey) -> list[Span]:
     head = locate(stored.inst.info, stored.names, channel_types(stored))
     if len(picks := np.flatnonzero(head.located)) < ENOUGH_POSITIONS:
         return []
-    non_ocular = find_non_ocular(
-        survey.pick(picks), lambda *span: stored(*span)[picks], head.span()
-    )
+    non_ocular = find_non_ocular(survey.pick(picks), lambda *span: stored(*span)[picks], head.span)
     return survey.chunks(non_ocular).spans()

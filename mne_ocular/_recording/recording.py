@@ -10,14 +10,14 @@ import numpy as np
 from .._channels.layout import Layout
 from .._channels.references import Scalp
 from .._math.deflections import in_a_row, peaks_of
-from .._math.dsp import OUTPUTS_AT_ONCE, RESAMPLING_MARGIN, decimate, projected
+from .._math.dsp import OUTPUTS_AT_ONCE, RESAMPLING_MARGIN, projected
 from .._math.runs import Runs
-from .._math.stages import Stage, chain, decimating, mixing
+from .._math.stages import Playback, Stage, chain, decimating, mixing
 from .._math.survey import Survey
 from .eog_filter import apply_kernel
 from .eye_moments import eye_moments
 from .quality import non_ocular_spans
-from .segments import Segment, Span, overlapping, spread_sample, without
+from .segments import Block, Segment, Span, overlapping, spread_sample, without
 from .stored import StoredData
 
 _SAMPLE_SECONDS, _SAMPLE_VALUES = 300.0, 2**24  # the most that a fit sees
@@ -138,7 +138,7 @@ class Recording:
         data = self.stored(segment.epoch, start, stop, picks)
         if not centred:
             return np.array(data, order="C")
-        baseline = segment.baseline_at(start, stop, picks)
+        baseline = segment.baseline_at(np.arange(start, stop), picks)
         out = np.subtract(data, baseline, order="C")
         asked = np.arange(len(self.layout.channels))[picks]
         if self.eog_kernel is not None and (is_eog := np.isin(asked, self.eog_picks)).any():
@@ -147,6 +147,34 @@ class Recording:
             eog = self.stored(segment.epoch, first, last, asked[is_eog])
             eog = apply_kernel(eog, self.eog_kernel, start - first, last - stop)
             out[is_eog] = eog - baseline[is_eog]
+        return out
+
+    def read_decimated(
+        self,
+        segment: Segment,
+        block: Block,
+        factor: int,
+        picks: Any = slice(None),
+        centred: bool = True,
+        kept: int = 0,
+    ) -> np.ndarray:
+        """Return a block at a lower rate, with ``kept`` new samples of its margins.
+
+        It is centred afterwards, which spares a copy at the full rate.
+        """
+        out = block.decimate(
+            self.stored(segment.epoch, block.first, block.last, picks), factor, kept
+        )
+        if not centred:
+            return out
+        times = block.start + factor * np.arange(-kept, out.shape[1] - kept)
+        # Margins beyond the ends are mirror images, and so must their baseline be.
+        times = block.first + np.abs(times - block.first)
+        out = out - segment.baseline_at(block.last - 1 - np.abs(block.last - 1 - times), picks)
+        asked = np.arange(len(self.layout.channels))[picks]
+        if self.eog_kernel is not None and (is_eog := np.isin(asked, self.eog_picks)).any():
+            eog = self.read(segment, block.first, block.last, picks=asked[is_eog])
+            out[is_eog] = block.decimate(eog, factor, kept)
         return out
 
     def blocks(
@@ -169,19 +197,23 @@ class Recording:
             frame = OUTPUTS_AT_ONCE * factor
             size, reach = max(1, size // frame) * frame, margin * factor
         for part in overlapping(start, stop, size, reach):
-            x = self.read(segment, part.first, part.last, **options)
             if factor > 1:
-                x = decimate(part.mirrored(x, factor), factor, margin)
-            yield x, part.stop == stop
+                yield self.read_decimated(segment, part, factor, **options), part.stop == stop
+            else:
+                yield self.read(segment, part.start, part.stop, **options), part.stop == stop
 
     def decimated(self, span: Span, factor: int, **options: Any) -> np.ndarray:
         """Return the :meth:`blocks` of a span (segment number, start, stop), end to end."""
         blocks = self.blocks(self.segments[span[0]], *span[1:], factor=factor, **options)
         return np.hstack([block for block, _ in blocks])
 
-    def run(self, stage: Stage, *part: Any, **options: Any) -> Iterator[np.ndarray]:
+    def run(self, stage: Stage, segment: Segment, **options: Any) -> Iterator[np.ndarray]:
         """Feed the :meth:`blocks` of a segment through a stage."""
-        for block, last in self.blocks(*part, **options):
+        if isinstance(stage, Playback):
+            for part in overlapping(segment.start, segment.stop, self.stored.block_size, 0):
+                yield stage.take(part.stop - part.start)
+            return
+        for block, last in self.blocks(segment, **options):
             if (out := stage(block, last)) is not None:
                 yield out
 

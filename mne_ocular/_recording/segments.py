@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._math.dsp import reflect
+from .._math.dsp import decimate, reflect, resampled
 from .._math.survey import Survey
 
 Span = tuple[int, int, int]
@@ -31,13 +31,11 @@ class Segment:
         """The epoch, the start and the stop."""
         return self.epoch, self.start, self.stop
 
-    def baseline_at(self, start: int, stop: int, picks: Any) -> np.ndarray:
-        """Return some channels' baseline at each sample, or as one column if it is constant."""
+    def baseline_at(self, times: np.ndarray, picks: Any) -> np.ndarray:
+        """Return some channels' baseline at some samples, or as one column if it is constant."""
         if len(self.knots) == 1:
             return self.baseline[picks]
-        first, last = np.searchsorted(self.knots, [start, stop])
-        near, times = slice(max(0, first - 1), last + 1), np.arange(start, stop, dtype=float)
-        return np.array([np.interp(times, self.knots[near], b) for b in self.baseline[picks, near]])
+        return resampled(self.baseline, self.knots, times, picks)
 
 
 @dataclass(frozen=True)
@@ -53,11 +51,15 @@ class Block:
     last: int
     reach: int
 
-    def mirrored(self, x: np.ndarray, step: int = 1) -> np.ndarray:
-        """Complete the margins of what was read, and bring the block to a multiple of ``step``."""
+    def decimate(self, x: np.ndarray, factor: int, kept: int = 0) -> np.ndarray:
+        """Lower the rate of what was read. This uses up the margins, but for ``kept`` new samples.
+
+        Where the stretch ends, the margins are its mirror image.
+        """
         before = self.reach - (self.start - self.first)
-        after = self.reach - (self.last - self.stop) + (self.start - self.stop) % step
-        return reflect(x, before, after) if before or after else x
+        after = self.reach - (self.last - self.stop) + (self.start - self.stop) % factor
+        x = reflect(x, before, after) if before or after else x
+        return decimate(x, factor, self.reach // factor - kept)
 
 
 def overlapping(start: int, stop: int, size: int, reach: int) -> Iterator[Block]:

@@ -37,10 +37,10 @@ def check_room(raw: mne.io.BaseRaw) -> None:
         )
 
 
-def as_index(indices: Sequence[int]) -> slice | np.ndarray:
+def as_index(indices: list[int]) -> slice | np.ndarray:
     """Return a slice where the indices are consecutive, which spares a copy."""
-    consecutive = np.all(np.diff(indices) == 1)
-    return slice(indices[0], indices[-1] + 1) if consecutive else np.array(indices)
+    whole = range(indices[0], indices[-1] + 1)
+    return slice(whole.start, whole.stop) if list(whole) == indices else np.array(indices)
 
 
 class StoredData:

@@ -70,12 +70,12 @@ def _powers(recording: Recording, segment: Segment, estimate: Estimate) -> np.nd
     """Return the power of an estimate's last samples before and after it is taken away."""
     count = min(estimate.artifact.shape[1], max(2048, estimate.artifact.shape[1] // 4))
     picks = slice(recording.layout.n_targets)
-    before = recording.read(segment, estimate.stop - count, estimate.stop, picks=picks)
+    before = recording.stored(segment.epoch, estimate.stop - count, estimate.stop, picks)
     lag = max(1, round(CHUNK_SECONDS * recording.sfreq))
     step = max(1, lag // 16)  # more samples would add little
     before = before[:, ::step].copy()
     after = before - estimate.artifact[:, -count::step]
-    # An estimate may hold a slow gaze, which the centred data do not. Differences leave that out.
+    # Differences leave out the offsets and the drift, and any gaze that is held.
     before, after = (x[:, lag // step :] - x[:, : -(lag // step)] for x in (before, after))
     return np.array([np.vdot(before, before), np.vdot(after, after)])
 

@@ -10,7 +10,7 @@ import numpy as np
 from .._fixes import event_rate
 from .._math.averages.trials import Condition
 from .._math.eyes import constants as c
-from .annotations import first_times, is_boundary
+from .annotations import count_times, first_times, is_boundary
 from .recording import Recording
 from .segments import Span
 from .stored import StoredData
@@ -46,7 +46,7 @@ def lie_within(inst: Any, events: Any) -> bool:
     if events is None or events is False or isinstance(inst, mne.Evoked) or not len(events):
         return True
     times, firsts = np.array([at for _, at in _timed(inst, events)]), first_times(inst)
-    last = firsts.max() + len(inst.times) / inst.info["sfreq"]
+    last = firsts.max() + count_times(inst) / inst.info["sfreq"]
     return bool(np.any((times >= firsts.min()) & (times <= last)))
 
 
@@ -131,6 +131,6 @@ def conditions_of(
         first, last = c.AVERAGE_SECONDS[0], np.clip(gap, *c.AVERAGE_SECONDS[1:])
         lags = np.arange(round(first * rate), round(last * rate))
         if are_epochs:
-            lags = np.arange(-(-len(inst.times) // factor))
+            lags = np.arange(-(-count_times(inst) // factor))
         conditions.append(Condition(np.array(trials), lags, name, are_epochs))
     return conditions

@@ -11,6 +11,7 @@ import pandas as pd
 from .._files import write_text
 from .._ocular.activity import EyeActivity
 from .._ocular.tables import empty_event_table, event_table
+from .._recording.annotations import count_times
 from .._recording.recording import Recording
 from .._text.messages import counted, warn
 from ..methods.base.description import with_references
@@ -45,7 +46,7 @@ def write_events(
     if isinstance(inst, mne.io.BaseRaw) and inst.info["meas_date"] is not None:
         shift = -inst.first_time
     elif is_bids and "epoch" in table:  # the epochs lie end to end there
-        shift = table["epoch"] * len(inst.times) / recording.sfreq - inst.tmin
+        shift = table["epoch"] * count_times(inst) / recording.sfreq - inst.tmin
     table = table.assign(onset=table["onset"] + shift, peak=table["peak"] + shift)
     table = table.drop(columns="sample").replace("", np.nan)
     table = table.round(dict(onset=4, duration=4, peak=4, half_width=4, amplitude=9, speed=8))

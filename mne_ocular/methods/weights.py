@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .._recording.annotations import count_times
 from .._recording.recording import Recording
 from .._recording.segments import Segment
 from .._text.docs import fill
@@ -100,7 +101,7 @@ def weight_history(
     for segment in recording.segments:
         kept, seen = _follow(model, recording, segment, columns, decim)
         weights += kept
-        samples.append(segment.epoch * len(inst.times) + seen)
+        samples.append(segment.epoch * count_times(inst) + seen)
     if not weights:
         raise ValueError("The data are too short for the filter to adapt. Give a longer stretch.")
     return np.stack(weights, axis=-1), np.hstack(samples) / recording.sfreq

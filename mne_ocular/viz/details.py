@@ -11,7 +11,7 @@ from .._math.eyes.events import Event
 from .._math.survey import Reader
 from .._ocular.activity import EyeActivity
 from .._ocular.events import bounds_of
-from .._recording.annotations import count_epochs
+from .._recording.annotations import count_epochs, count_times
 from .._recording.recording import Recording
 from .._text.messages import counted
 from .overview import UNITS, info_for_a_map
@@ -78,9 +78,9 @@ def plot_events(recording: Recording, read: Reader, activity: EyeActivity) -> "F
     panels = figure.subplot_mosaic([["time"] * 3, ["blink", "sideways", "vertical"]])
     events, inst = activity.events + activity.closures, recording.inst
     epochs, starts, stops = bounds_of(events, recording)
-    onsets = (epochs * len(inst.times) + starts) / recording.sfreq
+    onsets = (epochs * count_times(inst) + starts) / recording.sfreq
     total, kinds = (
-        count_epochs(inst) * len(inst.times) / recording.sfreq,
+        count_epochs(inst) * count_times(inst) / recording.sfreq,
         np.array([e.kind for e in events]),
     )
     labels = []

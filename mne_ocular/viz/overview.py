@@ -14,6 +14,7 @@ from .._assessment.verdict import Verdict
 from .._assessment.versions import usable_samples, version_of
 from .._channels.names import standard_names, template
 from .._math.survey import Reader
+from .._recording.annotations import count_times
 from .._recording.recording import Recording
 from .._recording.stored import check_instance
 from .._text.messages import showing_progress
@@ -35,7 +36,7 @@ def excerpt(inst: Any) -> Any:
     check_instance(inst)
     if isinstance(inst, mne.BaseEpochs):
         return inst[
-            : max(1, int(_EXCERPT_SECONDS * inst.info["sfreq"] / len(inst.times)))
+            : max(1, int(_EXCERPT_SECONDS * inst.info["sfreq"] / count_times(inst)))
         ].load_data()
     count = round(_EXCERPT_SECONDS * inst.info["sfreq"])
     if isinstance(inst, mne.Evoked) or (inst.preload and inst.n_times <= count):
@@ -88,7 +89,7 @@ def _traces(
     """Draw ten seconds."""
     count = min(round(_TRACE_SECONDS * recording.sfreq), pair.shape[-1])
     start, why = _stretch(pair[:, 0], count, middle)
-    length = len(recording.inst.times)
+    length = count_times(recording.inst)
     samples = np.hstack([s.epoch * length + np.arange(s.start, s.stop) for s in recording.segments])
     times = samples[start : start + count] / recording.sfreq
     if isinstance(recording.inst, mne.Evoked):

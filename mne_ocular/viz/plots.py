@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._recording.annotations import count_times
 from .._text.docs import fill
 from ..methods.weights import probe_of, weight_history
 from .style import AFTER, BEFORE, NEUTRAL, finish, line_style, new_figure, plain, say
@@ -122,7 +123,7 @@ def plot_weights(model: Any, inst: Any, channel: str | None = None, show: bool =
     >>> figure = mo.viz.plot_weights(model, raw, "Fp1", show=False)
     """
     model._check_fitted()
-    probe, n_times = probe_of(model), len(inst.times) * len(getattr(inst, "events", [0]))
+    probe, n_times = probe_of(model), count_times(inst) * len(getattr(inst, "events", [0]))
     weights, times = weight_history(model, inst, channel, decim=max(1, n_times // _MOST_POINTS))
     gains = weights.reshape(len(probe.inputs), -1, *weights.shape[1:]).sum(axis=1)
     index = np.argmax(np.abs(gains).mean(axis=(0, 2)))

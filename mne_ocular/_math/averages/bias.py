@@ -14,7 +14,7 @@ from scipy import sparse
 from scipy.ndimage import gaussian_filter1d
 from scipy.sparse.linalg import lsqr
 
-from ..dsp import trim
+from ..dsp import gaussian_smoothed
 from ..eyes import constants as c
 from ..eyes.evidence import ramp
 from ..eyes.model import EyeModel
@@ -76,7 +76,7 @@ def within_trials(trend: np.ndarray) -> np.ndarray:
     sd = c.SLOWEST_TASK_SECONDS / CHUNK_SECONDS
     # An odd mirror keeps a steady drift out at the ends too.
     padded = np.pad(trend, [(0, 0), (reach := round(4 * sd), reach)], "reflect", reflect_type="odd")
-    return trend - trim(gaussian_filter1d(padded, sd), reach)
+    return trend - gaussian_smoothed(padded, sd, reach)
 
 
 def _trust(

@@ -1,6 +1,6 @@
 """Blinks and saccades: from the network's odds, or from the edges of a reference trace."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
@@ -28,9 +28,8 @@ class Event:
 
     def scaled(self, factor: int) -> "Event":
         """Count the times in samples of a rate ``factor`` times as high."""
-        return replace(
-            self, start=self.start * factor, stop=self.stop * factor, peak=self.peak * factor
-        )
+        times = self.start * factor, self.stop * factor, self.peak * factor
+        return Event(self.kind, self.piece, *times, self.direction, self.size)
 
 
 def mask(events: list[Event], lengths: list[int], margin: float = 0) -> list[np.ndarray]:
@@ -57,6 +56,15 @@ def blink_weights(patterns: np.ndarray, blink_odds: np.ndarray) -> np.ndarray:
     return patterns[row] / pattern[row]
 
 
+def _tops(y: np.ndarray) -> list[int]:
+    """Return the peaks within a run of blinks, or else its highest sample."""
+    rises = y[1:] > y[:-1]
+    if not (rises[:-1] < rises[1:]).any():  # it has no valley
+        return [int(y.argmax())]
+    peaks = find_peaks(y, prominence=0.4 * np.ptp(y), distance=BLINK_GAP)[0].tolist()
+    return peaks or [int(y.argmax())]
+
+
 def find_events(piece: int, out: np.ndarray, weights: np.ndarray) -> list[Event]:
     """Return the events of an estimate in time order. ``weights`` make the trace of the blinks."""
     signals, _, blink_odds, saccade_odds = out
@@ -64,8 +72,7 @@ def find_events(piece: int, out: np.ndarray, weights: np.ndarray) -> list[Event]
     for _, start, stop in _likely(blink_odds, BLINK_ODDS):
         y = trace[start:stop]
         # Blinks may follow one another without a rest.
-        peaks = find_peaks(y, prominence=0.4 * np.ptp(y), distance=BLINK_GAP)[0].tolist()
-        peaks = peaks or [int(y.argmax())]
+        peaks = _tops(y)
         edges = [0, *(a + int(y[a:b].argmin()) for a, b in zip(peaks, peaks[1:])), len(y)]
         for first, last, peak in zip(edges, edges[1:], peaks):
             at = start + peak

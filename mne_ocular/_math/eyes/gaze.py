@@ -10,6 +10,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import find_peaks
 
+from ..quantiles import median
 from . import constants as c
 from .events import Event
 
@@ -32,8 +33,8 @@ def steps_of(x: np.ndarray, least: float) -> list[tuple[int, float]]:
     for sign in (1, -1):
         for at in find_peaks(sign * near, least, distance=_EVENT_GAP, prominence=least / 2)[0]:
             around = slice(max(0, at - c.STEP_GAP), at + c.STEP_GAP + 1)
-            is_quick = np.max(sign * slope[around]) > 0.1 * abs(near[at])
-            if is_quick and far[at] / near[at] > c.LASTING:
+            lasts = far[at] / near[at] > c.LASTING
+            if lasts and (sign * slope[around]).max() > 0.1 * abs(near[at]):
                 steps.append((around.start + int(np.argmax(sign * slope[around])), near[at]))
     return sorted(steps)
 
@@ -47,7 +48,7 @@ def _covered(spans: list[tuple[float, float]], margin: int, count: int) -> np.nd
 
 
 def _usual_level(x: np.ndarray, at: int) -> float:
-    return float(np.median(x[max(0, at - c.BASELINE_REACH) : at + c.BASELINE_REACH]))
+    return float(median(x[max(0, at - c.BASELINE_REACH) : at + c.BASELINE_REACH]))
 
 
 def _is_rebound(x: np.ndarray, start: int, rise: float) -> bool:
@@ -65,12 +66,13 @@ def _closings(x: np.ndarray, least: float) -> list[tuple[int, int, float]]:
             start -= 1
         while stop < min(len(x) - 1, at + 32) and slope[stop + 1] > 0.12 * slope[at]:
             stop += 1
-        # A high-pass without phase shift digs a dip before the rise, which counts for half.
-        before = (x[start] + np.median(x[max(0, start - 24) : start + 1])) / 2
         rise, held = x[stop] - x[start], x[stop : stop + c.CLOSURE_HOLD]
+        if rise <= least or slope[at] >= c.CLOSING_SLOPE * rise:
+            continue
+        # A high-pass without phase shift digs a dip before the rise, which counts for half.
+        before = (x[start] + float(median(x[max(0, start - 24) : start + 1]))) / 2
         stays = len(held) == c.CLOSURE_HOLD and held.min() - before > c.STILL_CLOSED * rise
-        is_slow = slope[at] < c.CLOSING_SLOPE * rise
-        if rise > least and stays and is_slow and not _is_rebound(x, start, rise):
+        if stays and not _is_rebound(x, start, rise):
             closings.append((start, stop, rise))
     return closings
 

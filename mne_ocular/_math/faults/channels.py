@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.ndimage import median_filter
+from scipy.ndimage import uniform_filter1d
 
 from ..dsp import correlate_rows, decimate, kurtosis, reflect, robust_sd, runs
 from ..quantiles import median, quantile
@@ -92,7 +92,7 @@ class ChannelTest:
         if (n_chunks := x.shape[1] // 8) < 2:
             return False
         ranges = np.ptp(x[:, : 8 * n_chunks].T.reshape(n_chunks, 8, -1).copy(), axis=1).T
-        size = np.median(self.sizes(ranges)[channel])
+        size = float(median(self.sizes(ranges)[channel]))
         # Bursts of alpha and lulls are short, so a short fault must be the more extreme.
         strictness = np.sqrt(max(1, _LONGEST_BURST / lasted))
         if kind == DEAD:
@@ -140,9 +140,9 @@ def _windows(survey: Survey, start: int, stop: int) -> list[tuple[int, int, int]
     return spans[:: 1 + len(spans) // _MOST_WINDOWS]
 
 
-def _stretches(marked: np.ndarray, kind: str) -> np.ndarray:
-    """Return the start and the stop of each stretch in which a channel is mostly suspect."""
-    return runs(median_filter(marked, 3 if kind == DEAD else 11, mode="nearest"))
+def _stretches(marked: np.ndarray, width: int) -> np.ndarray:
+    """Return the start and the stop of each stretch in which most chunks nearby are marked."""
+    return runs(uniform_filter1d(marked.astype(float), width, mode="nearest") > 0.5)
 
 
 def _joined(faults: list[Fault], n_chunks: int) -> list[Fault]:
@@ -170,7 +170,7 @@ def _shows_eyes(means: np.ndarray, channel: int, test: ChannelTest) -> bool:
 
 def _continued(faults: list[Fault], sizes: np.ndarray) -> list[Fault]:
     """Follow a channel's noise for as long as it stays large, even if below the test's limit."""
-    stretches = runs(median_filter(sizes > _STILL_LARGE, _LONGEST_LULL + 1, mode="nearest"))
+    stretches = _stretches(sizes > _STILL_LARGE, _LONGEST_LULL + 1)
     return [
         replace(fault, start=start, stop=stop)
         for start, stop in stretches.tolist()
@@ -189,7 +189,7 @@ def find_faults(survey: Survey, read: Reader, test: ChannelTest) -> list[Fault]:
     for kind, marked in suspects.items():
         for channel in np.flatnonzero(marked.sum(axis=1) >= DEAD_CHUNKS).tolist():
             own = []
-            for start, stop in _stretches(marked[channel], kind).tolist():
+            for start, stop in _stretches(marked[channel], 3 if kind == DEAD else 11).tolist():
                 if stop - start < test.duration(channel, kind):
                     continue
                 windows = _windows(survey, start, stop)

@@ -55,8 +55,9 @@ class Head:
         """The head model's covariance. It is zero for channels without a position."""
         return self.leads @ scalp_covariance(self.positions) @ self.leads.T
 
+    @cached_property
     def span(self) -> np.ndarray:
-        """Return orthonormal patterns (located channels, n) for the eyes and the reference."""
+        """Orthonormal patterns (located channels, n) for the eyes and the reference."""
         fields = mean_eye_fields(self.positions)
         patterns = np.c_[self.leads @ fields.T, self.common][self.located]
         return orth(_unit(patterns.T).T, 1e-6)
@@ -67,8 +68,8 @@ class Head:
         return x - np.outer(common, common @ x) / (common @ common or 1)
 
     def split(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return what located channels hold inside :meth:`span` and outside, less the reference."""
-        x, span = self.referenced(x), self.span()
+        """Return what located channels hold inside ``span`` and outside, less the reference."""
+        x, span = self.referenced(x), self.span
         inside = span.T @ x
         return inside, x - span @ inside
 

@@ -11,6 +11,7 @@ import mne
 from mne.io.constants import FIFF
 
 from ..._fixes import next_fif
+from ..._recording.annotations import count_times
 from ..._text.messages import warn
 from .common import SourceFile, link
 
@@ -81,7 +82,7 @@ def _is_precise(source: SourceFile) -> bool:
         return False
     if isinstance(inst, mne.io.BaseRaw):
         return inst.orig_format in ("double", "int")
-    return source.path.stat().st_size >= 8 * len(inst) * len(inst.ch_names) * len(inst.times)
+    return source.path.stat().st_size >= 8 * len(inst) * len(inst.ch_names) * count_times(inst)
 
 
 def write(source: SourceFile, inst: Any, path: Path) -> None:

@@ -9,7 +9,7 @@ import mne
 import numpy as np
 
 from ..._ocular.leftovers import Leftovers
-from ..._recording.annotations import count_epochs, kept_spans
+from ..._recording.annotations import count_epochs, count_times, kept_spans
 from ..._recording.baseline import baseline_samples
 from ..._recording.quality import times_of
 from ..._recording.recording import Recording
@@ -26,7 +26,7 @@ _LONG_WORK = 3e7  # values, from which the progress bar shows at once
 
 
 def _check_epochs(inst: Any) -> None:
-    seconds = len(inst.times) / inst.info["sfreq"]
+    seconds = count_times(inst) / inst.info["sfreq"]
     if isinstance(inst, mne.BaseEpochs) and seconds < _BLINK_SECONDS:
         warn(
             f"Epochs of {seconds:.2g} s are too short to show a whole blink, so much of it may "
@@ -108,7 +108,7 @@ class Cleaning:
         fade = round(FADE_SECONDS * layout.sfreq)
         if layout.is_legacy:
             return Sparing(kept, kept_in_channels + bad, fade if kept or kept_in_channels else 0)
-        whole = [(epoch, 0, len(inst.times)) for epoch in range(count_epochs(inst))]
+        whole = [(epoch, 0, count_times(inst)) for epoch in range(count_epochs(inst))]
         gaps = without(whole, [segment.span for each in seen for segment in each.segments])
         return Sparing(gaps + kept, kept_in_channels + bad, fade)
 

@@ -7,7 +7,7 @@ import mne
 import numpy as np
 
 from ..._math.stages import Stage
-from ..._recording.annotations import count_epochs
+from ..._recording.annotations import count_epochs, count_times
 from ..._recording.recording import Recording
 from ..._text.docs import fill
 from ..._text.messages import level_of, warn
@@ -93,7 +93,7 @@ class SelectingCleaner(Cleaner):
         with mne.use_log_level(level_of(verbose)):
             cleaning = Cleaning.of(self, inst)
             data = np.zeros(
-                (count_epochs(inst := cleaning.recording.inst), len(names), len(inst.times))
+                (count_epochs(inst := cleaning.recording.inst), len(names), count_times(inst))
             )
             # The fits of other runs have sources of their own, which the numbers do not count.
             recording = cleaning.recording.with_faults() if self._is_linear else cleaning.recording
