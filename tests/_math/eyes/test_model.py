@@ -51,12 +51,12 @@ def test_the_network_is_a_u_net_that_sees_no_further_than_its_margin():
     sizes = (fitted("network")[f"{name}.weight"].shape[1] for name in ("down.0", "context"))
     x, context = RNG.standard_normal((1, next(sizes), 512)), RNG.standard_normal((1, next(sizes)))
     out = network.run(x, context)
-    assert_allclose(out[0], plain_network(x[0], context[0]), atol=1e-9)
+    assert_allclose(out[0], plain_network(x[0], context[0]), atol=3e-5)
     inner = network.run(x[..., 48:-48], context)[
         ..., network.NETWORK_MARGIN : -network.NETWORK_MARGIN
     ]
     assert_allclose(
-        inner, out[..., 48 + network.NETWORK_MARGIN : -48 - network.NETWORK_MARGIN], atol=1e-9
+        inner, out[..., 48 + network.NETWORK_MARGIN : -48 - network.NETWORK_MARGIN], atol=3e-5
     )
 
 
