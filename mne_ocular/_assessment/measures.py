@@ -92,7 +92,7 @@ class Original:
     def _pairs(
         self, segment: Segment, read: Reader, lost: np.ndarray, leftovers: Leftovers
     ) -> Iterator[np.ndarray]:
-        """Yield pieces of both versions at the working rate, with margins of half a blink."""
+        """Yield pieces of the data and their change, decimated, with margins of half a blink."""
         recording, factor = self.recording, working_factor(self.recording.sfreq)
         recorded, picks = version_of(recording, recording.inst), slice(len(lost))
         size = max(16, recording.stored.block_size // (FRAME * factor)) * FRAME * factor
@@ -109,8 +109,9 @@ class Original:
                 change[~np.isfinite(change)] = 0
             leftovers.add(change[:, start - first : stop - first], segment.epoch, start)
             before = recording.read_decimated(segment, block, factor, picks, kept=margin)
-            pair = np.array([before, before - block.decimate(change, factor, margin)])
-            yield without_drift(np.clip(pair / self._scales, -_HUGE, _HUGE).astype(np.float32))
+            pair = np.array([before, block.decimate(change, factor, margin)])
+            pair /= self._scales
+            yield without_drift(pair.clip(-_HUGE, _HUGE, out=pair).astype(np.float32))
 
     def measure(self, read: Reader) -> Measures:
         """Read both versions once, piece by piece."""
@@ -132,6 +133,7 @@ class Original:
                 length = pair.shape[-1] - 2 * _HALF_BLINK
                 for name, power in frame_powers(pair, self.topographies, _HALF_BLINK).items():
                     powers[name].append(power)
+                pair[1] = pair[0] - pair[1]
                 for peak in peaks[(peaks >= done) & (peaks < done + length)]:
                     blink += pair[..., peak - done : peak - done + 2 * _HALF_BLINK]
                 bends = np.diff(trim(pair, _HALF_BLINK - 1), 2)

@@ -6,11 +6,12 @@ from functools import partial
 import numpy as np
 
 from .._math.dsp import decimate, interpolate
-from .._math.stages import Function, Stage, chain, decimating, each, local, mixing
+from .._math.stages import Function, Lookahead, Stage, chain, decimating, each, local, mixing
 from . import format1, format2
 
 Model = format1.WienerModel | format2.EyeModel
 _BATCH = 2048
+_LOOKAHEAD, _HOP, _FADE = 0.05, 0.15, 0.15  # seconds
 
 
 def offline(model: Model, n_targets: int, sfreq: float, gain: float) -> Stage:
@@ -31,7 +32,7 @@ def offline(model: Model, n_targets: int, sfreq: float, gain: float) -> Stage:
     )
 
 
-def live(model: Model, sfreq: float) -> tuple[np.ndarray, Function, int, int, np.ndarray]:
+def _live_parts(model: Model, sfreq: float) -> tuple[np.ndarray, Function, int, int, np.ndarray]:
     """Return the first matrix, the estimator with its margin and decimation, and the patterns."""
     if isinstance(model, format1.WienerModel):
         old = format1.SourceEstimator(model, sfreq)
@@ -46,3 +47,12 @@ def live(model: Model, sfreq: float) -> tuple[np.ndarray, Function, int, int, np
 
     reach = (format2.MARGIN + 2 * margin) * factor
     return model.basis, estimator, reach, factor, model.patterns[:, model.kept]
+
+
+def live(model: Model, sfreq: float, lookahead: float | None) -> tuple[Stage, int]:
+    """Return the stage for a stream, and its delay in samples."""
+    first, estimator, margin, factor, patterns = _live_parts(model, sfreq)
+    ahead = round((_LOOKAHEAD if lookahead is None else lookahead) * sfreq)
+    hop = max(1, round(_HOP * sfreq / factor)) * factor
+    waiting = Lookahead(estimator, margin, ahead, hop, _FADE * sfreq)
+    return chain(mixing(first), waiting, mixing(patterns)), waiting.delay

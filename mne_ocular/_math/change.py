@@ -46,31 +46,30 @@ def without_drift(x: np.ndarray) -> np.ndarray:
 
 
 def frame_powers(pair: np.ndarray, eyes: Topographies, margin: int) -> dict[str, np.ndarray]:
-    """Measure the data before and after (2, channels, times), but for a margin at each end."""
+    """Measure the data and their change (2, channels, times), but for a margin at each end."""
     common, mean_head, own, either = (
         x.astype(pair.dtype) for x in (eyes.common, eyes.mean_head, eyes.own, eyes.either)
     )
     pair = trim(pair, margin - SLOW_REACH)
     pair = pair - common * (common.T @ pair) if common.size else pair
-    slow, pair = gaussian_smoothed(pair, _SLOW, SLOW_REACH), trim(pair, SLOW_REACH)
-    change, slow_change = pair[0] - pair[1], slow[0] - slow[1]
-    included = slice(None) if eyes.included.all() else eyes.included
-    in_mean_head, in_own = _power(mean_head.T @ slow), _power(own.T @ slow)
+    before, change = trim(pair, SLOW_REACH)
+    slow, slow_change = gaussian_smoothed(pair, _SLOW, SLOW_REACH)
+    slow_after, included = slow - slow_change, slice(None) if eyes.included.all() else eyes.included
     powers = dict(
-        before=_power(pair[0]),
-        after=_power(pair[1]),
+        before=_power(before),
+        after=_power(before - change),
         change=(changed := _power(change)),
         unexplained=np.maximum(changed - _power(either.T @ change), 0),
-        slow_before=_power(slow[0, included]),
-        slow_after=_power(slow[1, included]),
+        slow_before=_power(slow[included]),
+        slow_after=_power(slow_after[included]),
         slow_change=_power(slow_change[included]),
-        fast_before=_power(pair[0] - slow[0]),
+        fast_before=_power(before - slow),
         fast_change=_power(change - slow_change),
-        mean_head_before=in_mean_head[0],
-        mean_head_after=in_mean_head[1],
+        mean_head_before=_power(mean_head.T @ slow),
+        mean_head_after=_power(mean_head.T @ slow_after),
         mean_head_change=_power(mean_head.T @ slow_change),
-        own_before=in_own[0],
-        own_after=in_own[1],
+        own_before=_power(own.T @ slow),
+        own_after=_power(own.T @ slow_after),
     )
     return dict(zip(powers, _framed(np.array(list(powers.values()))).astype(np.float32)))
 

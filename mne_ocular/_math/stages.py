@@ -6,6 +6,7 @@ of signal, and never keeps a view of its input, which may be overwritten.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -148,32 +149,47 @@ class Lookahead:
     """Apply a function like :func:`local`, but wait for only ``ahead`` samples of the future.
 
     The rest of the future is taken to fade from the newest sample. Work is done every ``hop``
-    samples, so the result does not depend on the blocks.
+    samples, so the result does not depend on the blocks. To spread it over two blocks, ``finish``
+    takes up each of the function's results ``pause`` samples later, which is at most a hop.
     """
 
-    def __init__(self, function: Function, margin: int, ahead: int, hop: int, fade: float) -> None:
+    def __init__(
+        self,
+        function: Callable[[np.ndarray], Any],
+        margin: int,
+        ahead: int,
+        hop: int,
+        fade: float,
+        finish: Callable[[Any], np.ndarray] = np.asarray,
+        pause: int = 0,
+    ) -> None:
         self._function, self._margin, self._hop = function, margin, hop
+        self._finish, self._pause, self._begun = finish, pause, list[Any]()
         ahead = min(ahead, margin)
         self._needed = margin + hop + ahead
         self._fading = np.exp(-np.arange(1, margin - ahead + 1) / fade)
         self._held: list[np.ndarray] = []
         self._count = margin
-        self.delay = hop + ahead - 1
+        self.delay = hop + ahead + pause - 1
 
     def __call__(self, block: np.ndarray, last: bool) -> np.ndarray | None:
         if not self._held:
             self._held.append(np.zeros((len(block), self._margin)))
         self._held.append(block.copy())
         self._count += block.shape[-1]
-        if self._count < self._needed:
-            return None
-        data, outputs = np.hstack(self._held), []
-        while data.shape[-1] >= self._needed:
+        outputs = self._due()
+        while self._count >= self._needed:
+            data = self._held[0] if len(self._held) == 1 else np.hstack(self._held)
             known = data[:, : self._needed]
-            outputs.append(self._function(np.hstack([known, known[:, -1:] * self._fading])))
-            data = data[:, self._hop :]
-        self._held, self._count = [data], data.shape[-1]
-        return np.hstack(outputs)
+            self._begun.append(self._function(np.hstack([known, known[:, -1:] * self._fading])))
+            self._held, self._count = [data[:, self._hop :]], self._count - self._hop
+            outputs += self._due()
+        return np.hstack(outputs) if outputs else None
+
+    def _due(self) -> list[np.ndarray]:
+        """Finish the work that was begun, if the pause is over."""
+        is_due = self._begun and self._count + self._hop >= self._needed + self._pause
+        return [self._finish(self._begun.pop())] if is_due else []
 
 
 class Behind:

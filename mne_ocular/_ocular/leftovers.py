@@ -16,6 +16,7 @@ from .._text.messages import listed
 _FRONTAL = 0.6  # towards the nose, for the electrode at which blinks are largest
 _NEIGHBOUR = np.cos(np.radians(45))
 _REMOVED_ELSEWHERE = 0.4  # of the frontal trace, away from the deflections
+_TRIFLE = 0.02  # of the power of the data
 _HIGHEST_HIGHPASS = 3.0  # Hz; beyond it, little of a blink's shape is left
 # The changes of the chunks' means: over the range, where EEG has about 0.15, and over the slopes.
 _LITTLE_SLOW, _LITTLE_BESIDE_SLOPES = 0.05, 0.6
@@ -60,10 +61,12 @@ class Leftovers:
         self._edges = thirds(starts, stops) + epochs[:, None] * count_times(recording.inst)
         self._starts, self._stops = self._edges[:, :3].ravel(), self._edges[:, 1:].ravel()
         self._sums = np.zeros((len(self._weights), len(self._starts)))
+        self._energy = 0.0  # of what is removed, if there are no trains to follow
 
     def add(self, artifact: np.ndarray, epoch: int, start: int) -> None:
         """Take note of what is removed from the targets, from one sample on."""
         if not self._trains:
+            self._energy += float(np.einsum("ct,ct->", artifact, artifact))
             return
         first, count = epoch * count_times(self._recording.inst) + start, artifact.shape[1]
         inside = slice(
@@ -75,6 +78,12 @@ class Leftovers:
         totals = np.c_[np.zeros(len(parts)), np.cumsum(parts, axis=1)]
         starts, stops = np.searchsorted(edges, [starts, stops])
         self._sums[:, inside] += totals[:, stops] - totals[:, starts]
+
+    def trifle(self) -> float | None:
+        """Return the power removed, if it is next to nothing and no train shows what it was."""
+        power = self._energy / self._recording.n_times
+        is_trifle = power < _TRIFLE * np.sum((self._survey.typical() / 4) ** 2)
+        return power if is_trifle and not self._trains else None
 
     def train_left(self, most_left: float) -> Train | None:
         """Return the largest train if more than a share of every train is left."""

@@ -139,7 +139,7 @@ class Stream:
 
     def _watch(self, valid: np.ndarray) -> None:
         limit, before = _STUCK_SECONDS * self._layout.sfreq, self._stuck
-        self._stuck = 0 if valid.mean() > 0.5 else before + len(valid)
+        self._stuck = 0 if 2 * np.count_nonzero(valid) > len(valid) else before + len(valid)
         if before < limit <= self._stuck:
             warn(
                 f"For {_STUCK_SECONDS:g} s most samples have been NaN or far outside the range of "

@@ -13,7 +13,7 @@ from .._legacy import format1, format2
 from .._math.averages.bias import BiasFilters
 from .._math.averages.fixed import FixedFilter
 from .._math.eyes.bands import working_factor
-from .._math.eyes.live import live, live_stage
+from .._math.eyes.live import live_stage
 from .._math.stages import Stage
 from .._ocular.sources import (
     artifact_stages,
@@ -190,12 +190,10 @@ class OcularWiener(EyeFinder):
     def _live_stage(self, lookahead: float | None) -> tuple[Stage | None, int]:
         sfreq = self._layout.sfreq
         if (old := self._format1 or self._format2) is not None:
-            parts = legacy.live(replace(old, patterns=self._chosen()), sfreq)
-        elif self._eyes is not None:
-            parts = live(replace(self._eyes, patterns=self._chosen()), working_factor(sfreq))
-        else:
+            return legacy.live(replace(old, patterns=self._chosen()), sfreq, lookahead)
+        if self._eyes is None:
             return self._idle_stream()
-        return live_stage(parts, sfreq, lookahead)
+        return live_stage(replace(self._eyes, patterns=self._chosen()), sfreq, lookahead)
 
     def _description(self) -> str:
         gain = "a trained gain" if self._format1 is None else "a Wiener gain"

@@ -66,7 +66,8 @@ def log_level(x: np.ndarray) -> np.ndarray:
     # A dropout says nothing of the amplifier's gain.
     heard = np.clip(power / c.SILENCE, 1e-9, 1) ** 2
     levels = np.log(np.maximum(power, c.SILENCE)) / 2
-    return smooth(heard * levels, c.LEVEL_REACH) / np.maximum(smooth(heard, c.LEVEL_REACH), 1e-3)
+    total, weight = smooth(np.array([heard * levels, heard]), c.LEVEL_REACH)
+    return total / np.maximum(weight, 1e-3)
 
 
 def gain_change(level: np.ndarray) -> np.ndarray:

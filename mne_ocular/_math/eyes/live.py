@@ -1,39 +1,64 @@
 """The estimate of the eyes' signal for a few samples at a time."""
 
+import math
+
 import numpy as np
 
 from ..dsp import decimate, interpolate
-from ..stages import Function, Lookahead, Stage, chain, mixing
+from ..stages import Lookahead, Stage, chain, mixing
 from . import model
-from .constants import INTERPOLATION_REACH
+from .bands import BAND_MARGIN, working_factor
+from .constants import INTERPOLATION_REACH, RATE
 from .network import STEP
 
-_LOOKAHEAD, _HOP, _FADE = 0.05, 0.15, 0.15  # seconds
+# Seconds. A hop is at most so long, and the first three add up to the delay.
+_LOOKAHEAD, _HOP, _PAUSE, _FADE = 0.04, 0.05, 0.01, 0.1
+# Samples at the working rate that the network reads before a hop, and beyond what is known.
+_PAST, _FUTURE = 128, 32
 
-LiveParts = tuple[np.ndarray, Function, int, int, np.ndarray]
 
+class _Estimator:
+    """Turn each hop of the components into the kept sources, both at the full rate.
 
-def live(eyes: model.EyeModel, factor: int) -> LiveParts:
-    """Return the first matrix, the estimator with its margin and decimation, and the patterns.
-
-    The estimator turns components at the full rate into the kept sources, and uses up its margin at
-    each end.
+    A hop comes with ``margin`` samples on each side. The longer past that the network reads is
+    kept at the working rate, so no sample is decimated more than a few times.
     """
 
-    def estimator(components: np.ndarray) -> np.ndarray:
-        x = decimate(components, factor, INTERPOLATION_REACH)
-        count = x.shape[1] - 2 * model.MARGIN
-        signal = model.estimate(eyes, np.pad(x, ((0, 0), (0, -count % STEP))))[0]
-        return interpolate(signal[:, :count], factor, INTERPOLATION_REACH)
+    def __init__(self, eyes: model.EyeModel, factor: int, hop: int, ahead: int) -> None:
+        self._eyes, self._factor, self._hop = eyes, factor, hop // factor
+        known = -(-ahead // factor)
+        self.margin = (known + 2 * INTERPOLATION_REACH) * factor
+        past = max(_PAST, known + INTERPOLATION_REACH)
+        length = -(-(past + self._hop + known + _FUTURE) // STEP) * STEP
+        self._window = np.zeros((len(eyes.basis), length + 2 * BAND_MARGIN), np.float32)
+        self._fresh = BAND_MARGIN + past - known - INTERPOLATION_REACH
+        self._wanted = slice(past - INTERPOLATION_REACH, past + self._hop + INTERPOLATION_REACH)
+        self._fading = np.exp(-np.arange(1, self._window.shape[1]) / (_FADE * RATE))
 
-    margin = (model.MARGIN + 2 * INTERPOLATION_REACH) * factor
-    return eyes.basis, estimator, margin, factor, (eyes.patterns * eyes.weights)[:, eyes.kept]
+    def begin(self, components: np.ndarray) -> model.Features:
+        """Do the first half of a hop's work."""
+        window, x = self._window, decimate(components, self._factor, INTERPOLATION_REACH)
+        # The start of the last hop's samples is final, and the rest is replaced.
+        window[:, : self._fresh] = window[:, self._hop : self._fresh + self._hop]
+        window[:, self._fresh : (end := self._fresh + x.shape[1])] = x
+        window[:, end:] = x[:, -1:] * self._fading[: window.shape[1] - end]
+        return model.features(self._eyes, window)
+
+    def finish(self, features: model.Features) -> np.ndarray:
+        """Do the second half."""
+        signal = model.judged(self._eyes, features, self._wanted)[0]
+        return interpolate(signal, self._factor, INTERPOLATION_REACH)
 
 
-def live_stage(parts: LiveParts, sfreq: float, lookahead: float | None) -> tuple[Stage, int]:
+def live_stage(eyes: model.EyeModel, sfreq: float, lookahead: float | None) -> tuple[Stage, int]:
     """Return the stage from the channels to patterns times sources, and its delay in samples."""
-    first, estimator, margin, factor, patterns = parts
+    factor = working_factor(sfreq)
     ahead = round((_LOOKAHEAD if lookahead is None else lookahead) * sfreq)
-    hop = max(1, round(_HOP * sfreq / factor)) * factor
-    waiting = Lookahead(estimator, margin, ahead, hop, _FADE * sfreq)
-    return chain(mixing(first), waiting, mixing(patterns)), waiting.delay
+    ahead, hop = min(ahead, model.MARGIN * factor), max(1, int(_HOP * sfreq / factor)) * factor
+    pause = min(hop, math.ceil(_PAUSE * sfreq))
+    estimator = _Estimator(eyes, factor, hop, ahead)
+    waiting = Lookahead(
+        estimator.begin, estimator.margin, ahead, hop, _FADE * sfreq, estimator.finish, pause
+    )
+    patterns = (eyes.patterns * eyes.weights)[:, eyes.kept]
+    return chain(mixing(eyes.basis), waiting, mixing(patterns)), waiting.delay

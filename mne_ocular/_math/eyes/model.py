@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..dsp import trim
 from . import bands, network
 from .bands import SLOW
 from .constants import N_BANDS
 
 MARGIN = bands.BAND_MARGIN + network.NETWORK_MARGIN
+
+Features = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 _BANDS = ("16-32 Hz", "8-16 Hz", "4-8 Hz", "2-4 Hz", "1-2 Hz", "0-1 Hz")
 # What the network reads at each moment, what it reads of the whole recording, and what it gives.
@@ -78,7 +79,7 @@ def _norms(x: np.ndarray) -> np.ndarray:
     return np.sqrt(np.einsum("ct,ct->t", x, x))
 
 
-def features(model: EyeModel, components: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def features(model: EyeModel, components: np.ndarray) -> Features:
     """Return the sources' bands (k, bands, times), the FEATURES, and the amplifier's gain."""
     x, filters, checks, matrices, sizes, others = (
         np.ascontiguousarray(each, np.float32)
@@ -101,9 +102,23 @@ def features(model: EyeModel, components: np.ndarray) -> tuple[np.ndarray, np.nd
     source = y[:, SLOW].sum(axis=1)
     traces = y.sum(axis=1), *(checks @ slow / gain - source), others[2] @ source / 4
     beside = np.sqrt(others[:2] @ source**2) / 4
-    levels = np.broadcast_arrays(*residuals[:2], residuals[2] / sizes[:, None], *beside)
-    signed, unsigned = np.concatenate([y, np.stack(traces, 1)], 1), np.stack(levels, 1)
-    return y, np.concatenate([_arcsinh(signed / 2), np.log(0.3 + unsigned)], 1), gain
+    levels = *residuals[:2], residuals[2] / sizes[:, None], *beside
+    inputs = np.empty((len(FEATURES), *source.shape), np.float32)
+    for row, values in zip(inputs, (*y.swapaxes(0, 1), *traces, *levels), strict=True):
+        row[:] = values
+    signed, unsigned = inputs[: -len(levels)], inputs[-len(levels) :]
+    signed[:], unsigned[:] = _arcsinh(signed / 2), np.log(0.3 + unsigned)
+    return y, inputs.swapaxes(0, 1), gain
+
+
+def judged(model: EyeModel, found: Features, wanted: slice) -> np.ndarray:
+    """Run the network on some :func:`features`, and return the wanted samples of the estimate."""
+    y, inputs, gain = found
+    out = network.run(inputs[model.kept], model.context[model.kept], wanted)
+    gains = 0.5 + 0.5 * np.tanh(out[:, :N_BANDS])
+    signal = np.sum(gains * y[model.kept, :, wanted], axis=1)
+    signal += out[:, N_BANDS] * gains[:, -1]
+    return np.array([signal * gain[wanted], *out[:, N_BANDS + 1 :].swapaxes(0, 1)], float)
 
 
 def estimate(model: EyeModel, components: np.ndarray) -> np.ndarray:
@@ -112,11 +127,5 @@ def estimate(model: EyeModel, components: np.ndarray) -> np.ndarray:
     This uses up ``MARGIN`` at each end, and the rest must be a multiple of ``STEP``. The signal is
     not yet scaled by the model's weights.
     """
-    y, inputs, gain = features(model, components)
-    out = trim(network.run(inputs[model.kept], model.context[model.kept]), network.NETWORK_MARGIN)
-    gains = 0.5 + 0.5 * np.tanh(out[:, :N_BANDS])
-    signal = np.sum(gains * trim(y[model.kept], network.NETWORK_MARGIN), axis=1)
-    signal += out[:, N_BANDS] * gains[:, -1]
-    return np.array(
-        [signal * trim(gain, network.NETWORK_MARGIN), *out[:, N_BANDS + 1 :].swapaxes(0, 1)], float
-    )
+    inner = slice(network.NETWORK_MARGIN, -network.NETWORK_MARGIN)
+    return judged(model, features(model, components), inner)

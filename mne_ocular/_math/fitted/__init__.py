@@ -10,4 +10,7 @@ import numpy as np
 def fitted(name: str) -> dict[str, np.ndarray]:
     """Return the arrays of "field" or "network"."""
     with np.load(Path(__file__).with_name(f"{name}.npz")) as file:
-        return {key: x.astype(float) if x.dtype.kind == "f" else x for key, x in file.items()}
+        precision = np.float32 if name == "network" else float
+        return {
+            key: x.astype(precision, "C") if x.dtype.kind == "f" else x for key, x in file.items()
+        }

@@ -18,7 +18,7 @@ from ..._recording.sparing import FADE_SECONDS, Sparing
 from ..._recording.stored import check_instance
 from ..._recording.subtraction import Estimate, estimates, subtract, subtract_lazily
 from ..._text.messages import listed, logger, progress, record_warnings, warn
-from .nothing_removed import explain_nothing_removed
+from .nothing_removed import explain_nothing_removed, warn_of_trifle
 from .runs import Part, assign_runs, fit_runs, unfitted_copy
 
 _BLINK_SECONDS = 0.4
@@ -143,12 +143,11 @@ class Cleaning:
             logger.info(f"Sources removed by your choice: {listed(model._selected) or 'none'}")
         elif not self.has_removed and not was_told:
             explain_nothing_removed(model, recording, self.is_fresh)
-        elif (
-            self.has_removed
-            and model._most_left
-            and (train := leftovers.train_left(model._most_left))
-        ):
-            warn(leftovers.describe(train))
+        elif self.has_removed and model._most_left:
+            if train := leftovers.train_left(model._most_left):
+                warn(leftovers.describe(train))
+            elif (removed := leftovers.trifle()) is not None:
+                warn_of_trifle(model, recording, removed)
 
     def loaded(self, in_place: bool, ours: bool) -> Any:
         """Return the cleaned data. Data that are ``ours`` can be spoilt by an error."""

@@ -2,12 +2,17 @@
 
 from typing import Any
 
+import numpy as np
+
 from ..._ocular.activity import find_eyes
 from ..._ocular.events import can_detect
 from ..._ocular.leftovers import Leftovers, lacks_slow_activity
+from ..._ocular.sources import covariance_of
 from ..._recording.annotations import is_keep, read_spans
 from ..._recording.recording import Recording
 from ..._text.messages import counted, logger, warn
+
+_TRIFLE_OF_EYES = 0.02
 
 
 def explain_nothing_removed(model: Any, recording: Recording, is_fresh: bool) -> None:
@@ -41,3 +46,20 @@ def _eyes_seen(model: Any, recording: Recording, is_fresh: bool) -> str | None:
     leftovers = Leftovers(recording)
     train = leftovers.train_left(model._most_left)
     return None if train is None else leftovers.describe(train)
+
+
+def warn_of_trifle(model: Any, recording: Recording, removed: float) -> None:
+    """Warn if the power that a method has removed is next to nothing beside that of the eyes.
+
+    Blinks that never pause do not stand out, so the plain rule cannot see that they are left.
+    """
+    if hasattr(model, "events_") or not can_detect(recording):
+        return
+    if (activity := find_eyes(recording)).eyes is None or not activity.events:
+        return
+    patterns = activity.eyes.patterns[: recording.layout.n_targets]
+    if removed < _TRIFLE_OF_EYES * np.sum(patterns @ covariance_of(activity.signals) * patterns):
+        warn(
+            f"Next to nothing is removed, but the data hold eye activity "
+            f"({counted(len(activity.events), 'event')}). Use the default method."
+        )

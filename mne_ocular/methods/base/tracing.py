@@ -8,8 +8,7 @@ from ..._channels.layout import Layout
 from ..._channels.references import Scalp
 from ..._math.deflections import clearness, in_a_row
 from ..._math.dsp import projected
-from ..._math.eyes.bands import working_factor
-from ..._math.eyes.live import live, live_stage
+from ..._math.eyes.live import live_stage
 from ..._math.eyes.model import EyeModel
 from ..._math.stages import Stage, Sum, chain, each
 from ..._ocular.activity import LEAST_SECONDS, find_eyes
@@ -142,8 +141,7 @@ class TracingMethod(Method):
         layout = self._layout
         scales = trace_scales(eyes, layout.n_targets)
         placed = replace(eyes, patterns=np.pad(scales, ((len(layout.channels), 0), (0, 0))))
-        parts = live(placed, working_factor(layout.sfreq))
-        traces, lag = live_stage(parts, layout.sfreq, lookahead)
+        traces, lag = live_stage(placed, layout.sfreq, lookahead)
         channels = each(lambda x: np.pad(x, ((0, len(scales)), (0, 0))))
         return chain(Sum([channels, traces]), stage), delay + lag
 
