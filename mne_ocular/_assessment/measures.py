@@ -20,6 +20,7 @@ from .._ocular.events import can_detect
 from .._ocular.leftovers import Leftovers
 from .._recording.recording import Recording
 from .._recording.segments import Segment, overlapping
+from .._recording.subtraction import Estimate
 from .versions import version_of
 
 _HALF_BLINK, _RESAMPLING = 16, 6  # samples at the working rate
@@ -107,7 +108,7 @@ class Original:
             if not np.isfinite(np.vdot(change, change)):
                 lost |= np.any(np.isfinite(original) & ~np.isfinite(change), axis=1)
                 change[~np.isfinite(change)] = 0
-            leftovers.add(change[:, start - first : stop - first], segment.epoch, start)
+            leftovers.add(Estimate(segment.epoch, start, change[:, start - first : stop - first]))
             before = recording.read_decimated(segment, block, factor, picks, kept=margin)
             pair = np.array([before, block.decimate(change, factor, margin)])
             pair /= self._scales

@@ -39,6 +39,12 @@ def correlate_rows(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return standardise(a) @ standardise(b).T / a.shape[-1]
 
 
+def peak_values(patterns: np.ndarray) -> np.ndarray:
+    """Return each column's value that is largest in size, or 1 if all are zero."""
+    peaks = patterns[np.abs(patterns).argmax(axis=0), range(patterns.shape[1])]
+    return np.where(peaks, peaks, 1)
+
+
 def projected(weights: np.ndarray, x: np.ndarray) -> np.ndarray:
     """Return weighted sums of signals, without a copy of those in double precision."""
     return (weights.astype(x.dtype) @ x).astype(float)

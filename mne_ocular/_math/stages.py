@@ -63,6 +63,16 @@ class Playback:
         return self.take(block.shape[-1])
 
 
+class Mixed:
+    """A stage that gives patterns times a few sources, which a caller may keep apart."""
+
+    def __init__(self, sources: Stage, patterns: np.ndarray) -> None:
+        self.sources, self.patterns = sources, np.ascontiguousarray(patterns)
+
+    def __call__(self, block: np.ndarray, last: bool) -> np.ndarray | None:
+        return None if (out := self.sources(block, last)) is None else self.patterns @ out
+
+
 class Sum:
     """Add the outputs of stages that share an input and may lag by different amounts."""
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
+from .dsp import convolve
 from .quantiles import median
 
 CHUNK_SECONDS = 0.25
@@ -21,13 +22,22 @@ _DRIFT_FILTER = signal.butter(3, _DRIFT_HZ, fs=1 / CHUNK_SECONDS, output="sos")
 Reader = Callable[[int, int, int], np.ndarray]
 
 
+def _polynomial_fit(x: np.ndarray, width: int, degree: int) -> np.ndarray:
+    """Smooth as ``scipy.signal.savgol_filter`` does, which is slow for many rows."""
+    basis, half = np.linalg.qr(np.vander(np.linspace(-1, 1, width), degree + 1))[0], width // 2
+    fit = basis @ basis.T
+    return np.hstack(
+        [x[:, :width] @ fit[:, :half], convolve(x, fit[half]), x[:, -width:] @ fit[:, -half:]]
+    )
+
+
 def trend_of(means: np.ndarray) -> np.ndarray:
     """Return the slow wander of signals that have one value for each chunk."""
     count = means.shape[1]
     if count < LEAST_TREND_CHUNKS:
         return np.repeat(np.median(means, axis=1, keepdims=True), count, axis=1)
     # The polynomial follows the slope at the ends, where a mirrored filter cannot.
-    rough = signal.savgol_filter(means, min(61, count - 1) | 1, 2 if count > 60 else 1)
+    rough = _polynomial_fit(means, min(61, count - 1) | 1, 2 if count > 60 else 1)
     rest = means - rough
     return rough + signal.sosfiltfilt(
         _DRIFT_FILTER, rest, padtype="even", padlen=min(60, count - 1)

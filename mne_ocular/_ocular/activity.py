@@ -74,6 +74,17 @@ def _sample(
     return pieces, conditions_of(recording, task_events, placed, factor)
 
 
+def sample_of(recording: Recording) -> Recording:
+    """Keep no more of a recording than a fit sees. That holds its clearest eye events."""
+    if recording.n_times <= _SAMPLE_SECONDS * recording.sfreq:
+        return recording
+    steady, (epochs, starts, stops, _) = recording.without_non_ocular(), recording.survey.bounds.T
+    is_kept = np.zeros(len(epochs), bool)
+    for k, start, stop in steady.sample_spans(working_factor(recording.sfreq), _SAMPLE_SECONDS):
+        is_kept |= (epochs == steady.segments[k].epoch) & (starts >= start) & (stops <= stop)
+    return recording.part(is_kept) if is_kept.any() else recording
+
+
 def _estimating(eyes: EyeModel, least: int = 1) -> Stage:
     """Return a stage from the channels at the working rate to :func:`model.estimate`."""
     estimate = local(partial(model.estimate, eyes), model.MARGIN, STEP, least)
@@ -111,8 +122,12 @@ def find_eyes(
     strict: bool = True,
     task_events: Any = False,
     picks: Any = slice(None),
+    out_of: float = 0.0,
 ) -> EyeActivity:
-    """Fit on a sample of some channels, and judge each source by the whole recording."""
+    """Fit on a sample of some channels, and judge each source by the whole recording.
+
+    If that is a :func:`sample_of` a longer one, ``out_of`` gives the seconds of that.
+    """
     layout, factor = recording.layout, working_factor(recording.sfreq)
     references = layout.weights(layout.require_references().signals)[:, picks]
     names, types = (np.array(each)[picks].tolist() for each in (layout.channels, layout.types))
@@ -121,7 +136,7 @@ def find_eyes(
     pca = principal_components(pieces)
     eyes, brain = fit_eyes(pca, head, references, most, conditions, strict)
     signals, outputs = map(list, zip(*run_model(recording, eyes, picks)))
-    evidence = weigh(outputs, eyes, evidence_needed(head) if strict else None)
+    evidence = weigh(outputs, eyes, evidence_needed(head) if strict else None, out_of)
     eyes, doubts = replace(eyes, weights=evidence.weights), []
     if evidence.is_doubtful:
         doubts.append(_FAINT)

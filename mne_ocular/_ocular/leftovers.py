@@ -11,6 +11,7 @@ from .._math.dsp import projected
 from .._math.survey import slopes_of, thirds
 from .._recording.annotations import count_times, is_kept
 from .._recording.recording import Recording
+from .._recording.subtraction import Estimate
 from .._text.messages import listed
 
 _FRONTAL = 0.6  # towards the nose, for the electrode at which blinks are largest
@@ -63,18 +64,25 @@ class Leftovers:
         self._sums = np.zeros((len(self._weights), len(self._starts)))
         self._energy = 0.0  # of what is removed, if there are no trains to follow
 
-    def add(self, artifact: np.ndarray, epoch: int, start: int) -> None:
-        """Take note of what is removed from the targets, from one sample on."""
+    def add(self, estimate: Estimate) -> None:
+        """Take note of what is removed from the targets."""
+        signals, patterns = estimate.signals, estimate.patterns
         if not self._trains:
-            self._energy += float(np.einsum("ct,ct->", artifact, artifact))
+            # Orthogonal mixing keeps the energy.
+            x = signals if patterns is None else np.linalg.qr(patterns, "r") @ signals
+            self._energy += float(np.einsum("ct,ct->", x, x))
             return
-        first, count = epoch * count_times(self._recording.inst) + start, artifact.shape[1]
+        weights = self._weights if patterns is None else self._weights @ patterns
+        first, count = (
+            estimate.epoch * count_times(self._recording.inst) + estimate.start,
+            signals.shape[1],
+        )
         inside = slice(
             np.searchsorted(self._stops, first), np.searchsorted(self._starts, first + count)
         )
         starts, stops = (np.clip(x[inside] - first, 0, count) for x in (self._starts, self._stops))
         edges = np.unique(np.r_[0, starts, stops, count])
-        parts = self._weights @ np.add.reduceat(artifact, edges[:-1], axis=1)
+        parts = weights @ np.add.reduceat(signals, edges[:-1], axis=1)
         totals = np.c_[np.zeros(len(parts)), np.cumsum(parts, axis=1)]
         starts, stops = np.searchsorted(edges, [starts, stops])
         self._sums[:, inside] += totals[:, stops] - totals[:, starts]

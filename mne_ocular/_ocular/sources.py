@@ -5,6 +5,7 @@ Signals are lists with one array (k, times) for each segment, at the working rat
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import mne
@@ -24,7 +25,7 @@ from .._math.dsp import interpolate, resampled
 from .._math.eyes import constants as c
 from .._math.eyes.bands import working_factor
 from .._math.eyes.model import EyeModel
-from .._math.stages import Playback, Stage
+from .._math.stages import Mixed, Playback, Stage
 from .._math.survey import CHUNK_SECONDS, LEAST_TREND_CHUNKS, Survey, trend_of
 from .._recording.recording import Recording
 from .._recording.segments import Segment
@@ -85,6 +86,11 @@ def _conditions(recording: Recording, task_events: Any, n_averaged: float) -> li
     if task_events is None and are_windows(inst):
         return []
     return conditions_of(recording, task_events, spans, factor)
+
+
+def has_trials(recording: Recording, task_events: Any) -> bool:
+    """Say whether :func:`without_bias` has any averages to correct."""
+    return bool(_conditions(recording, task_events, 1))
 
 
 def _averaged(
@@ -153,10 +159,4 @@ def artifact_stages(
     patterns: np.ndarray, signals: list[np.ndarray], factor: int
 ) -> Iterator[Stage]:
     """Yield for each segment a stage that gives the artifact, whatever the blocks hold."""
-    patterns = np.ascontiguousarray(patterns)
-
-    def stage(x: np.ndarray) -> Stage:
-        x = padded(x)
-        return Playback(lambda start, stop: patterns @ at_full_rate(x, factor, start, stop))
-
-    return map(stage, signals)
+    return (Mixed(Playback(partial(at_full_rate, padded(x), factor)), patterns) for x in signals)

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._channels.layout import Layout
 from .._channels.references import References
+from .._math.dsp import peak_values
 from .._math.eyes.bands import working_factor
 from .._math.eyes.model import EyeModel
 from .._recording.recording import Recording
@@ -18,9 +19,7 @@ from .sources import at_full_rate, padded
 
 def trace_scales(eyes: EyeModel, n_targets: int) -> np.ndarray:
     """Return the matrix from the sources to the traces: volts at each one's largest target."""
-    patterns = eyes.patterns[:n_targets]
-    peaks = patterns[np.abs(patterns).argmax(axis=0), range(patterns.shape[1])]
-    return np.diag(np.where(peaks, peaks, 1))[eyes.kept]
+    return np.diag(peak_values(eyes.patterns[:n_targets]))[eyes.kept]
 
 
 def layout_with_traces(layout: Layout, eyes: EyeModel, as_references: bool) -> Layout:

@@ -26,13 +26,21 @@ class Sparing:
         self._spans = {epoch: np.array(rows) for epoch, rows in by_epoch.items()}
         self._fade = fade
 
+    def _near(self, epoch: int, start: int, stop: int) -> list[list[int]]:
+        if (spans := self._spans.get(epoch)) is None:
+            return []
+        return spans[
+            (spans[:, 1] - self._fade < stop) & (spans[:, 2] + self._fade > start)
+        ].tolist()
+
+    def reaches(self, epoch: int, start: int, stop: int) -> bool:
+        """Say whether :meth:`apply` would change any of some samples."""
+        return bool(self._near(epoch, start, stop))
+
     def apply(self, artifact: np.ndarray, epoch: int, start: int) -> None:
         """Scale an artifact (targets, samples) that begins at a sample, in place."""
-        if (spans := self._spans.get(epoch)) is None:
-            return
         stop, fade = start + artifact.shape[1], self._fade
-        near = spans[(spans[:, 1] - fade < stop) & (spans[:, 2] + fade > start)]
-        for channel, first, last in near.tolist():
+        for channel, first, last in self._near(epoch, start, stop):
             times = np.arange(max(start, first - fade), min(stop, last + fade))
             distance = np.maximum(np.maximum(first - times, times - last + 1), 0)
             picks = slice(None) if channel < 0 else slice(channel, channel + 1)

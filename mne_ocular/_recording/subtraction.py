@@ -10,7 +10,7 @@ import numpy as np
 
 from .._channels.layout import Layout
 from .._fixes import ComputedRaw, samples
-from .._math.stages import Stage
+from .._math.stages import Mixed, Stage
 from .._math.survey import CHUNK_SECONDS
 from .._text.messages import warn
 from .recording import Recording
@@ -18,21 +18,40 @@ from .segments import Segment
 from .sparing import Sparing
 from .stored import as_index
 
+_CACHED = 2**17  # values; more are subtracted row by row, which keeps each in the cache
 _LOUDER = 1.5  # power after over power before
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """The artifact (targets, samples) from ``start`` on in one epoch."""
+    """The artifact from ``start`` on in one epoch.
+
+    It is ``patterns`` (targets, k) times ``signals`` (k, samples), or without those the signals.
+    """
 
     epoch: int
     start: int
-    artifact: np.ndarray
+    signals: np.ndarray
+    patterns: np.ndarray | None = None
 
     @property
     def stop(self) -> int:
         """The sample after the last."""
-        return self.start + self.artifact.shape[1]
+        return self.start + self.signals.shape[1]
+
+    def artifact(self, times: slice = slice(None)) -> np.ndarray:
+        """Return the artifact (targets, samples), at some samples from the start."""
+        signals = self.signals[:, times]
+        return signals if self.patterns is None else self.patterns @ signals
+
+    def take_from(self, data: np.ndarray, picks: slice | np.ndarray) -> None:
+        """Subtract it from the targets of an epoch's data."""
+        part = data[:, self.start : self.stop]
+        if self.patterns is None or part.size < _CACHED:
+            part[picks] -= self.artifact()
+            return
+        for row, weights in zip(np.arange(len(data))[picks], self.patterns):
+            part[row] -= weights @ self.signals
 
 
 def keep_reference(artifact: np.ndarray, layout: Layout) -> np.ndarray:
@@ -48,13 +67,18 @@ def estimates(
     """Yield the artifact in time order. Each segment has its own stage, so no state crosses."""
     layout, powers = recording.layout, np.zeros(2)
     for segment, stage in zip(recording.segments, stages):
-        start = segment.start
-        for artifact in [] if stage is None else recording.run(stage, segment, centred=centred):
-            artifact = keep_reference(artifact[:, : segment.stop - start], layout)
-            if not artifact.size:
+        start, patterns = segment.start, None
+        if isinstance(stage, Mixed):
+            patterns, stage = keep_reference(stage.patterns.copy(), layout), stage.sources
+        for signals in [] if stage is None else recording.run(stage, segment, centred=centred):
+            if not (signals := signals[:, : segment.stop - start]).size:
                 continue
-            sparing.apply(artifact, segment.epoch, start)
-            estimate = Estimate(segment.epoch, start, artifact)
+            estimate = Estimate(segment.epoch, start, signals, patterns)
+            if patterns is None:
+                keep_reference(signals, layout)
+            if sparing.reaches(segment.epoch, start, estimate.stop):
+                estimate = Estimate(segment.epoch, start, estimate.artifact())
+                sparing.apply(estimate.signals, segment.epoch, start)
             powers += _powers(recording, segment, estimate)
             yield estimate
             start = estimate.stop
@@ -68,13 +92,13 @@ def estimates(
 
 def _powers(recording: Recording, segment: Segment, estimate: Estimate) -> np.ndarray:
     """Return the power of an estimate's last samples before and after it is taken away."""
-    count = min(estimate.artifact.shape[1], max(2048, estimate.artifact.shape[1] // 4))
+    count = min(estimate.signals.shape[1], max(2048, estimate.signals.shape[1] // 8))
     picks = slice(recording.layout.n_targets)
     before = recording.stored(segment.epoch, estimate.stop - count, estimate.stop, picks)
     lag = max(1, round(CHUNK_SECONDS * recording.sfreq))
     step = max(1, lag // 16)  # more samples would add little
     before = before[:, ::step].copy()
-    after = before - estimate.artifact[:, -count::step]
+    after = before - estimate.artifact(slice(-count, None, step))
     # Differences leave out the offsets and the drift, and any gaze that is held.
     before, after = (x[:, lag // step :] - x[:, : -(lag // step)] for x in (before, after))
     return np.array([np.vdot(before, before), np.vdot(after, after)])
@@ -91,10 +115,10 @@ def subtract(
     data, picks = samples(inst), _target_index(inst, recording.layout)
     taken: dict[int, Any] = defaultdict(float)
     for estimate in found:
-        data[estimate.epoch][picks, estimate.start : estimate.stop] -= estimate.artifact
+        estimate.take_from(data[estimate.epoch], picks)
         if window:
             part = slice(*(max(0, at - estimate.start) for at in (window.start, window.stop)))
-            taken[estimate.epoch] += estimate.artifact[:, part].sum(axis=1) / len(window)
+            taken[estimate.epoch] += estimate.artifact(part).sum(axis=1) / len(window)
     for epoch, start, stop in (s.span for s in recording.segments if s.epoch in taken):
         shift = np.repeat(taken[epoch][:, None], stop - start, axis=1)
         sparing.apply(shift, epoch, start)
@@ -118,7 +142,7 @@ def subtract_lazily(
         while (estimate := pending) is not None and estimate.start < stop:
             first = max(start, estimate.start)
             last = max(first, min(stop, estimate.stop))
-            part = estimate.artifact[:, first - estimate.start : last - estimate.start]
+            part = estimate.artifact(slice(first - estimate.start, last - estimate.start))
             data[picks, first - start : last - start] -= part
             taken[:] += np.einsum("ct,ct->c", part, part)
             if estimate.stop >= stop:

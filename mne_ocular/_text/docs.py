@@ -38,10 +38,7 @@ selected_ : list of int
     :meth:`transform` and :meth:`save` then follow your choice.
 patterns_ : numpy.ndarray, shape (n_channels, n_patterns)
     The eyes' topographies over ``ch_names_``, with the strongest first. There are none if no
-    eye activity was found.
-events_ : mne.Annotations
-    The blinks and saccades that were found, as :func:`annotate_ocular` gives them. For epochs,
-    the times count as if the epochs were laid end to end.""",
+    eye activity was found.""",
     "verbose": """
 verbose : bool | str | None
     MNE's log level for this call.""",

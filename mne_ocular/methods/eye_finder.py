@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
-import mne
 import numpy as np
 
+from .._math.dsp import peak_values
 from .._ocular.activity import LEAST_SECONDS, EyeActivity, find_eyes
-from .._ocular.events import count_events, to_annotations
 from .._recording.recording import Recording
 from .._recording.task_events import check_task_events
 from .._text.messages import counted, warn
@@ -23,7 +22,7 @@ class EyeFinder(SelectingCleaner):
     _rules = dict(
         max_patterns=number(at_most=8, whole=True), strict=flag, task_events=check_task_events
     )
-    _ignores_non_ocular = True
+    _ignores_non_ocular = _has_detector = True
     _most_left = 0.5
     max_patterns: int = 3
     strict: bool = True
@@ -31,36 +30,31 @@ class EyeFinder(SelectingCleaner):
     eog: Any = None
     picks: Any = None
 
-    def _find(self, recording: Recording, purpose: str) -> EyeActivity:
+    def _find(self, recording: Recording, purpose: str, out_of: float = 0.0) -> EyeActivity:
         recording.require_length(purpose, LEAST_SECONDS)
-        activity = find_eyes(recording, self.max_patterns, self.strict, self.task_events)
+        activity = find_eyes(
+            recording, self.max_patterns, self.strict, self.task_events, out_of=out_of
+        )
         if self.strict and self.max_patterns >= EyeFinder.max_patterns:
             recording.found.append(activity)
         for doubt in activity.doubts:
             warn(doubt)
-        self.events_: mne.Annotations = to_annotations(activity.events, recording)
         return activity
 
     def _show_patterns(self, patterns: np.ndarray) -> None:
         """Set ``patterns_``, with the largest value of each at 1."""
-        peaks = patterns[np.abs(patterns).argmax(axis=0), range(patterns.shape[1])]
-        self.patterns_ = patterns / np.where(peaks, peaks, 1)
+        self.patterns_ = patterns / (peaks := peak_values(patterns))
         self._proposed, self._selected = list(range(len(peaks))), list(range(len(peaks)))
 
     def _source_names(self) -> list[str]:
         return [f"EYE{k:03d}" for k in range(self.patterns_.shape[1])]
 
-    def _outcome(self) -> str:
-        if not self.patterns_.size and not len(self.events_):
+    def _outcome_of(self, events: dict[str, int]) -> str:
+        if not self.patterns_.size and not any(events.values()):
             return "no eye activity found, so the data are left unchanged"
-        activity = count_events(self.events_) | {"eye pattern": self.patterns_.shape[1]}
+        activity = events | {"eye pattern": self.patterns_.shape[1]}
         text = ", ".join(counted(count, name) for name, count in activity.items())
         return f"{text}, of which you selected {len(self._selected)}" if self._is_vetoed else text
-
-    def _findings(self) -> str:
-        counts = [counted(n, kind) for kind, n in count_events(self.events_).items()]
-        patterns = counted(len(self._selected), "eye source")
-        return f"The detector found {' and '.join(counts)}, and the model removed {patterns}."
 
     def _idle_stream(self) -> tuple[None, int]:
         return (None, 0) if self._is_vetoed else idle_stream()

@@ -1,6 +1,7 @@
 """One fixed matrix, made of the default method's patterns and a head model."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import mne
@@ -11,16 +12,17 @@ from .._channels.positions import locate
 from .._math.averages.fixed import eye_power, fixed_filter, with_head_model, with_sensor_noise
 from .._math.eyes.constants import MODEL_SHARE
 from .._math.head.constants import LEAST_POSITIONS
-from .._math.stages import Stage, chain, each, mixing
-from .._ocular.activity import EyeActivity
+from .._math.stages import Mixed, Playback, Stage, chain, each, mixing
+from .._ocular.activity import EyeActivity, sample_of
 from .._ocular.operators import transform_operator
-from .._ocular.sources import bias_filters_for, covariance_of, without_bias
+from .._ocular.sources import bias_filters_for, covariance_of, has_trials, without_bias
 from .._recording.opening import open_like
 from .._recording.recording import Recording
+from .._recording.segments import Segment
 from .._saving.keys import Keys
 from .._text.bibliography import cite
 from .._text.docs import fill
-from .._text.messages import warn
+from .._text.messages import counted, warn
 from .eye_finder import EyeFinder
 
 # One dimension goes to the reference and one to the eyes, and one must be left.
@@ -76,7 +78,7 @@ class OcularSpatial(EyeFinder):
     """
 
     _saved = Keys(
-        "events:events_ patterns:patterns_ filters:_filters modelled:_has_head_model "
+        "patterns:patterns_ filters:_filters modelled:_has_head_model "
         "proposed:_proposed selected:_selected"
     )
     _is_spatial = _is_linear = True
@@ -95,12 +97,15 @@ class OcularSpatial(EyeFinder):
                 f"A spatial filter needs at least {_LEAST_CHANNELS} channels to clean, and there "
                 f"are {count}. The default method, 'wiener', works with fewer."
             )
-        activity = self._find(recording, "the spatial filter")
+        # Averages need every trial. Without any, a sample shows all that the matrix needs.
+        seen = recording if has_trials(recording, self.task_events) else sample_of(recording)
+        out_of = 0 if seen is recording else recording.n_times / recording.sfreq
+        activity = self._find(seen, "the spatial filter", out_of)
         self._show_patterns(np.zeros((count, 0)))
         self._filters = np.zeros((0, count))
         self._has_head_model = False
         if activity.eyes is not None:
-            self._fit_matrix(recording, activity)
+            self._fit_matrix(seen, activity)
 
     def _fit_matrix(self, recording: Recording, activity: EyeActivity) -> None:
         layout, eyes, count = recording.layout, activity.eyes, recording.layout.n_targets
@@ -146,6 +151,18 @@ class OcularSpatial(EyeFinder):
         targets = each(lambda x: x[: layout.n_targets])
         return chain(targets, mixing(self._filters[chosen]), mixing(self.patterns_[:, chosen]))
 
+    def _stages(self, recording: Recording) -> list[Stage | None]:
+        if not (chosen := self._valid(self._selected)):
+            return [None] * len(recording.segments)
+        filters, targets = np.ascontiguousarray(self._filters[chosen]), slice(len(self.patterns_))
+
+        def sources(segment: Segment, start: int, stop: int) -> np.ndarray:
+            span = segment.epoch, segment.start + start, segment.start + stop
+            return filters @ recording.stored(*span, targets)
+
+        patterns = self.patterns_[:, chosen]
+        return [Mixed(Playback(partial(sources, s)), patterns) for s in recording.segments]
+
     def _source_stages(self, recording: Recording) -> list[Stage]:
         count = recording.layout.n_targets
         return [each(lambda x: self._filters @ x[:count])] * len(recording.segments)
@@ -174,6 +191,12 @@ class OcularSpatial(EyeFinder):
         if isinstance(inst, mne.Forward | mne.Covariance):
             return transform_operator(inst, self.matrix_, self.ch_names_, copy)
         return super().transform(inst, copy=copy, verbose=verbose)
+
+    def _outcome(self) -> str:
+        return self._outcome_of({})
+
+    def _findings(self) -> str:
+        return f"The model removed {counted(len(self._selected), 'eye source')}."
 
     def _description(self) -> str:
         brain = "the covariance of the ongoing EEG"

@@ -15,6 +15,7 @@ from .._math.averages.fixed import FixedFilter
 from .._math.eyes.bands import working_factor
 from .._math.eyes.live import live_stage
 from .._math.stages import Stage
+from .._ocular.events import count_events, to_annotations
 from .._ocular.sources import (
     artifact_stages,
     bias_filters_for,
@@ -27,7 +28,7 @@ from .._recording.task_events import lie_within
 from .._saving.keys import Keys
 from .._text.bibliography import cite
 from .._text.docs import fill
-from .._text.messages import logger
+from .._text.messages import counted, logger
 from .base.tracing import EYE_KEYS
 from .eye_finder import EyeFinder
 
@@ -66,6 +67,9 @@ class OcularWiener(EyeFinder):
     Attributes
     ----------
     %(found)s
+    events_ : mne.Annotations
+        The blinks and saccades that were found, as :func:`annotate_ocular` gives them. For epochs,
+        the times count as if the epochs were laid end to end.
     removed_ : numpy.ndarray, shape (n_channels,)
         The RMS taken from each channel of the fitted data, in the data's unit.
     %(fitted)s
@@ -104,6 +108,7 @@ class OcularWiener(EyeFinder):
 
     def _fit(self, recording: Recording) -> Iterable[Stage] | None:
         activity, count = self._find(recording, "the default method"), recording.layout.n_targets
+        self.events_: mne.Annotations = to_annotations(activity.events, recording)
         self._eyes = eyes = activity.eyes
         # Only a model that was read from a file of an earlier format has one of the last two.
         self._corrections: Any = None
@@ -194,6 +199,14 @@ class OcularWiener(EyeFinder):
         if self._eyes is None:
             return self._idle_stream()
         return live_stage(replace(self._eyes, patterns=self._chosen()), sfreq, lookahead)
+
+    def _outcome(self) -> str:
+        return self._outcome_of(count_events(self.events_))
+
+    def _findings(self) -> str:
+        counts = [counted(n, kind) for kind, n in count_events(self.events_).items()]
+        patterns = counted(len(self._selected), "eye source")
+        return f"The detector found {' and '.join(counts)}, and the model removed {patterns}."
 
     def _description(self) -> str:
         gain = "a trained gain" if self._format1 is None else "a Wiener gain"

@@ -55,13 +55,14 @@ def presence(out: np.ndarray, topography_odds: np.ndarray) -> np.ndarray:
     return 1 - absent * ramp(len(odds) / c.RATE, c.PAUSE_SECONDS)
 
 
-def _strength(outputs: list[np.ndarray], topography_odds: np.ndarray) -> float:
+def _strength(outputs: list[np.ndarray], topography_odds: np.ndarray, out_of: float) -> float:
     """Add up the odds of all the events."""
     moments = []
     for out in outputs:
         odds = np.r_[-np.inf, _event_odds(out, topography_odds), -np.inf]
         moments += odds[find_peaks(odds, distance=c.RATE)[0]].tolist()
     minutes = sum(out.shape[-1] for out in outputs) / c.RATE / 60
+    minutes = max(minutes, out_of / 60)
     # Chance has more tries in a long recording, but one clear blink in it must still count.
     return float(logsumexp(moments) - np.log(max(1, minutes)) / 2) if moments else -np.inf
 
@@ -76,11 +77,15 @@ def evidence_needed(head: Head) -> tuple[float, float]:
 
 
 def weigh(
-    outputs: list[np.ndarray], eyes: EyeModel, needed: tuple[float, float] | None
+    outputs: list[np.ndarray],
+    eyes: EyeModel,
+    needed: tuple[float, float] | None,
+    out_of: float = 0.0,
 ) -> Evidence:
     """Judge the sources. Clear events in one with the eyes' topography vouch for the others.
 
-    ``needed`` is the ramp of the evidence, or None to take any.
+    ``needed`` is the ramp of the evidence, or None to take any. If the outputs are the most
+    eventful parts of a recording, ``out_of`` is its length in seconds.
     """
     likely = ramp(eyes.odds, c.TOPOGRAPHY_ODDS)
     active = np.max([uniform_filter1d(out[1], c.MOMENT).max(axis=1) for out in outputs], axis=0)
@@ -89,7 +94,7 @@ def weigh(
     follows = ramp(shared / (energy + 1e-30), c.COINCIDENCE)
     # Of many K-complexes, one may come with a blink by chance.
     follows *= ramp(eyes.odds, c.COMPANION_ODDS)
-    strength = _strength(outputs, eyes.odds)
+    strength = _strength(outputs, eyes.odds, out_of)
     proof = 1.0 if needed is None else ramp(strength, needed)
     weights = proof * np.maximum(likely, follows) * ramp(active, c.ACTIVE)
     energies = [(out[0] * (weights * eyes.sizes)[:, None]) ** 2 for out in outputs]

@@ -133,10 +133,10 @@ class Cleaning:
         delay = 0 if recording.n_times * len(recording.layout.channels) > _LONG_WORK else 2
         with progress(recording.n_times, "Cleaning", unit="sample", delay=delay) as bar:
             for estimate in found:
-                leftovers.add(estimate.artifact, estimate.epoch, estimate.start)
-                self.has_removed = self.has_removed or bool(estimate.artifact.any())
+                leftovers.add(estimate)
+                self.has_removed = self.has_removed or bool(estimate.artifact().any())
                 yield estimate
-                bar.update(estimate.artifact.shape[1])
+                bar.update(estimate.stop - estimate.start)
             bar.update(max(0, recording.n_times - bar.n))
         was_told = self.is_fresh and not self.has_found_something
         if model._is_vetoed:

@@ -49,6 +49,7 @@ class Method:
     _learns_topography: Any = True  # the fit rests on the cap's position and the channels' gains
     _fits_each_run: Any = True  # so runs that differ get a fit each; otherwise it warns of them
     _is_vetoed: Any = False  # the user has changed what the fit chose to remove
+    _has_detector: Any = False  # its fit has looked for eye events
     _most_left: Any = 0.85  # the share of the blinks that may stay without a warning; None for any
 
     def _has_found_something(self) -> bool:

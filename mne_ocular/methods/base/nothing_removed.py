@@ -34,7 +34,7 @@ def explain_nothing_removed(model: Any, recording: Recording, is_fresh: bool) ->
 
 def _eyes_seen(model: Any, recording: Recording, is_fresh: bool) -> str | None:
     """Look for eye activity with the detector and with the plain rule, and say what they see."""
-    has_looked = is_fresh and hasattr(model, "events_")
+    has_looked = is_fresh and model._has_detector
     if not has_looked and can_detect(recording) and (events := find_eyes(recording).events):
         cause = (
             "The method did not select any of it. Use the default method."
@@ -53,7 +53,7 @@ def warn_of_trifle(model: Any, recording: Recording, removed: float) -> None:
 
     Blinks that never pause do not stand out, so the plain rule cannot see that they are left.
     """
-    if hasattr(model, "events_") or not can_detect(recording):
+    if model._has_detector or not can_detect(recording):
         return
     if (activity := find_eyes(recording)).eyes is None or not activity.events:
         return
