@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
-from scipy.linalg import convolution_matrix
 from scipy.ndimage import uniform_filter1d
 
 from .quantiles import median
@@ -65,7 +64,8 @@ def trim(x: np.ndarray, margin: int) -> np.ndarray:
 def _convolve_as_product(x: np.ndarray, kernel: np.ndarray) -> np.ndarray:
     """Multiply each frame of many rows by a banded matrix. Single precision is kept."""
     x = x.astype(np.result_type(x, np.float32), copy=False)
-    matrix = convolution_matrix(kernel, _FRAME + len(kernel) - 1, "valid").T.astype(x.dtype)
+    taps = np.concatenate([zeros := np.zeros(_FRAME - 1), kernel, zeros]).astype(x.dtype)
+    matrix = sliding_window_view(taps, _FRAME)[::-1].copy()
     out = np.empty((len(x), x.shape[1] - len(kernel) + 1), x.dtype)
     windows = sliding_window_view(x, len(matrix), axis=1)
     frames = out[:, : out.shape[1] // _FRAME * _FRAME].reshape(len(x), -1, _FRAME)

@@ -21,12 +21,15 @@ from .._math.eyes.principal import principal_components
 from .._math.head.head import Head
 from .._math.stages import Stage, chain, local, mixing
 from .._recording.recording import Recording
+from .._recording.segments import Span
 from .._recording.task_events import conditions_of, lie_within
 from .gaze import Gaze, read_events
 
 LEAST_SECONDS = 1.0  # of data, to tell an event from its background
 _SAMPLE_SECONDS = 240.0
 _BATCH = 3072  # samples at the working rate, beside which the margins cost little
+
+_Block = tuple[np.ndarray, bool]  # samples, and whether they are the last
 
 _FAINT = (
     "Something here might be the eyes, but it might be the brain, so it is left, wholly or in "
@@ -57,21 +60,31 @@ class EyeActivity:
     gaze: Gaze | None = None
 
 
+def _blocks(recording: Recording, span: Span, picks: Any) -> Iterator[_Block]:
+    """Yield a span (segment number, start, stop) at the working rate."""
+    factor, segment = working_factor(recording.sfreq), recording.segments[span[0]]
+    return recording.blocks(
+        segment, *span[1:], factor=factor, margin=INTERPOLATION_REACH, picks=picks
+    )
+
+
 def _sample(
-    recording: Recording, picks: Any, factor: int, task_events: Any
-) -> tuple[list[np.ndarray], list[Condition]]:
-    """Return pieces at the working rate, and the task's trials in them."""
+    recording: Recording, picks: Any, task_events: Any
+) -> tuple[dict[Span, list[_Block]], list[Condition]]:
+    """Return the blocks of some spans (epoch, start, stop), and the task's trials in them."""
     if not lie_within(recording.inst, task_events):
         raise ValueError(
             "None of the task_events lies within the data. Their first column counts samples as "
             "mne.find_events does: at the rate of the Raw, with its first_samp."
         )
-    spans = recording.sample_spans(factor, _SAMPLE_SECONDS)
-    pieces = [
-        recording.decimated(s, factor, margin=INTERPOLATION_REACH, picks=picks) for s in spans
-    ]
-    placed = [(recording.segments[k].epoch, start, stop) for k, start, stop in spans]
-    return pieces, conditions_of(recording, task_events, placed, factor)
+    factor = working_factor(recording.sfreq)
+    sample = {
+        (recording.segments[k].epoch, start, stop): list(
+            _blocks(recording, (k, start, stop), picks)
+        )
+        for k, start, stop in recording.sample_spans(factor, _SAMPLE_SECONDS)
+    }
+    return sample, conditions_of(recording, task_events, list(sample), factor)
 
 
 def sample_of(recording: Recording) -> Recording:
@@ -92,20 +105,27 @@ def _estimating(eyes: EyeModel, least: int = 1) -> Stage:
 
 
 def run_model(
-    recording: Recording, eyes: EyeModel, picks: Any = slice(None)
+    recording: Recording,
+    eyes: EyeModel,
+    picks: Any = slice(None),
+    sample: dict[Span, list[_Block]] | None = None,
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield for each segment the kept sources, and their whole estimate in single precision."""
+    """Yield for each segment the kept sources, and their whole estimate in single precision.
+
+    A segment that is in the ``sample`` is not read again.
+    """
     factor = working_factor(recording.sfreq)
-    for segment in recording.segments:
-        stage = _estimating(eyes, _BATCH)
+    for k, segment in enumerate(recording.segments):
+        blocks = (sample or {}).get(segment.span) or _blocks(
+            recording, (k, *segment.span[1:]), picks
+        )
         out = np.empty((4, eyes.kept.sum(), -(-len(segment) // factor)), np.float32)
-        signals, done = np.empty(out.shape[1:]), 0
-        for part in recording.run(
-            stage, segment, factor=factor, margin=INTERPOLATION_REACH, picks=picks
-        ):
-            part, where = part[..., : out.shape[-1] - done], slice(done, done + part.shape[-1])
-            out[..., where], signals[:, where] = part, part[0]
-            done += part.shape[-1]
+        signals, done, stage = np.empty(out.shape[1:]), 0, _estimating(eyes, _BATCH)
+        for block, last in blocks:
+            if (part := stage(block, last)) is not None:
+                part, where = part[..., : out.shape[-1] - done], slice(done, done + part.shape[-1])
+                out[..., where], signals[:, where] = part, part[0]
+                done += part.shape[-1]
         yield signals, out
 
 
@@ -126,16 +146,17 @@ def find_eyes(
 ) -> EyeActivity:
     """Fit on a sample of some channels, and judge each source by the whole recording.
 
-    If that is a :func:`sample_of` a longer one, ``out_of`` gives the seconds of that.
+    If that is a :func:`sample_of` a longer one, ``out_of`` gives the seconds of that, and no
+    events are listed.
     """
     layout, factor = recording.layout, working_factor(recording.sfreq)
     references = layout.weights(layout.require_references().signals)[:, picks]
     names, types = (np.array(each)[picks].tolist() for each in (layout.channels, layout.types))
     head = locate(recording.inst.info, names, types)
-    pieces, conditions = _sample(recording.without_non_ocular(), picks, factor, task_events)
-    pca = principal_components(pieces)
+    sample, conditions = _sample(recording.without_non_ocular(), picks, task_events)
+    pca = principal_components([np.hstack([x for x, _ in blocks]) for blocks in sample.values()])
     eyes, brain = fit_eyes(pca, head, references, most, conditions, strict)
-    signals, outputs = map(list, zip(*run_model(recording, eyes, picks)))
+    signals, outputs = map(list, zip(*run_model(recording, eyes, picks, sample)))
     evidence = weigh(outputs, eyes, evidence_needed(head) if strict else None, out_of)
     eyes, doubts = replace(eyes, weights=evidence.weights), []
     if evidence.is_doubtful:
@@ -145,8 +166,11 @@ def find_eyes(
     if not (kept := eyes.kept).any():
         return EyeActivity(head, doubts)
     own = [out[:, kept] for out in outputs]
-    events, closures, gaze = read_events(recording, picks, eyes.patterns[:, kept], own)
-    events, closures = ([event.scaled(factor) for event in each] for each in (events, closures))
     for x, out in zip(signals, own):
         x[:] = weighted(x[kept], out, eyes, strict)
-    return EyeActivity(head, doubts, eyes, events, signals, brain.sum(axis=0), closures, gaze)
+    activity = EyeActivity(head, doubts, eyes, signals=signals, brain=brain.sum(axis=0))
+    if out_of:
+        return activity
+    events, closures, gaze = read_events(recording, picks, eyes.patterns[:, kept], own)
+    events, closures = ([event.scaled(factor) for event in each] for each in (events, closures))
+    return replace(activity, events=events, closures=closures, gaze=gaze)

@@ -202,11 +202,6 @@ class Recording:
             else:
                 yield self.read(segment, part.start, part.stop, **options), part.stop == stop
 
-    def decimated(self, span: Span, factor: int, **options: Any) -> np.ndarray:
-        """Return the :meth:`blocks` of a span (segment number, start, stop), end to end."""
-        blocks = self.blocks(self.segments[span[0]], *span[1:], factor=factor, **options)
-        return np.hstack([block for block, _ in blocks])
-
     def run(self, stage: Stage, segment: Segment, **options: Any) -> Iterator[np.ndarray]:
         """Feed the :meth:`blocks` of a segment through a stage."""
         if isinstance(stage, Playback):
@@ -242,5 +237,6 @@ class Recording:
         self, factor: int = 1, spans: list[Span] | None = None, centred: bool = True
     ) -> Iterator[np.ndarray]:
         """Yield the unbroken pieces of a bounded sample, decimated by ``factor``."""
-        for span in spans or self.sample_spans(factor):
-            yield self.decimated(span, factor, centred=centred)
+        for k, start, stop in spans or self.sample_spans(factor):
+            blocks = self.blocks(self.segments[k], start, stop, factor=factor, centred=centred)
+            yield np.hstack([block for block, _ in blocks])

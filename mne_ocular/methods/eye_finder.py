@@ -35,7 +35,7 @@ class EyeFinder(SelectingCleaner):
         activity = find_eyes(
             recording, self.max_patterns, self.strict, self.task_events, out_of=out_of
         )
-        if self.strict and self.max_patterns >= EyeFinder.max_patterns:
+        if not out_of and self.strict and self.max_patterns >= EyeFinder.max_patterns:
             recording.found.append(activity)
         for doubt in activity.doubts:
             warn(doubt)

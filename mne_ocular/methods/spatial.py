@@ -104,10 +104,15 @@ class OcularSpatial(EyeFinder):
         self._show_patterns(np.zeros((count, 0)))
         self._filters = np.zeros((0, count))
         self._has_head_model = False
-        if activity.eyes is not None:
-            self._fit_matrix(seen, activity)
+        if activity.eyes is None:
+            return
+        signals = activity.signals
+        if not out_of:  # the pieces of a sample are too short to show a gaze that is held
+            corrections = bias_filters_for(recording, activity)
+            signals = without_bias(recording, activity.eyes, corrections, signals, self.task_events)
+        self._fit_matrix(recording, activity, eye_power(activity.eyes, covariance_of(signals)))
 
-    def _fit_matrix(self, recording: Recording, activity: EyeActivity) -> None:
+    def _fit_matrix(self, recording: Recording, activity: EyeActivity, power: np.ndarray) -> None:
         layout, eyes, count = recording.layout, activity.eyes, recording.layout.n_targets
         assert eyes is not None
         head = locate(recording.inst.info, layout.targets, layout.types[:count])
@@ -118,9 +123,6 @@ class OcularSpatial(EyeFinder):
                 "covariance and no head model. It may take more of an evoked response. If they "
                 "are EEG, set a montage or give them their 10-05 names."
             )
-        corrections = bias_filters_for(recording, activity)
-        signals = without_bias(recording, eyes, corrections, activity.signals, self.task_events)
-        power = eye_power(eyes, covariance_of(signals))
         measured = with_sensor_noise(activity.brain[:count, :count])
         brain = with_head_model(measured, head, MODEL_SHARE)
         # A forward model has another reference than the data, so the filter must ignore it.

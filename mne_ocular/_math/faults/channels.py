@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ..dsp import correlate_rows, decimate, kurtosis, reflect, robust_sd, runs
+from ..dsp import OUTPUTS_AT_ONCE, correlate_rows, decimate, kurtosis, reflect, robust_sd, runs
 from ..quantiles import median, quantile
 from ..survey import Reader, Survey
 
@@ -88,9 +88,10 @@ class ChannelTest:
         if self.is_peer.sum() < _LEAST_PEERS:
             return True
         factor = max(1, round(self.sfreq / _TEST_RATE))
-        x = decimate(reflect(x, 3 * factor, 3 * factor), factor, 3)
-        if (n_chunks := x.shape[1] // 8) < 2:
+        if (n_chunks := (count := x.shape[1] // factor) // 8) < 2:
             return False
+        spare = -x.shape[1] % (OUTPUTS_AT_ONCE * factor) + 2 * factor  # for whole frames
+        x = decimate(reflect(x, 3 * factor, 3 * factor + spare), factor, 3)[:, :count]
         ranges = np.ptp(x[:, : 8 * n_chunks].T.reshape(n_chunks, 8, -1).copy(), axis=1).T
         size = float(median(self.sizes(ranges)[channel]))
         # Bursts of alpha and lulls are short, so a short fault must be the more extreme.
