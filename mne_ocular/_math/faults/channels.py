@@ -19,6 +19,7 @@ DEAD, NOISY = "dead", "noisy"
 # The chunks of the survey that a fault must last. Blinks can fill an EOG for some seconds.
 DEAD_CHUNKS, NOISY_CHUNKS, NOISY_EOG_CHUNKS = 4, 8, 32
 _LEAST_PEERS = 4
+_MOST_PEERS, _N_SPREAD, _N_ALIKE = 72, 32, 8
 _SMALL, _LARGE = 0.2, 2.5  # of the size that is expected of a channel
 _SUSPECT, _STILL_LARGE = 2.0, 1.5  # the same, for noise to be tested, and for it to go on
 _SILENT = 0.02  # of its usual size, where there are too few peers
@@ -180,6 +181,31 @@ def _continued(faults: list[Fault], sizes: np.ndarray) -> list[Fault]:
     ]
 
 
+def _likeness(survey: Survey) -> np.ndarray:
+    """Return how much of their activity each two channels share."""
+    x = _slow_changes(survey)
+    return np.abs(correlate_rows(x, x))
+
+
+def _compared(
+    test: ChannelTest, likeness: np.ndarray | None, channel: int
+) -> tuple[np.ndarray | slice, ChannelTest, int]:
+    """Return the rows to compare a channel with, the test for those, and its place among them.
+
+    On a dense cap, some peers of every size and those most like it tell as much as all do. The
+    cost then grows with the number of channels, and not with its square.
+    """
+    if likeness is None:
+        return slice(None), test, channel
+    peers = np.flatnonzero(test.is_peer)
+    ranks = np.linspace(0, len(peers) - 1, _N_SPREAD).round().astype(int)
+    spread = peers[np.argsort(test.usual[peers])[ranks]]
+    alike = peers[np.argsort(likeness[channel, peers])[-_N_ALIKE:]]
+    rows = np.unique(np.r_[channel, spread, alike])
+    among = ChannelTest(test.usual[rows], test.is_peer[rows], test.is_eog[rows], test.sfreq)
+    return rows, among, int(np.searchsorted(rows, channel))
+
+
 def find_faults(survey: Survey, read: Reader, test: ChannelTest) -> list[Fault]:
     """Return the stretches in which a channel is dead or noisy."""
     suspects, faults = test.suspects(survey.ranges), []
@@ -187,14 +213,16 @@ def find_faults(survey: Survey, read: Reader, test: ChannelTest) -> list[Fault]:
     changes[:, survey.edges[:-1]] = 0
     with_slow = test.sizes(survey.ranges + 2 * changes)
     suspects[NOISY] |= with_slow > _SUSPECT
+    likeness = _likeness(survey) if test.is_peer.sum() > _MOST_PEERS else None
     for kind, marked in suspects.items():
         for channel in np.flatnonzero(marked.sum(axis=1) >= DEAD_CHUNKS).tolist():
             own = []
             for start, stop in _stretches(marked[channel], 3 if kind == DEAD else 11).tolist():
                 if stop - start < test.duration(channel, kind):
                     continue
+                rows, among, row = _compared(test, likeness, channel)
                 windows = _windows(survey, start, stop)
-                votes = [test.confirms(read(*w), channel, kind, stop - start) for w in windows]
+                votes = [among.confirms(read(*w)[rows], row, kind, stop - start) for w in windows]
                 if np.mean(votes) > 0.4:
                     own.append(Fault(channel, kind, start, stop))
             if own and kind == NOISY:
