@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_ocular as mo
+from mne_ocular._math.eyes import model as eye_model
 
 
 def aligned(stream, data):
@@ -90,3 +91,28 @@ def test_delayed_samples_keep_their_timestamps(small):
     assert_array_equal(
         output[stream.delay :, -1], data[np.searchsorted(stamps, times[stream.delay :]), -1]
     )
+
+
+@pytest.mark.parametrize("sfreq", [100, 160, 250, 512, 1000])
+def test_the_default_is_within_100_ms_and_spreads_its_work(monkeypatch, sfreq):
+    raw, truth, _ = mo.simulate_eeg(20, sfreq=sfreq, channels=8)
+    model, calls = mo.OcularWiener().fit(raw), []
+    stream, offline = model.stream(), model.transform(raw).get_data("eeg")
+    assert stream.delay <= 0.1 * sfreq
+    live, truth = aligned(stream, raw.get_data())[:8], truth.get_data("eeg")
+    assert relative(live, truth) < 1.4 * relative(offline, truth)
+    for name in ("features", "judged"):
+        step = getattr(eye_model, name)
+        monkeypatch.setattr(eye_model, name, lambda *a, step=step: calls.append(1) or step(*a))
+    counts = []
+    for chunk in np.split(raw.get_data(stop=100 * (sfreq // 100)), 100, axis=1):
+        stream.process(chunk)
+        counts.append(len(calls))
+    assert np.diff(counts).max() == 1
+
+
+@pytest.mark.parametrize("lookahead", [0, 0.5, 30])
+def test_the_default_takes_any_lookahead(small, lookahead):
+    (model, offline), truth = fitted("wiener", small.raw), small.truth.get_data("eeg")
+    live = aligned(model.stream(lookahead=lookahead), small.raw.get_data())
+    assert relative(live[:8], truth) < (1.1 if lookahead else 1.5) * relative(offline[:8], truth)

@@ -17,7 +17,7 @@ for name in "wiener spatial ica-rls reg-ica rls lms hinf-tv waf-ad swt-rls".spli
         errors.append([mixture_error(version, truth) for version in versions])
     stream = mo.METHODS[name]().fit(fast).stream()
     shares = np.array([seconds(stream.process, chunk) for chunk in chunks]) / 0.01
-    costs = shares.mean(), np.median(shares), np.percentile(shares, 99)
+    costs = shares.mean(), np.median(shares), np.percentile(shares, 99.5)
     rows.append(
         [
             name,
@@ -30,6 +30,6 @@ header = [
     "method",
     "delay (ms)",
     "RRMSE offline / live",
-    "time over the chunk's: mean / median / 99th percentile",
+    "time over the chunk's: mean / median / 99.5th percentile",
 ]
 write_table("live", header, rows)

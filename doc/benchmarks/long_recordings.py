@@ -36,6 +36,15 @@ write_table(
     "long", ["method", "time, 40 min over 4 min", "peak memory over the data, 4 / 40 min"], rows
 )
 
+caps = [mo.simulate_eeg(600, sfreq=500, channels=count).raw for count in (26, 64, 256)]
+times = [seconds(ours(), raw, repeats=3) for raw in caps]
+rows = [
+    [len(raw.get_channel_types("eeg")), f"{t / times[1]:.2f}", f"{peak_memory(ours(), raw):.2f}"]
+    for raw, t in zip(caps, times)
+]
+write_table("channels", ["channels", "time over that for 64", "peak memory over the data"], rows)
+del caps
+
 with tempfile.TemporaryDirectory() as folder:
     part, source, output = (Path(folder) / f"{name}_raw.fif" for name in ("part", "in", "out"))
     long.save(part)

@@ -39,11 +39,15 @@ times = {
     "default, with an event every second": seconds(ours(task_events=cues), raw, repeats=5),
     "spatial": seconds(ours("spatial"), raw, repeats=5),
     "assess": seconds(mo.assess, raw, clean, repeats=5),
+    "reg-ica": seconds(ours("reg-ica"), raw, repeats=2),
     "rls": seconds(ours("rls"), raw, repeats=5),
     "EOGRegression": seconds(mne_regression, raw, repeats=5),
     "padasip RLS (one channel for 40 s, scaled up)": seconds(padasip_one_channel) * 64 * 15,
 }
 rows = [[label, f"{t:.2f}", f"{t / unit:.2f}"] for label, t in times.items()]
+short = raw.copy().crop(0, 60, include_tmax=False)
+taken, filtering = (seconds(call, short, repeats=5) for call in (ours(), high_pass))
+rows.append(["default, 1 min", f"{taken:.2f}", f"{taken / filtering:.2f}"])
 large = mo.simulate_eeg(60, sfreq=1000, channels=256).raw
 large = mne.io.RawArray(np.tile(large.get_data(), 30), large.info)
 taken, filtering = (seconds(call, large, repeats=2) for call in (ours(), high_pass))

@@ -170,8 +170,7 @@ class RegressionCleaner(TracingMethod, Cleaner):
 
     @property
     def _wants_centred(self) -> bool:
-        has_traces = self._tracing is not None and self._tracing.are_references
-        return self.warm_start or self.highpass is not None or has_traces
+        return self.warm_start or self.highpass is not None or self._regresses_on_traces
 
     @property
     def _adapts(self) -> bool:
@@ -188,9 +187,9 @@ class RegressionCleaner(TracingMethod, Cleaner):
     def _outcome(self) -> str:
         if self._has_no_references:
             return "no eye activity found, so the data are left unchanged"
-        has_traces = self._tracing is not None and self._tracing.are_references
         traces = counted(len(self._rows.channels) - len(self._layout.channels), "eye trace")
-        return f"{self.algorithm} regression on {traces if has_traces else self.references_}"
+        references = traces if self._regresses_on_traces else self.references_
+        return f"{self.algorithm} regression on {references}"
 
 
 @fill

@@ -275,3 +275,14 @@ def test_a_frontal_electrode_with_only_crosstalk_is_named(minute):
 
 def test_a_run_of_saccades_is_no_noise_on_the_eog():
     assert mo.OcularWiener().fit(mo.simulate_eeg(120, rng=0).raw).warnings_ == []
+
+
+def test_on_a_dense_cap_only_the_noisy_channel_is_named():
+    raw = mo.simulate_eeg(40, sfreq=128, channels=128).raw
+    noise = 2e-4 * np.random.default_rng(0).standard_normal(15 * 128)
+    raw._data[77, 10 * 128 : 25 * 128] += noise
+    with pytest.warns(
+        RuntimeWarning, match=f"^{raw.ch_names[77]} is noisy from [^A-Z]* Such"
+    ) as caught:
+        mo.remove_ocular(raw)
+    assert len(caught) == 1

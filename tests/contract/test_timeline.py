@@ -155,3 +155,13 @@ def test_order_names_offset_and_unit_matter_only_as_they_should(
     offsets = passed_on(model, offsets, [raw.ch_names[k] for k in np.argsort(order)])
     restored = clean.get_data()[np.argsort(order)] / unit - offsets
     assert relative(restored, fitted(name, small.raw)[1]) < 1e-4
+
+
+@pytest.mark.filterwarnings("ignore:.*did not converge")
+def test_removing_a_trifle_from_blinks_that_never_pause_is_not_silent():
+    raw = mo.simulate_eeg(15, sfreq=128, channels=8, blink_rate=78, saccade_rate=0).raw
+    model = mo.ComponentCleaner(
+        bss="pca", criterion="eog_corr", n_range=(1, 1), correction=lambda x, *_: 0.99 * x
+    )
+    with pytest.warns(RuntimeWarning, match="Next to nothing is removed, but .* eye activity"):
+        model.fit_transform(raw)

@@ -5,6 +5,7 @@ from helpers import error, with_data
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_ocular as mo
+from mne_ocular._ocular import activity
 
 
 @pytest.fixture(scope="module")
@@ -109,3 +110,19 @@ def test_the_eog_only_helps_the_fit(model, minute):
     alone = model.transform(minute.raw.copy().pick("eeg"))
     assert_array_equal(alone.get_data(), model.transform(minute.raw).get_data("eeg"))
     assert model.plot(minute.raw.copy().pick("eeg"), show=False).axes[0].lines
+
+
+@pytest.mark.parametrize("blink_rate", [1, 15])
+def test_a_long_recording_is_fitted_on_a_sample_unless_it_has_trials(monkeypatch, blink_rate):
+    raw, truth, _ = mo.simulate_eeg(720, sfreq=128, blink_rate=blink_rate, saccade_rate=0)
+    seen, run_model = [], activity.run_model
+    monkeypatch.setattr(
+        activity, "run_model", lambda part, *a: seen.append(part.n_times) or run_model(part, *a)
+    )
+    sampled = mo.OcularSpatial().fit(raw)
+    whole = mo.OcularSpatial(task_events=mne.make_fixed_length_events(raw, duration=7.3)).fit(raw)
+    assert seen == [pytest.approx(240 * 128, rel=0.1), raw.n_times]
+    # The eyes that each matrix leaves.
+    eyes = raw.get_data("eeg") - truth.get_data("eeg")
+    left = [np.linalg.norm(m.matrix_ @ (eyes - eyes.mean(0))) for m in (sampled, whole)]
+    assert left[0] < max(1.1 * left[1], 0.1 * np.linalg.norm(eyes))

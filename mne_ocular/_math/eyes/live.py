@@ -12,7 +12,7 @@ from .constants import INTERPOLATION_REACH, RATE
 from .network import STEP
 
 # Seconds. A hop is at most so long, and the first three add up to the delay.
-_LOOKAHEAD, _HOP, _PAUSE, _FADE = 0.04, 0.05, 0.01, 0.1
+_LOOKAHEAD, _HOP, _PAUSE, _FADE = 0.04, 0.05, 0.01, 0.07
 # Samples at the working rate that the network reads before a hop, and beyond what is known.
 _PAST, _FUTURE = 128, 32
 
@@ -53,7 +53,7 @@ class _Estimator:
 def live_stage(eyes: model.EyeModel, sfreq: float, lookahead: float | None) -> tuple[Stage, int]:
     """Return the stage from the channels to patterns times sources, and its delay in samples."""
     factor = working_factor(sfreq)
-    ahead = round((_LOOKAHEAD if lookahead is None else lookahead) * sfreq)
+    ahead = int(_LOOKAHEAD * sfreq) if lookahead is None else round(lookahead * sfreq)
     ahead, hop = min(ahead, model.MARGIN * factor), max(1, int(_HOP * sfreq / factor)) * factor
     pause = min(hop, math.ceil(_PAUSE * sfreq))
     estimator = _Estimator(eyes, factor, hop, ahead)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -104,8 +105,9 @@ class EdfLayout:
             for parts in zip(*(self.part(records, k) for k in self.annotation_signals)):
                 yield [text for part in parts for text in part.tobytes().split(b"\0") if text]
 
+    @cached_property
     def start_times(self) -> np.ndarray:
-        """Return each record's start, in seconds after the time in the header."""
+        """Each record's start, in seconds after the time in the header."""
         count = self.n_records if self.is_discontinuous else min(1, self.n_records)
         stamps = [
             _STAMP.match(lists[0]) if lists else None for lists in self.annotation_lists(count)

@@ -13,7 +13,7 @@ _LIST = re.compile(r"([+-]\d+(?:\.\d*)?)(?:\x15(\d+(?:\.\d*)?))?\x14(.*)", re.DO
 
 def gaps_in(layout: EdfLayout) -> dict[int, float]:
     """Return the seconds that are missing before each record that does not follow the last."""
-    missing = np.diff(layout.start_times()) - layout.record_seconds
+    missing = np.diff(layout.start_times) - layout.record_seconds
     half_sample = layout.record_seconds / max(layout.counts[k] for k in layout.signals) / 2
     return {
         k + 1: round(missing[k], 6) for k in np.flatnonzero(np.abs(missing) > half_sample).tolist()
@@ -32,7 +32,7 @@ def place_markers(raw: mne.io.BaseRaw, layout: EdfLayout) -> None:
 
     MNE joins the records, but leaves the markers at their clock times.
     """
-    starts, seconds = layout.start_times(), layout.record_seconds
+    starts, seconds = layout.start_times, layout.record_seconds
     boundaries = [k * seconds for k in gaps_in(layout)]
 
     def joined(time: float) -> float:
@@ -57,6 +57,6 @@ def place_markers(raw: mne.io.BaseRaw, layout: EdfLayout) -> None:
 
 def keep_start(raw: mne.io.BaseRaw, layout: EdfLayout) -> None:
     """Add the fraction of a second that the first record has, which MNE drops."""
-    fraction, date = layout.start_times()[0], raw.info["meas_date"]
+    fraction, date = layout.start_times[0], raw.info["meas_date"]
     if fraction and date is not None and not date.microsecond:
         raw.set_meas_date(date + timedelta(seconds=float(fraction)))

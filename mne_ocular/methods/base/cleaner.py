@@ -208,8 +208,8 @@ class Cleaner(Method, TransformerMixin, BaseEstimator, auto_wrap_output_keys=Non
         Parameters
         ----------
         lookahead : float | None
-            For the wavelet methods, the seconds of future to wait for: more is more accurate.
-            None is the method's default. Spatial and adaptive filters wait for nothing.
+            For the default and the wavelet methods, the seconds of future to wait for: more is more
+            accurate. None is the method's default. Spatial and adaptive filters wait for nothing.
 
         Returns
         -------

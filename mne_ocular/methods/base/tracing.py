@@ -81,6 +81,10 @@ class TracingMethod(Method):
         return layout_with_traces(self._layout, self._tracing.eyes, self._tracing.are_references)
 
     @property
+    def _regresses_on_traces(self) -> bool:
+        return self._tracing is not None and self._tracing.are_references
+
+    @property
     def _has_no_references(self) -> bool:
         """Whether the traces would be the references, had the fitted data shown any eyes."""
         return self._tracing is not None and self._tracing.are_references and not self._tracing.eyes
@@ -147,7 +151,7 @@ class TracingMethod(Method):
 
     def _references_text(self) -> str:
         """Name the references, for a paper's methods section."""
-        if self._tracing is None or not self._tracing.are_references:
+        if not self._regresses_on_traces:
             return "the eye references"
         source = "the EEG" if self._layout.require_references().kind == "eeg" else "EEG and EOG"
         return (

@@ -118,3 +118,17 @@ def test_a_little_more_evidence_removes_only_a_little_more():
     for weights in (by_events, by_topography):
         assert (weights[0], weights[-1]) == (0, 1)
         assert np.abs(np.diff(weights)).max() < 0.25
+
+
+@pytest.mark.parametrize("wanted", [slice(0, 1), slice(37, 52), slice(122, 137), slice(170, 176)])
+def test_the_network_gives_any_part_of_its_output(wanted):
+    rng = np.random.default_rng(1)
+    x, context = rng.standard_normal((2, 15, 176)), rng.standard_normal((2, 20))
+    expected = [plain_network(*source)[:, wanted] for source in zip(x, context)]
+    assert_allclose(network.run(x, context, wanted), expected, atol=3e-5)
+
+
+def test_the_network_is_the_same_on_long_signals():
+    rng = np.random.default_rng(1)
+    x, context = rng.standard_normal((1, 15, 6416)), rng.standard_normal((1, 20))
+    assert_allclose(network.run(x, context)[0], plain_network(x[0], context[0]), atol=3e-5)
