@@ -224,3 +224,11 @@ def test_it_warns_if_the_evidence_is_just_too_weak(blinking, monkeypatch):
         if not model.patterns_.size:
             warned[needed] = any("strict=False" in text for text in model.warnings_)
     assert list(warned.values())[:3] == [True, True, False]
+
+
+@pytest.mark.parametrize("change", [lambda x: 3.3 * x, np.float32], ids=["gain", "rounding"])
+def test_rounding_does_not_sway_a_dense_cap_with_an_average_reference(change):
+    raw = mo.simulate_eeg(40, sfreq=128, channels=64).raw.pick("eeg").set_eeg_reference()
+    changed = with_data(raw, change(raw.get_data()).astype(float))
+    cleaned = [mo.remove_ocular(x).get_data() / x.get_data().std() for x in (raw, changed)]
+    assert relative(*cleaned) < 1e-5

@@ -18,12 +18,21 @@ from .principal import PrincipalComponents
 from .search import Anchor, Search, lcmv, resting_weights, whitener
 
 _UNTRUSTED = 100.0  # the loading that keeps a filter away from a direction
+_LEAST_COMMON = 0.1
 
 
 def _common(pca: PrincipalComponents, head: Head) -> np.ndarray:
-    """Return the unit pattern that a change of reference adds."""
-    common = pca.basis @ head.common
-    return common / (np.linalg.norm(common) or 1)
+    """Return the unit pattern that a change of reference adds, as far as the components hold it.
+
+    Those of many channels with an average reference hold only rounding errors of it.
+    """
+    common, whole = pca.basis @ head.common, np.linalg.norm(head.common / pca.scales)
+    return common / (max(np.linalg.norm(common), _LEAST_COMMON * whole) or 1)
+
+
+def _unit(x: np.ndarray) -> np.ndarray:
+    """Bring guesses to a length of 1, so that single precision rounds them alike in any unit."""
+    return x / (np.linalg.norm(x, axis=-1, keepdims=True) + 1e-300)
 
 
 def _skewness(y: np.ndarray) -> np.ndarray:
@@ -42,9 +51,7 @@ def _guesses(
     has_positions = head.located.sum() >= LEAST_POSITIONS
     if has_positions:
         references = references[references[:, ~head.located].any(axis=1)]
-    traces = references @ pca.to_channels
-    # Without a unit, they round alike in any unit.
-    traces /= np.linalg.norm(traces, axis=1, keepdims=True) + 1e-300
+    traces = _unit(references @ pca.to_channels)
     # Blinks come first, whatever the order of the channels.
     for trace in traces[np.argsort(-np.abs(_skewness(projected(traces, pca.x))))[:2], None]:
         yield trace - trace @ search.patterns @ search.filters(), None
@@ -57,7 +64,7 @@ def _guesses(
         explained = np.sum((seen[:, 0] @ orth(seen[:, 1:])) ** 2) if search.patterns.size else 0
         if explained + 1e-12 * np.sum(expected**2) < c.ALREADY_FOUND * np.sum(seen[:, 0] ** 2):
             loading = c.MEAN_HEAD_MISMATCH[sideways] * white + _UNTRUSTED * unknown @ unknown.T
-            aim = pca.basis @ pattern, loading
+            aim = _unit(pca.basis @ pattern), loading
             # Left free, a source would be given up for anything more striking, as looks to the
             # side are for what is left of the blinks. Few channels give too poor an anchor.
             yield search.toward(*aim), aim if head.located.sum() >= ENOUGH_POSITIONS else None

@@ -19,13 +19,11 @@ class PrincipalComponents:
     x: np.ndarray
     basis: np.ndarray  # (components, channels)
     to_channels: np.ndarray  # (channels, components)
+    scales: np.ndarray  # (channels,): by which they were divided
 
     def directions(self, rows: np.ndarray) -> np.ndarray:
         """Return the directions (components, n) of the marked channels. None is longer than 1."""
-        return self.basis[:, rows] * np.sqrt(
-            np.linalg.norm(self.to_channels[rows], axis=1)
-            / (np.linalg.norm(self.basis[:, rows], axis=0) + 1e-300)
-        )
+        return self.basis[:, rows] * self.scales[rows]
 
 
 def _scales(x: np.ndarray) -> np.ndarray:
@@ -53,4 +51,4 @@ def principal_components(pieces: list[np.ndarray]) -> PrincipalComponents:
     x = bands.split(joined, own[::STRIDE])
     x /= (np.exp(usual) * bands.gain_change(level - usual)).astype(x.dtype)
     scales = scales * np.exp(usual)
-    return PrincipalComponents(x, axes / scales, scales[:, None] * axes.T)
+    return PrincipalComponents(x, axes / scales, scales[:, None] * axes.T, scales)
