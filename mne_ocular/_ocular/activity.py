@@ -58,6 +58,7 @@ class EyeActivity:
     brain: Any = None
     closures: list[Event] = field(default_factory=list)
     gaze: Gaze | None = None
+    is_of_sample: bool = False  # the signals are then those of a sample, and no events are listed
 
 
 def _blocks(recording: Recording, span: Span, picks: Any) -> Iterator[_Block]:
@@ -146,8 +147,7 @@ def find_eyes(
 ) -> EyeActivity:
     """Fit on a sample of some channels, and judge each source by the whole recording.
 
-    If that is a :func:`sample_of` a longer one, ``out_of`` gives the seconds of that, and no
-    events are listed.
+    If that is a :func:`sample_of` a longer one, ``out_of`` gives the seconds of that.
     """
     layout, factor = recording.layout, working_factor(recording.sfreq)
     references = layout.weights(layout.require_references().signals)[:, picks]
@@ -170,7 +170,7 @@ def find_eyes(
         x[:] = weighted(x[kept], out, eyes, strict)
     activity = EyeActivity(head, doubts, eyes, signals=signals, brain=brain.sum(axis=0))
     if out_of:
-        return activity
+        return replace(activity, is_of_sample=True)
     events, closures, gaze = read_events(recording, picks, eyes.patterns[:, kept], own)
     events, closures = ([event.scaled(factor) for event in each] for each in (events, closures))
     return replace(activity, events=events, closures=closures, gaze=gaze)

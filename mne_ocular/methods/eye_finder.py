@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._math.dsp import peak_values
-from .._ocular.activity import LEAST_SECONDS, EyeActivity, find_eyes
+from .._ocular.activity import LEAST_SECONDS, EyeActivity, find_eyes, sample_of
 from .._recording.recording import Recording
 from .._recording.task_events import check_task_events
 from .._text.messages import counted, warn
@@ -30,13 +30,16 @@ class EyeFinder(SelectingCleaner):
     eog: Any = None
     picks: Any = None
 
-    def _find(self, recording: Recording, purpose: str, out_of: float = 0.0) -> EyeActivity:
+    def _find(self, recording: Recording, purpose: str, needs_whole: bool = True) -> EyeActivity:
+        """Find the eyes. Unless it ``needs_whole``, a sample is enough if they show in it."""
         recording.require_length(purpose, LEAST_SECONDS)
-        activity = find_eyes(
-            recording, self.max_patterns, self.strict, self.task_events, out_of=out_of
-        )
-        if not out_of and self.strict and self.max_patterns >= EyeFinder.max_patterns:
-            recording.found.append(activity)
+        settings, activity = (self.max_patterns, self.strict, self.task_events), None
+        if not needs_whole and (sample := sample_of(recording)) is not recording:
+            activity = find_eyes(sample, *settings, out_of=recording.n_times / recording.sfreq)
+        if activity is None or activity.eyes is None:
+            activity = find_eyes(recording, *settings)
+            if self.strict and self.max_patterns >= EyeFinder.max_patterns:
+                recording.found.append(activity)
         for doubt in activity.doubts:
             warn(doubt)
         return activity

@@ -13,7 +13,7 @@ from .._math.averages.fixed import eye_power, fixed_filter, with_head_model, wit
 from .._math.eyes.constants import MODEL_SHARE
 from .._math.head.constants import LEAST_POSITIONS
 from .._math.stages import Mixed, Playback, Stage, chain, each, mixing
-from .._ocular.activity import EyeActivity, sample_of
+from .._ocular.activity import EyeActivity
 from .._ocular.operators import transform_operator
 from .._ocular.sources import bias_filters_for, covariance_of, has_trials, without_bias
 from .._recording.opening import open_like
@@ -98,16 +98,16 @@ class OcularSpatial(EyeFinder):
                 f"are {count}. The default method, 'wiener', works with fewer."
             )
         # Averages need every trial. Without any, a sample shows all that the matrix needs.
-        seen = recording if has_trials(recording, self.task_events) else sample_of(recording)
-        out_of = 0 if seen is recording else recording.n_times / recording.sfreq
-        activity = self._find(seen, "the spatial filter", out_of)
+        activity = self._find(
+            recording, "the spatial filter", has_trials(recording, self.task_events)
+        )
         self._show_patterns(np.zeros((count, 0)))
         self._filters = np.zeros((0, count))
         self._has_head_model = False
         if activity.eyes is None:
             return
         signals = activity.signals
-        if not out_of:  # the pieces of a sample are too short to show a gaze that is held
+        if not activity.is_of_sample:  # its pieces are too short to show a gaze that is held
             corrections = bias_filters_for(recording, activity)
             signals = without_bias(recording, activity.eyes, corrections, signals, self.task_events)
         self._fit_matrix(recording, activity, eye_power(activity.eyes, covariance_of(signals)))

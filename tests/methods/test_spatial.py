@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_ocular as mo
 from mne_ocular._ocular import activity
+from mne_ocular.methods import eye_finder
 
 
 @pytest.fixture(scope="module")
@@ -126,3 +127,14 @@ def test_a_long_recording_is_fitted_on_a_sample_unless_it_has_trials(monkeypatch
     eyes = raw.get_data("eeg") - truth.get_data("eeg")
     left = [np.linalg.norm(m.matrix_ @ (eyes - eyes.mean(0))) for m in (sampled, whole)]
     assert left[0] < max(1.1 * left[1], 0.1 * np.linalg.norm(eyes))
+
+
+def test_eyes_that_the_sample_misses_are_still_found(monkeypatch):
+    still = mo.simulate_eeg(300, sfreq=128, blink_rate=0, saccade_rate=0).raw
+    raw = with_data(
+        still, np.hstack([still.get_data(), mo.simulate_eeg(30, sfreq=128).raw.get_data()])
+    )
+    monkeypatch.setattr(
+        eye_finder, "sample_of", lambda whole: whole.part(whole.survey.bounds[:, 1] < 200 * 128)
+    )
+    assert mo.OcularSpatial().fit(raw).patterns_.size
