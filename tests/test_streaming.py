@@ -4,6 +4,7 @@ from helpers import STREAMING, fitted, relative, with_data
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.signal import resample_poly
 
 import mne_ocular as mo
 from mne_ocular._math.eyes import model as eye_model
@@ -116,3 +117,15 @@ def test_the_default_takes_any_lookahead(small, lookahead):
     (model, offline), truth = fitted("wiener", small.raw), small.truth.get_data("eeg")
     live = aligned(model.stream(lookahead=lookahead), small.raw.get_data())
     assert relative(live[:8], truth) < (1.1 if lookahead else 1.5) * relative(offline[:8], truth)
+
+
+def test_the_default_remembers_the_past_as_it_was(monkeypatch, small):
+    model, windows, features = fitted("wiener", small.raw)[0], [], eye_model.features
+    stream, data = model.stream(), small.raw.get_data(stop=1200)
+    monkeypatch.setattr(
+        eye_model, "features", lambda eyes, x: windows.append(x.copy()) or features(eyes, x)
+    )
+    stream.process(data)
+    past = windows[-1][:, :200]
+    whole = resample_poly(model._eyes.basis @ (data - model._layout.level[:, None]), 1, 2, axis=1)
+    assert min(relative(past, whole[:, k : k + 200]) for k in range(400)) < 0.05

@@ -117,9 +117,8 @@ def run_model(
     """
     factor = working_factor(recording.sfreq)
     for k, segment in enumerate(recording.segments):
-        blocks = (sample or {}).get(segment.span) or _blocks(
-            recording, (k, *segment.span[1:]), picks
-        )
+        span = k, segment.start, segment.stop
+        blocks = (sample or {}).get(segment.span) or _blocks(recording, span, picks)
         out = np.empty((4, eyes.kept.sum(), -(-len(segment) // factor)), np.float32)
         signals, done, stage = np.empty(out.shape[1:]), 0, _estimating(eyes, _BATCH)
         for block, last in blocks:

@@ -73,10 +73,8 @@ class Leftovers:
             self._energy += float(np.einsum("ct,ct->", x, x))
             return
         weights = self._weights if patterns is None else self._weights @ patterns
-        first, count = (
-            estimate.epoch * count_times(self._recording.inst) + estimate.start,
-            signals.shape[1],
-        )
+        first = estimate.epoch * count_times(self._recording.inst) + estimate.start
+        count = signals.shape[1]
         inside = slice(
             np.searchsorted(self._stops, first), np.searchsorted(self._starts, first + count)
         )

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage, signal
@@ -28,6 +28,7 @@ def test_quantiles_are_numpys(count, share, axis):
     more=st.integers(0, 300),
     step=st.integers(1, 20),
 )
+@example(rows=30, taps=20, more=100, step=1)
 def test_convolutions_are_numpys(rows, taps, more, step):
     x, kernel = noise(rows, taps + more), noise(2, taps)[1]
     expected = [np.convolve(row, kernel, "valid")[::step] for row in x]
