@@ -60,7 +60,9 @@ legend = axes.legend()
 
 # %%
 # Without the events, a large part of every glance stays, and it would still pass for an effect.
-# With them, and with the spatial filter, about a tenth is left.
+# With them, about a tenth is left. The spatial filter leaves a third here, because this person's
+# runs differ and one matrix cannot suit them all. It warns of that, so heed its warnings.
+#
 # :func:`~mne_ocular.assess` measures how much of the eyes' topography is in the averages, beyond
 # their noise. A value of 0 means that nothing stands out from that noise, not that nothing is left.
 checks = {label: mo.assess(raw, data) for label, data in versions.items()}

@@ -105,12 +105,14 @@ class Original:
             original = recorded(segment.epoch, first, last)
             with np.errstate(invalid="ignore"):
                 change = original - read(segment.epoch, first, last)
-            if not np.isfinite(np.vdot(change, change)):
+                lowered = block.decimate(change, factor, margin)
+            if not np.isfinite(lowered).all():
                 lost |= np.any(np.isfinite(original) & ~np.isfinite(change), axis=1)
                 change[~np.isfinite(change)] = 0
+                lowered = block.decimate(change, factor, margin)
             leftovers.add(Estimate(segment.epoch, start, change[:, start - first : stop - first]))
             before = recording.read_decimated(segment, block, factor, picks, kept=margin)
-            pair = np.array([before, block.decimate(change, factor, margin)])
+            pair = np.array([before, lowered])
             pair /= self._scales
             yield without_drift(pair.clip(-_HUGE, _HUGE, out=pair).astype(np.float32))
 
