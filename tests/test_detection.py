@@ -5,6 +5,7 @@ from helpers import with_data
 from numpy.testing import assert_allclose
 
 import mne_ocular as mo
+from mne_ocular._ocular import activity
 
 
 def share_hit(events, others, kind=None):
@@ -96,3 +97,19 @@ def test_saccades_have_the_sign_of_their_step_and_no_events_give_no_rows(minute)
     steps = heog[sideways["sample"] + 12] - heog[sideways["sample"] - 12]
     assert_allclose(sideways["amplitude"], steps, rtol=0.3, atol=20e-6)
     assert mo.ocular_events(minute.truth).shape == (0, table.shape[1])
+
+
+def test_blinks_are_read_from_their_main_source_even_if_another_is_surer(monkeypatch, minute):
+    def with_a_sure_second_source(recording, picks, patterns, outputs):
+        for out in outputs:
+            out[2, 1] = out[2, 0] + 0.1
+        return read_events(recording, picks, patterns, outputs)
+
+    read_events = activity.read_events
+    monkeypatch.setattr(activity, "read_events", with_a_sure_second_source)
+    found, true = (
+        events.onset[events.description == "blink"]
+        for events in (mo.annotate_ocular(minute.raw), minute.events)
+    )
+    assert len(found) == len(true)
+    assert np.abs(found - true).max() < 0.1

@@ -10,7 +10,14 @@ from .._channels.names import classify
 from .._channels.references import Scalp
 from .._math.deflections import background, in_a_row
 from .._math.dsp import projected
-from .._math.eyes.events import Event, blink_weights, find_events, usual_blink, without_twitches
+from .._math.eyes.events import (
+    Event,
+    blink_source,
+    blink_weights,
+    find_events,
+    usual_blink,
+    without_twitches,
+)
 from .._math.eyes.gaze import find_closures, with_directions, with_large_steps
 from .._recording.recording import Recording
 
@@ -79,12 +86,11 @@ def read_events(
 
     ``outputs`` has the network's estimate of each segment. Times count samples of the working rate.
     """
-    surest = np.max([out[2].max(axis=1) for out in outputs], axis=0)
-    weights = blink_weights(patterns, surest)
+    weights = blink_weights(patterns, source := blink_source(patterns, outputs))
     found = [find_events(k, out, weights) for k, out in enumerate(outputs)]
     every = [event for events in found for event in events]
     blinks = [e for e in without_twitches(every, usual_blink(every)) if e.kind == "blink"]
-    blink = np.eye(len(surest))[surest.argmax()]
+    blink = np.eye(len(weights))[source]
     if blinks:
         blink = np.median([outputs[e.piece][0, :, e.peak] for e in blinks], axis=0)
     gaze = known or _gaze_of(recording, picks, patterns, blink, len(blinks) > 1)

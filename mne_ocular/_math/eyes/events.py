@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 from scipy.signal import find_peaks
+from scipy.special import expit
 
 from ..dsp import robust_sd, runs
 from .constants import BLINK_GAP, BLINK_ODDS, EDGE_ODDS, SACCADE_ODDS, TWITCH
@@ -49,11 +50,16 @@ def _likely(odds: np.ndarray, least: float) -> list[tuple[int, int, int]]:
     ]
 
 
-def blink_weights(patterns: np.ndarray, blink_odds: np.ndarray) -> np.ndarray:
-    """Return the sources' weights in the row that shows the surest source of blinks best."""
-    pattern = patterns[:, blink_odds.argmax()]
-    row = np.abs(pattern).argmax()
-    return patterns[row] / pattern[row]
+def blink_source(patterns: np.ndarray, outputs: list[np.ndarray]) -> int:
+    """Return the source that holds most of the blinks. A small part of them can be the surest."""
+    energy = sum(np.sum(expit(2 * out[2]) * np.square(out[0], dtype=float), 1) for out in outputs)
+    return int(np.argmax(energy * np.sum(patterns**2, axis=0)))
+
+
+def blink_weights(patterns: np.ndarray, source: int) -> np.ndarray:
+    """Return the sources' weights in the row that shows the source of the blinks best."""
+    row = np.abs(patterns[:, source]).argmax()
+    return patterns[row] / patterns[row, source]
 
 
 def _tops(y: np.ndarray) -> list[int]:
