@@ -24,36 +24,37 @@ def high_pass(raw):
     return raw.copy().filter(1, None)
 
 
-def padasip_one_channel(n_times=20_000):
+def padasip_one_channel(raw, n_times=20_000):
     eog = 1e6 * raw.get_data("eog", stop=n_times + 2)
     taps = np.lib.stride_tricks.sliding_window_view(eog, 3, axis=1).swapaxes(0, 1)
     target = 1e6 * raw.get_data([0], stop=n_times)[0]
     padasip.filters.FilterRLS(6, mu=0.9999, w="zeros").run(target, taps.reshape(n_times, 6))
 
 
+def row(label, call, data=raw, repeats=7, scale=1):
+    """Time a call and the filter by turns, since a machine's speed changes over minutes."""
+    pairs = [(seconds(call, data), seconds(high_pass, data)) for _ in range(repeats)]
+    taken, filtering = np.min(pairs, axis=0) * [scale, 1]
+    return [label, f"{taken:.2f}", f"{taken / filtering:.2f}"]
+
+
 cues = np.array([[500 * k, 0, 1 + k % 2] for k in range(1, 600)])
-unit = seconds(high_pass, raw, repeats=5)
-times = {
-    "raw.copy().filter(1, None)": unit,
-    "default": seconds(ours(), raw, repeats=5),
-    "default, with an event every second": seconds(ours(task_events=cues), raw, repeats=5),
-    "spatial": seconds(ours("spatial"), raw, repeats=5),
-    "assess": seconds(mo.assess, raw, clean, repeats=5),
-    "reg-ica": seconds(ours("reg-ica"), raw, repeats=2),
-    "rls": seconds(ours("rls"), raw, repeats=5),
-    "EOGRegression": seconds(mne_regression, raw, repeats=5),
-    "padasip RLS (one channel for 40 s, scaled up)": seconds(padasip_one_channel) * 64 * 15,
-}
-rows = [[label, f"{t:.2f}", f"{t / unit:.2f}"] for label, t in times.items()]
-short = raw.copy().crop(0, 60, include_tmax=False)
-taken, filtering = (seconds(call, short, repeats=5) for call in (ours(), high_pass))
-rows.append(["default, 1 min", f"{taken:.2f}", f"{taken / filtering:.2f}"])
+unit = seconds(high_pass, raw, repeats=7)
+rows = [
+    ["raw.copy().filter(1, None)", f"{unit:.2f}", "1"],
+    row("default", ours()),
+    row("default, with an event every second", ours(task_events=cues)),
+    row("spatial", ours("spatial")),
+    row("assess", lambda raw: mo.assess(raw, clean)),
+    row("reg-ica", ours("reg-ica"), repeats=3),
+    row("rls", ours("rls")),
+    row("EOGRegression", mne_regression),
+    row("padasip RLS (one channel for 40 s, scaled up)", padasip_one_channel, scale=64 * 15),
+    row("default, 1 min", ours(), raw.copy().crop(0, 60, include_tmax=False)),
+]
 large = mo.simulate_eeg(60, sfreq=1000, channels=256).raw
 large = mne.io.RawArray(np.tile(large.get_data(), 30), large.info)
-taken, filtering = (seconds(call, large, repeats=2) for call in (ours(), high_pass))
-rows.append(
-    ["default, 256 channels × 30 min × 1000 Hz", f"{taken:.2f}", f"{taken / filtering:.2f}"]
-)
+rows.append(row("default, 256 channels × 30 min × 1000 Hz", ours(), large, repeats=2))
 write_table("speed", ["", "seconds", "time over the filter's"], rows)
 del large
 
