@@ -68,7 +68,7 @@ write_table("decompositions", ["", "time over the filter's"], rows)
 rows = []
 for name in list(mo.METHODS)[1:]:
     remove = ours(name)
-    costs = seconds(remove, raw) / unit, peak_memory(remove, raw)
+    costs = float(row(name, remove, repeats=2)[2]), peak_memory(remove, raw)
     rows.append([name, accuracy(remove), *(f"{cost:.1f}" for cost in costs)])
 write_table(
     "methods", ["method", "RRMSE", "time over the filter's", "peak memory over the data"], rows
