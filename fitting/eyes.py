@@ -19,7 +19,8 @@ from signals import (
     sometimes,
 )
 
-from mne_ocular._math.dsp import decimate, reflect, robust_sd
+from mne_ocular._math.convolution import decimate
+from mne_ocular._math.dsp import reflect, robust_sd
 
 
 def simulated_eyes(rng, n):

@@ -7,7 +7,8 @@ from corpus import SFREQ, donor_patterns, read
 from field import POSITIONS
 from scipy import fft, ndimage, signal
 
-from mne_ocular._math.dsp import decimate, reflect, runs
+from mne_ocular._math.convolution import decimate
+from mne_ocular._math.dsp import reflect, runs
 
 RATE = SFREQ // 2
 MIRROR = [1, 0, 6, 5, 4, 3, 2, 11, 10, 9, 8, 7, 16, 15, 14, 13, 12, 18, 17]

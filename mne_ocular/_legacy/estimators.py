@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from .._math.dsp import decimate, interpolate
+from .._math.convolution import decimate, interpolate
 from .._math.stages import Function, Lookahead, Stage, chain, decimating, each, local, mixing
 from . import format1, format2
 

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import minimum_filter1d
 
-from .._math.dsp import RESAMPLING_MARGIN, decimate, interpolate, smooth, trim
+from .._math.convolution import RESAMPLING_MARGIN, decimate, interpolate, smooth
+from .._math.dsp import trim
 from .._math.wavelets import Band, filter_bank, level_below
 
 _WAVELET = "db2"  # short, so that a blink's edges stay in few coefficients

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .._math.dsp import smooth, trim
+from .._math.convolution import smooth
+from .._math.dsp import trim
 
 RATE = 64.0
 N_BANDS = 6

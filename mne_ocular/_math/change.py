@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from .dsp import gaussian_smoothed, trim
+from .convolution import gaussian_smoothed
+from .dsp import trim
 
 FRAME = 16  # samples at the working rate: a quarter of a second
 _SLOW, _DRIFT = 1.5, 24.0  # samples; Gaussians that halve 8 Hz and 0.5 Hz

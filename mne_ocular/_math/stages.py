@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .dsp import RESAMPLING_MARGIN, decimate, reflect
+from .convolution import RESAMPLING_MARGIN, decimate
+from .dsp import reflect
 
 Stage = Callable[[np.ndarray, bool], np.ndarray | None]
 Function = Callable[[np.ndarray], np.ndarray]

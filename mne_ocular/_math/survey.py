@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
-from .dsp import convolve
+from .convolution import convolve
 from .quantiles import median
 
 CHUNK_SECONDS = 0.25

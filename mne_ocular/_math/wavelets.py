@@ -9,7 +9,8 @@ import numpy as np
 import pywt
 from scipy.signal import fftconvolve
 
-from .dsp import convolve, convolve_every, reflect, robust_sd, trim
+from .convolution import convolve, convolve_every
+from .dsp import reflect, robust_sd, trim
 
 
 @dataclass(frozen=True)

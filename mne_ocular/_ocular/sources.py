@@ -21,7 +21,8 @@ from .._math.averages.bias import (
 )
 from .._math.averages.fixed import FixedFilter
 from .._math.averages.trials import Averager, Condition
-from .._math.dsp import interpolate, resampled
+from .._math.convolution import interpolate
+from .._math.dsp import resampled
 from .._math.eyes import constants as c
 from .._math.eyes.bands import working_factor
 from .._math.eyes.model import EyeModel

@@ -3,7 +3,8 @@
 import mne
 import numpy as np
 
-from .._math.dsp import convolve, standardise
+from .._math.convolution import convolve
+from .._math.dsp import standardise
 
 
 def eeg_kernel(info: mne.Info) -> np.ndarray | None:

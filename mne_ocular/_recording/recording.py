@@ -9,8 +9,9 @@ import numpy as np
 
 from .._channels.layout import Layout
 from .._channels.references import Scalp
+from .._math.convolution import OUTPUTS_AT_ONCE, RESAMPLING_MARGIN
 from .._math.deflections import in_a_row, peaks_of
-from .._math.dsp import OUTPUTS_AT_ONCE, RESAMPLING_MARGIN, projected
+from .._math.dsp import projected
 from .._math.runs import Runs
 from .._math.stages import Playback, Stage, chain, decimating, mixing
 from .._math.survey import Survey

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._math.dsp import decimate, reflect, resampled
+from .._math.convolution import decimate
+from .._math.dsp import reflect, resampled
 from .._math.survey import Survey
 
 Span = tuple[int, int, int]

@@ -8,7 +8,8 @@ from scipy.signal import fftconvolve
 
 from .._math.adaptive import AdaptiveFilter, Design, design_filter
 from .._math.adaptive.design import FILTER_RULES, regressors
-from .._math.dsp import convolve, trim
+from .._math.convolution import convolve
+from .._math.dsp import trim
 from .._math.stages import Behind, Lookahead, Pad, Sliding, Stage, Sum, chain, each
 from .._math.wavelets import Band, check_wavelet, filter_bank, level_below
 from .._recording.recording import Recording

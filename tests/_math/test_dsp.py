@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage, signal
 
-from mne_ocular._math import dsp, survey
+from mne_ocular._math import convolution, dsp, survey
 from mne_ocular._math.quantiles import quantile
 
 
@@ -32,7 +32,7 @@ def test_quantiles_are_numpys(count, share, axis):
 def test_convolutions_are_numpys(rows, taps, more, step):
     x, kernel = noise(rows, taps + more), noise(2, taps)[1]
     expected = [np.convolve(row, kernel, "valid")[::step] for row in x]
-    assert_allclose(dsp.convolve_every(x, kernel, step), expected, atol=1e-12)
+    assert_allclose(convolution.convolve_every(x, kernel, step), expected, atol=1e-12)
 
 
 @given(count=st.integers(1, 12), before=st.integers(0, 14), after=st.integers(0, 14))
@@ -45,7 +45,7 @@ def test_mirror_images_are_numpys(count, before, after):
 @pytest.mark.parametrize("precision", [np.float32, np.float64])
 def test_the_gaussian_is_scipys_and_keeps_the_precision(precision):
     x = noise(2, 20, 333).astype(precision)
-    smoothed = dsp.gaussian_smoothed(x, 4.0, 12)
+    smoothed = convolution.gaussian_smoothed(x, 4.0, 12)
     assert smoothed.dtype == precision
     assert_allclose(smoothed, ndimage.gaussian_filter1d(x, 4.0, radius=12)[..., 12:-12], atol=1e-6)
 

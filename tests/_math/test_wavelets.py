@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose
 
 import mne_ocular as mo
 from mne_ocular._math import wavelets
-from mne_ocular._math.dsp import convolve_every, decimate, interpolate, reflect, smooth
+from mne_ocular._math.convolution import convolve_every, decimate, interpolate, smooth
+from mne_ocular._math.dsp import reflect
 
 X = np.random.default_rng(0).standard_normal((2, 1024))
 

@@ -14,7 +14,7 @@ from scipy import sparse
 from scipy.ndimage import gaussian_filter1d
 from scipy.sparse.linalg import lsqr
 
-from ..dsp import gaussian_smoothed
+from ..convolution import gaussian_smoothed
 from ..eyes import constants as c
 from ..eyes.evidence import ramp
 from ..eyes.model import EyeModel

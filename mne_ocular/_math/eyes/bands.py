@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..dsp import reflect, smooth, trim
+from ..convolution import smooth
+from ..dsp import reflect, trim
 from . import constants as c
 from .constants import N_BANDS, RATE
 

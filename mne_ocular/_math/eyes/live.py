@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..dsp import decimate, interpolate
+from ..convolution import decimate, interpolate
 from ..stages import Lookahead, Stage, chain, mixing
 from . import model
 from .bands import BAND_MARGIN, working_factor

@@ -11,7 +11,8 @@ from functools import cached_property
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ..dsp import OUTPUTS_AT_ONCE, correlate_rows, decimate, kurtosis, reflect, robust_sd, runs
+from ..convolution import OUTPUTS_AT_ONCE, decimate
+from ..dsp import correlate_rows, kurtosis, reflect, robust_sd, runs
 from ..quantiles import median, quantile
 from ..survey import Reader, Survey
 
