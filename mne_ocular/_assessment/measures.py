@@ -10,7 +10,7 @@ from scipy.linalg import orth
 
 from .._channels.positions import locate
 from .._math.change import DRIFT_REACH, FRAME, Topographies, frame_powers, without_drift
-from .._math.dsp import trim
+from .._math.dsp import in_single_precision, trim
 from .._math.eyes.bands import working_factor
 from .._math.head.constants import ENOUGH_POSITIONS
 from .._math.head.head import Head
@@ -24,7 +24,6 @@ from .._recording.subtraction import Estimate
 from .versions import version_of
 
 _HALF_BLINK, _RESAMPLING = 16, 6  # samples at the working rate
-_HUGE = 1e12  # times the EEG; squares of more would overflow in single precision
 
 
 @dataclass(frozen=True)
@@ -98,9 +97,8 @@ class Original:
         recorded, picks = version_of(recording, recording.inst), slice(len(lost))
         size = max(16, recording.stored.block_size // (FRAME * factor)) * FRAME * factor
         margin = _HALF_BLINK + DRIFT_REACH
-        for block in overlapping(
-            segment.start, segment.stop, size, (margin + _RESAMPLING) * factor
-        ):
+        reach = (margin + _RESAMPLING) * factor
+        for block in overlapping(segment.start, segment.stop, size, reach):
             start, stop, first, last = block.start, block.stop, block.first, block.last
             original = recorded(segment.epoch, first, last)
             with np.errstate(invalid="ignore"):
@@ -114,7 +112,7 @@ class Original:
             before = recording.read_decimated(segment, block, factor, picks, kept=margin)
             pair = np.array([before, lowered])
             pair /= self._scales
-            yield without_drift(pair.clip(-_HUGE, _HUGE, out=pair).astype(np.float32))
+            yield without_drift(in_single_precision(pair))
 
     def measure(self, read: Reader) -> Measures:
         """Read both versions once, piece by piece."""

@@ -17,14 +17,11 @@ def locate(info: mne.Info, names: list[str], types: list[str]) -> Head:
     """Say where the channels lie, by name or else by montage position. Only EEG has a position."""
     known = standard_names([name for name, kind in classify(info).items() if kind == "eeg"])
     locations = {ch["ch_name"]: ch["loc"] for ch in info["chs"]}
-    places = [
-        None
-        if kind != "eeg"
-        else name
-        if name in known
-        else locations[name][:3].astype(float).tobytes()
-        for name, kind in zip(names, types)
-    ]
+
+    def place(name: str) -> str | bytes:
+        return name if name in known else locations[name][:3].astype(float).tobytes()
+
+    places = (place(name) if kind == "eeg" else None for name, kind in zip(names, types))
     return _head_of(tuple(places), tuple(types))
 
 

@@ -7,6 +7,8 @@ from scipy import signal
 
 from .quantiles import median
 
+_HUGE = 1e12
+
 
 def robust_sd(x: np.ndarray) -> np.ndarray:
     """Estimate the SD of zero-centred noise, ignoring its large values."""
@@ -34,6 +36,11 @@ def peak_values(patterns: np.ndarray) -> np.ndarray:
     """Return each column's value that is largest in size, or 1 if all are zero."""
     peaks = patterns[np.abs(patterns).argmax(axis=0), range(patterns.shape[1])]
     return np.where(peaks, peaks, 1)
+
+
+def in_single_precision(x: np.ndarray) -> np.ndarray:
+    """Round signals that have no unit, and cap any whose powers would overflow."""
+    return np.clip(x, -_HUGE, _HUGE, out=np.empty(x.shape, np.float32))
 
 
 def projected(weights: np.ndarray, x: np.ndarray) -> np.ndarray:

@@ -232,3 +232,10 @@ def test_rounding_does_not_sway_a_dense_cap_with_an_average_reference(change):
     changed = with_data(raw, change(raw.get_data()).astype(float))
     cleaned = [mo.remove_ocular(x).get_data() / x.get_data().std() for x in (raw, changed)]
     assert relative(*cleaned) < 1e-5
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_values_beyond_single_precision_give_no_nan(minute):
+    model, data = mo.OcularWiener().fit(minute.raw), minute.raw.get_data()
+    data[[0, 5, 9], 100::300] += 1e15
+    assert np.isfinite(model.transform(with_data(minute.raw, data)).get_data()).all()

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..dsp import in_single_precision
 from . import bands, network
 from .bands import SLOW
 from .constants import N_BANDS
@@ -81,16 +82,10 @@ def _norms(x: np.ndarray) -> np.ndarray:
 
 def features(model: EyeModel, components: np.ndarray) -> Features:
     """Return the sources' bands (k, bands, times), the FEATURES, and the amplifier's gain."""
-    x, filters, checks, matrices, sizes, others = (
+    x = in_single_precision(components)
+    filters, checks, matrices, sizes, others = (
         np.ascontiguousarray(each, np.float32)
-        for each in (
-            components,
-            model.filters,
-            model.checks,
-            model.residuals,
-            model.sizes,
-            model.others,
-        )
+        for each in (model.filters, model.checks, model.residuals, model.sizes, model.others)
     )
     gain = bands.gain_change(bands.log_level(x)).astype(np.float32)
     # There are fewer sources than components, so they are made first and split afterwards.

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..dsp import robust_sd
+from ..dsp import in_single_precision, robust_sd
 from . import bands
 from .constants import ALIKE_IN_SIZE, MOST_COMPONENTS, STRIDE
 from .search import covariance
@@ -45,7 +45,7 @@ def principal_components(pieces: list[np.ndarray]) -> PrincipalComponents:
         spread = covariance(sample, 1 / np.maximum(size, 10 * np.median(size) + 1e-300))
         axes = np.linalg.eigh(spread)[1][:, -MOST_COMPONENTS:].T
     joined, own = bands.join_mirrored([axes / scales @ piece for piece in pieces])
-    joined = joined.astype(np.float32)
+    joined = in_single_precision(joined)
     level = bands.log_level(joined)[own[::STRIDE]]
     usual = np.median(level)
     x = bands.split(joined, own[::STRIDE])
