@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from .convolution import gaussian_smoothed
-from .dsp import trim
+from .dsp import summed_power, trim
 
 FRAME = 16  # samples at the working rate: a quarter of a second
 _SLOW, _DRIFT = 1.5, 24.0  # samples; Gaussians that halve 8 Hz and 0.5 Hz
@@ -37,10 +37,6 @@ def _framed(power: np.ndarray) -> np.ndarray:
     return np.add.reduceat(power, starts, axis=-1) / np.diff([*starts, power.shape[-1]])
 
 
-def _power(x: np.ndarray) -> np.ndarray:
-    return np.einsum("...ct,...ct->...t", x, x)
-
-
 def without_drift(x: np.ndarray) -> np.ndarray:
     """Take off what is slower than about 0.5 Hz, losing ``DRIFT_REACH`` samples at each end."""
     return trim(x, DRIFT_REACH) - gaussian_smoothed(x, _DRIFT, DRIFT_REACH)
@@ -57,20 +53,20 @@ def frame_powers(pair: np.ndarray, eyes: Topographies, margin: int) -> dict[str,
     slow, slow_change = gaussian_smoothed(pair, _SLOW, SLOW_REACH)
     slow_after, included = slow - slow_change, slice(None) if eyes.included.all() else eyes.included
     powers = dict(
-        before=_power(before),
-        after=_power(before - change),
-        change=(changed := _power(change)),
-        unexplained=np.maximum(changed - _power(either.T @ change), 0),
-        slow_before=_power(slow[included]),
-        slow_after=_power(slow_after[included]),
-        slow_change=_power(slow_change[included]),
-        fast_before=_power(before - slow),
-        fast_change=_power(change - slow_change),
-        mean_head_before=_power(mean_head.T @ slow),
-        mean_head_after=_power(mean_head.T @ slow_after),
-        mean_head_change=_power(mean_head.T @ slow_change),
-        own_before=_power(own.T @ slow),
-        own_after=_power(own.T @ slow_after),
+        before=summed_power(before),
+        after=summed_power(before - change),
+        change=(changed := summed_power(change)),
+        unexplained=np.maximum(changed - summed_power(either.T @ change), 0),
+        slow_before=summed_power(slow[included]),
+        slow_after=summed_power(slow_after[included]),
+        slow_change=summed_power(slow_change[included]),
+        fast_before=summed_power(before - slow),
+        fast_change=summed_power(change - slow_change),
+        mean_head_before=summed_power(mean_head.T @ slow),
+        mean_head_after=summed_power(mean_head.T @ slow_after),
+        mean_head_change=summed_power(mean_head.T @ slow_change),
+        own_before=summed_power(own.T @ slow),
+        own_after=summed_power(own.T @ slow_after),
     )
     return dict(zip(powers, _framed(np.array(list(powers.values()))).astype(np.float32)))
 

@@ -32,6 +32,16 @@ def correlate_rows(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return standardise(a) @ standardise(b).T / a.shape[-1]
 
 
+def unit_rows(x: np.ndarray) -> np.ndarray:
+    """Bring each row to a length of 1. A row of zeros stays as it is."""
+    return x / np.maximum(np.linalg.norm(x, axis=-1, keepdims=True), 1e-300)
+
+
+def summed_power(x: np.ndarray) -> np.ndarray:
+    """Return the squares of signals (..., channels, times), summed over the channels."""
+    return np.einsum("...ct,...ct->...t", x, x)
+
+
 def peak_values(patterns: np.ndarray) -> np.ndarray:
     """Return each column's value that is largest in size, or 1 if all are zero."""
     peaks = patterns[np.abs(patterns).argmax(axis=0), range(patterns.shape[1])]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..convolution import smooth
-from ..dsp import reflect, trim
+from ..dsp import reflect, summed_power, trim
 from . import constants as c
 from .constants import N_BANDS, RATE
 
@@ -63,7 +63,7 @@ def split(x: np.ndarray, kept: Any = slice(None), n_bands: int = N_BANDS) -> np.
 def log_level(x: np.ndarray) -> np.ndarray:
     """Return the log size of the EEG above the eyes' bands, losing ``BAND_MARGIN`` at each end."""
     bends = np.diff(x, 2)
-    power = smooth(np.einsum("ct,ct->t", bends, bends).astype(float), 8)
+    power = smooth(summed_power(bends).astype(float), 8)
     # A dropout says nothing of the amplifier's gain.
     heard = np.clip(power / c.SILENCE, 1e-9, 1) ** 2
     levels = np.log(np.maximum(power, c.SILENCE)) / 2

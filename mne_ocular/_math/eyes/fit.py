@@ -8,7 +8,7 @@ from scipy.linalg import orth
 from scipy.special import expit
 
 from ..averages.trials import Condition, without_response
-from ..dsp import projected, robust_sd
+from ..dsp import projected, robust_sd, unit_rows
 from ..head.constants import ENOUGH_POSITIONS, LEAST_POSITIONS
 from ..head.head import Head
 from . import constants as c
@@ -30,11 +30,6 @@ def _common(pca: PrincipalComponents, head: Head) -> np.ndarray:
     return common / (max(np.linalg.norm(common), _LEAST_COMMON * whole) or 1)
 
 
-def _unit(x: np.ndarray) -> np.ndarray:
-    """Bring guesses to a length of 1, so that single precision rounds them alike in any unit."""
-    return x / (np.linalg.norm(x, axis=-1, keepdims=True) + 1e-300)
-
-
 def _skewness(y: np.ndarray) -> np.ndarray:
     """Return each source's lean to one side, from 2 to 16 Hz, where high-passes change little."""
     peaks = y[1:4].sum(axis=0)
@@ -51,7 +46,8 @@ def _guesses(
     has_positions = head.located.sum() >= LEAST_POSITIONS
     if has_positions:
         references = references[references[:, ~head.located].any(axis=1)]
-    traces = _unit(references @ pca.to_channels)
+    # At a length of 1, single precision rounds the guesses alike in any unit.
+    traces = unit_rows(references @ pca.to_channels)
     # Blinks come first, whatever the order of the channels.
     for trace in traces[np.argsort(-np.abs(_skewness(projected(traces, pca.x))))[:2], None]:
         yield trace - trace @ search.patterns @ search.filters(), None
@@ -64,7 +60,7 @@ def _guesses(
         explained = np.sum((seen[:, 0] @ orth(seen[:, 1:])) ** 2) if search.patterns.size else 0
         if explained + 1e-12 * np.sum(expected**2) < c.ALREADY_FOUND * np.sum(seen[:, 0] ** 2):
             loading = c.MEAN_HEAD_MISMATCH[sideways] * white + _UNTRUSTED * unknown @ unknown.T
-            aim = _unit(pca.basis @ pattern), loading
+            aim = unit_rows(pca.basis @ pattern), loading
             # Left free, a source would be given up for anything more striking, as looks to the
             # side are for what is left of the blinks. Few channels give too poor an anchor.
             yield search.toward(*aim), aim if head.located.sum() >= ENOUGH_POSITIONS else None

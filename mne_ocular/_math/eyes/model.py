@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..dsp import in_single_precision
+from ..dsp import in_single_precision, summed_power
 from . import bands, network
 from .bands import SLOW
 from .constants import N_BANDS
@@ -76,10 +76,6 @@ def _arcsinh(x: np.ndarray) -> np.ndarray:
     return np.copysign(np.log(np.abs(x) + np.sqrt(x * x + 1)), x)
 
 
-def _norms(x: np.ndarray) -> np.ndarray:
-    return np.sqrt(np.einsum("ct,ct->t", x, x))
-
-
 def features(model: EyeModel, components: np.ndarray) -> Features:
     """Return the sources' bands (k, bands, times), the FEATURES, and the amplifier's gain."""
     x = in_single_precision(components)
@@ -93,7 +89,9 @@ def features(model: EyeModel, components: np.ndarray) -> Features:
     y = np.einsum("bbkt->kbt", y) / gain
     top, fast, slow = bands.split(x, n_bands=SLOW.start + 1)
     fast += top
-    residuals = [_norms(m @ part) / gain for m, part in zip(matrices, (slow, fast, slow))]
+    residuals = [
+        np.sqrt(summed_power(m @ part)) / gain for m, part in zip(matrices, (slow, fast, slow))
+    ]
     source = y[:, SLOW].sum(axis=1)
     traces = y.sum(axis=1), *(checks @ slow / gain - source), others[2] @ source / 4
     beside = np.sqrt(others[:2] @ source**2) / 4

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..dsp import in_single_precision, robust_sd
+from ..dsp import in_single_precision, robust_sd, summed_power
 from . import bands
 from .constants import ALIKE_IN_SIZE, MOST_COMPONENTS, STRIDE
 from .search import covariance
@@ -41,7 +41,7 @@ def principal_components(pieces: list[np.ndarray]) -> PrincipalComponents:
     sample = sample[:, ::STRIDE] / scales[:, None]
     axes = np.eye(len(sample))
     if len(sample) > MOST_COMPONENTS:
-        size = np.einsum("ct,ct->t", sample, sample)
+        size = summed_power(sample)
         spread = covariance(sample, 1 / np.maximum(size, 10 * np.median(size) + 1e-300))
         axes = np.linalg.eigh(spread)[1][:, -MOST_COMPONENTS:].T
     joined, own = bands.join_mirrored([axes / scales @ piece for piece in pieces])

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from ..dsp import projected
+from ..dsp import projected, summed_power
 from ..quantiles import median, quantile
 from . import constants as c
 from .bands import SLOW
@@ -26,7 +26,7 @@ def _local(power: np.ndarray, width: int = c.WINDOW) -> np.ndarray:
 
 
 def _power(x: np.ndarray) -> np.ndarray:
-    return np.einsum("dt,dt->t", x, x).astype(float)
+    return summed_power(x).astype(float)
 
 
 def _capped(ratio: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import orth
 
+from ..dsp import unit_rows
 from .conductor import scalp_covariance
 from .constants import ENOUGH_POSITIONS, LARGEST_MISFIT, MISFIT, MOST_DIMENSIONS, N_DRAWS
 from .fields import EARS, brain_fields, mean_eye_fields, random_eye_fields
@@ -17,10 +18,6 @@ _VERTEX, _FOREHEAD, _BROWS = (
     [[-0.25, 0.94, 0.23], [0.25, 0.94, 0.23]],
 )
 _LANDMARKS = np.vstack([EARS, _VERTEX, _FOREHEAD, _BROWS])
-
-
-def _unit(rows: np.ndarray) -> np.ndarray:
-    return rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
 
 
 @dataclass(frozen=True)
@@ -60,7 +57,7 @@ class Head:
         """Orthonormal patterns (located channels, n) for the eyes and the reference."""
         fields = mean_eye_fields(self.positions)
         patterns = np.c_[self.leads @ fields.T, self.common][self.located]
-        return orth(_unit(patterns.T).T, 1e-6)
+        return orth(unit_rows(patterns.T).T, 1e-6)
 
     def referenced(self, x: np.ndarray) -> np.ndarray:
         """Give the located channels an average reference, as far as they have a common one."""
@@ -79,7 +76,7 @@ class Head:
         # A few electrodes' mean holds too much of what tells sleep from the eyes.
         if common.sum() >= ENOUGH_POSITIONS:
             scalp = scalp - np.outer(scalp @ common, common) / (common @ common)
-        return _unit(np.c_[scalp, np.abs(eog) if self.is_eog.any() else np.zeros_like(eog)])
+        return unit_rows(np.c_[scalp, np.abs(eog) if self.is_eog.any() else np.zeros_like(eog)])
 
     @cached_property
     def _draws(self) -> tuple[np.ndarray, np.ndarray]:
@@ -126,7 +123,7 @@ class Head:
         if known:
             span = np.linalg.qr(self._seen(np.array(known), np.zeros(len(known))).T)[0]
             span = np.c_[span, np.arange(len(span)) == len(span) - 1]
-            every = [_unit(x - x @ span @ span.T) for x in every]
+            every = [unit_rows(x - x @ span @ span.T) for x in every]
         seen = every[0][0]
         largest_misfit = 3 * LARGEST_MISFIT if known else LARGEST_MISFIT
         for draws, reach in zip(every[1:], (largest_misfit, np.inf)):
