@@ -8,9 +8,8 @@ from mixtures import mixture
 from montages import geometry
 from scipy import ndimage
 
-from mne_ocular._math.averages.trials import Condition
 from mne_ocular._math.dsp import reflect
-from mne_ocular._math.eyes import bands, constants, model
+from mne_ocular._math.eyes import bands, model
 from mne_ocular._math.eyes.fit import fit_eyes
 from mne_ocular._math.eyes.principal import principal_components
 
@@ -23,13 +22,9 @@ def fitted(rng, drawn):
     head, references = geometry(drawn.names)
     if rng.random() < 0.08 and len(references):  # as with unnamed channels
         head = replace(head, positions=head.positions[:0], leads=head.leads[:, :0])
-    data, conditions = drawn.brain + drawn.eyes, []
-    if len(drawn.stimuli) >= constants.LEAST_TRIALS:
-        trials = np.transpose(np.broadcast_arrays(drawn.stimuli, 0, data.shape[1]))
-        lags = np.arange(*np.round(np.multiply(constants.AVERAGE_SECONDS[:2], constants.RATE)))
-        conditions = [Condition(trials, lags.astype(int))]
+    data = drawn.brain + drawn.eyes
     references = references.reshape(-1, len(data))
-    return fit_eyes(principal_components([data]), head, references, 3, conditions)[0], head
+    return fit_eyes(principal_components([data]), head, references, 3)[0], head
 
 
 def examples_of(seed):

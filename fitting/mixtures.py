@@ -19,15 +19,13 @@ HIGH_PASSES = {0: 1.5, 0.1: 2, 0.5: 5.5, 1: 1.3}  # in Hz, and how often each is
 class Mixture:
     """The two parts (channels, times) of a recording, and what else is known of it.
 
-    ``labels`` marks blinks and saccades: 1 is yes, 0 is no and -1 is not known. ``stimuli`` are
-    the samples of the task's events that the method is told of.
+    ``labels`` marks blinks and saccades: 1 is yes, 0 is no and -1 is not known.
     """
 
     names: tuple
     brain: np.ndarray
     eyes: np.ndarray
     labels: np.ndarray
-    stimuli: np.ndarray
     state: str
 
 
@@ -57,7 +55,7 @@ def noisy(rng, x):
 
 
 def task(rng, blinks):
-    """Return stimuli that blinks follow, and the brain's response (19, times) to them."""
+    """Return the brain's response (19, times) to stimuli that blinks follow."""
     n = len(blinks)
     stimuli = np.flatnonzero(np.diff(1.0 * (blinks == 1), prepend=0) > 0)
     if rng.random() < 0.3:  # or that they do not
@@ -67,7 +65,7 @@ def task(rng, blinks):
     wave = bells(np.arange(n), stimuli, between(rng, 2, 10)).sum(axis=0)
     wave = pick(rng, [wave, np.gradient(np.gradient(wave))]) * pick(rng, [1, -1])
     wave *= sometimes(rng, 0.85, between(rng, 0.7, 5) / (np.abs(wave).max() or 1))
-    return stimuli.astype(int), spread(rng, wave, brain_field(rng, 0.7))
+    return spread(rng, wave, brain_field(rng, 0.7))
 
 
 def recorded(rng, state, truth, artifact):
@@ -128,13 +126,11 @@ def mixture(rng):
         near_brows = np.exp(3 * POSITIONS[:, 1:2] - 3) * between(rng, 0.5, 4)
         blinking = ndimage.gaussian_filter1d(1.0 * (labels[0] != 0), 4)
         truth += noise(rng, (19, n), 14, 40) * near_brows * blinking
-    stimuli = np.zeros(0, int)
     if rng.random() < 0.2:
-        stimuli, response = task(rng, labels[0])
-        truth, stimuli = truth + response, stimuli[: sometimes(rng, 0.8, len(stimuli))]
+        truth = truth + task(rng, labels[0])
     names, parts = recorded(rng, state, truth, artifact)
     if edge < 0.5 and rng.random() < 0.7:
         parts[0] += filtered(drift(rng, len(names), n))
     if rng.random() < 0.05:  # the amplifier's gain changes
         parts = np.multiply(parts, between(rng, 0.1, 10) ** (np.arange(n) > rng.uniform(0, n)))
-    return Mixture(tuple(names), *centred(parts), labels * artifact.any(), stimuli, state)
+    return Mixture(tuple(names), *centred(parts), labels * artifact.any(), state)

@@ -13,10 +13,9 @@ from ._ocular.tables import event_table, in_time_order, trial_table
 from ._recording.annotations import count_times
 from ._recording.opening import open_recording
 from ._recording.recording import Recording
-from ._recording.task_events import check_task_events, lie_within
 from ._text.docs import fill
 from ._text.messages import counted, level_of, listed, logger
-from ._text.parameters import check_choice, check_flags, check_number
+from ._text.parameters import check_choice, check_flags, check_number, task_events
 
 _KINDS = ("blink", "saccade", "closure")
 
@@ -255,8 +254,8 @@ def ocular_trials(
         ``n_blinks``
             The number of blinks that lie wholly or partly in the trial.
         ``removed``
-            The RMS in volts, over the EEG channels, of what the default method removes from the
-            trial. It does not include the corrections of averages and slow waves.
+            The RMS in volts, over the EEG channels, of the eye activity in the trial, as the
+            method ``"sparing"`` removes it. It does not include a gaze that is held for seconds.
 
         If a trial reaches into a BAD span or beyond the data, its two sizes are NaN, and only the
         events in its usable part are counted.
@@ -281,8 +280,9 @@ def ocular_trials(
     if isinstance(inst, mne.io.BaseRaw):
         if events is None or events is False:
             raise TypeError("A Raw needs events, as from mne.events_from_annotations.")
-        check_task_events("events", events)
-        if not lie_within(inst, events):
+        task_events("events", events)
+        samples = np.reshape(events, (-1, 3))[:, 0] - inst.first_samp
+        if len(samples) and not np.any((samples >= 0) & (samples <= inst.n_times)):
             raise ValueError("None of the events lies within the data. Count them as MNE does.")
     elif events is not None:
         raise TypeError("Epochs have their own events, so events must be None.")

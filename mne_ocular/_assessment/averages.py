@@ -1,24 +1,24 @@
 """Average two versions of a recording over the task's trials, and look for the eyes in them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import combinations
 
 import mne
 import numpy as np
 
-from .._math.averages.fixed import FixedFilter
 from .._math.averages.remaining import Average, average_of, eyes_in, mean_head_filter
 from .._math.averages.trials import Averager, Condition
 from .._math.eyes.bands import working_factor
-from .._math.eyes.constants import INTERPOLATION_REACH, LEAST_TRIALS, TAPER
+from .._math.eyes.constants import INTERPOLATION_REACH
+from .._math.eyes.fixed import FixedFilter
 from .._math.head.head import Head
 from .._math.stages import decimating
 from .._math.survey import Reader
 from .._recording.recording import Recording
-from .._recording.task_events import are_windows, conditions_of
+from .conditions import conditions_of
 from .versions import version_of
 
-_BASELINE_SECONDS, _EARLIEST_SECONDS = 0.2, -0.5
+_BASELINE_SECONDS = 0.2
 _POSITIONS_NEEDED = 5  # one for the reference, two for the eyes, and two to show the brain
 
 
@@ -35,19 +35,6 @@ class EyesInAverages:
     channel: str
     time: float
     curves: dict[str, np.ndarray]
-
-
-def _whole_trials(recording: Recording, rate: float, factor: int) -> list[Condition]:
-    """Return the conditions, with the trials that nothing cuts short."""
-    spans, conditions = [segment.span for segment in recording.segments], []
-    for condition in conditions_of(recording, None, spans, factor):
-        lags, (onsets, starts, stops) = condition.lags, condition.trials.T
-        if not condition.fills_its_pieces:
-            lags = lags[lags >= _EARLIEST_SECONDS * rate][:-TAPER]
-        trials = condition.trials[(onsets + lags[0] >= starts) & (onsets + lags[-1] < stops)]
-        if len(trials) >= LEAST_TRIALS:
-            conditions.append(replace(condition, trials=trials, lags=lags))
-    return conditions
 
 
 def _contrasts(
@@ -78,7 +65,7 @@ def _contrasts(
     for condition, mean in zip(conditions, averager.averages()):
         own = times[: len(condition.lags)]
         baseline = (own >= -_BASELINE_SECONDS) & (own < 0)
-        trials = components[:, condition.trials[:, :1] + condition.lags]
+        trials = components[:, condition.onsets[:, None] + condition.lags]
         contrasts[condition.name,] = average_of(mean, trials, baseline | ~baseline.any())
     return contrasts | {a + b: contrasts[a] - contrasts[b] for a, b in combinations(contrasts, 2)}
 
@@ -87,9 +74,9 @@ def eyes_in_averages(recording: Recording, head: Head, read: Reader) -> EyesInAv
     """Look at the cleaned version. None means that there are no trials, or too few positions."""
     inst, factor = recording.inst, working_factor(recording.sfreq)
     rate = recording.sfreq / factor
-    if head.located.sum() < _POSITIONS_NEEDED or are_windows(inst):
+    if head.located.sum() < _POSITIONS_NEEDED:
         return None
-    if not (conditions := _whole_trials(recording, rate, factor)):
+    if not (conditions := conditions_of(recording, factor)):
         return None
     times = max((condition.lags for condition in conditions), key=len) / rate
     times += inst.times[0] if isinstance(inst, mne.BaseEpochs) else 0

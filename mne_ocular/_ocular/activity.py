@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from .._channels.positions import locate
-from .._math.averages.trials import Condition
 from .._math.eyes import model
 from .._math.eyes.bands import working_factor
 from .._math.eyes.constants import INTERPOLATION_REACH, LEAST_CONFIDENCE
@@ -22,14 +21,11 @@ from .._math.head.head import Head
 from .._math.stages import Stage, chain, local, mixing
 from .._recording.recording import Recording
 from .._recording.segments import Span
-from .._recording.task_events import conditions_of, lie_within
 from .gaze import Gaze, read_events
 
 LEAST_SECONDS = 1.0  # of data, to tell an event from its background
 _SAMPLE_SECONDS = 240.0
 _BATCH = 3072  # samples at the working rate, beside which the margins cost little
-
-_Block = tuple[np.ndarray, bool]  # samples, and whether they are the last
 
 _FAINT = (
     "Something here might be the eyes, but it might be the brain, so it is left, wholly or in "
@@ -47,7 +43,8 @@ class EyeActivity:
 
     ``doubts`` are for the user to read. ``events`` has the blinks and saccades. They and the
     ``closures`` count the samples of their segment. ``signals`` has the sources (k, times) of each
-    segment at the working rate, and ``brain`` is the covariance of the EEG beside them.
+    segment at the working rate, and ``presence`` says from 0 to 1 whether the eyes are there at
+    those times. ``brain`` is the covariance of the EEG beside them, in each band.
     """
 
     head: Head
@@ -55,37 +52,28 @@ class EyeActivity:
     eyes: EyeModel | None = None
     events: list[Event] = field(default_factory=list)
     signals: list[np.ndarray] = field(default_factory=list)
+    presence: list[np.ndarray] = field(default_factory=list)
     brain: Any = None
     closures: list[Event] = field(default_factory=list)
     gaze: Gaze | None = None
-    is_of_sample: bool = False  # the signals are then those of a sample, and no events are listed
 
 
-def _blocks(recording: Recording, span: Span, picks: Any) -> Iterator[_Block]:
-    """Yield a span (segment number, start, stop) at the working rate."""
+def working_blocks(
+    recording: Recording, span: Span, picks: Any = slice(None)
+) -> Iterator[tuple[np.ndarray, bool]]:
+    """Yield a span (segment number, start, stop) at the working rate, and mark the last block."""
     factor, segment = working_factor(recording.sfreq), recording.segments[span[0]]
     return recording.blocks(
         segment, *span[1:], factor=factor, margin=INTERPOLATION_REACH, picks=picks
     )
 
 
-def _sample(
-    recording: Recording, picks: Any, task_events: Any
-) -> tuple[dict[Span, list[_Block]], list[Condition]]:
-    """Return the blocks of some spans (epoch, start, stop), and the task's trials in them."""
-    if not lie_within(recording.inst, task_events):
-        raise ValueError(
-            "None of the task_events lies within the data. Their first column counts samples as "
-            "mne.find_events does: at the rate of the Raw, with its first_samp."
-        )
-    factor = working_factor(recording.sfreq)
-    sample = {
-        (recording.segments[k].epoch, start, stop): list(
-            _blocks(recording, (k, start, stop), picks)
-        )
-        for k, start, stop in recording.sample_spans(factor, _SAMPLE_SECONDS)
-    }
-    return sample, conditions_of(recording, task_events, list(sample), factor)
+def _sample(recording: Recording, picks: Any) -> list[np.ndarray]:
+    """Return the pieces that the search sees, at the working rate."""
+    # Whether a recording counts as drifting can turn on a microvolt, and the patterns must not.
+    steady = recording.without_non_ocular().without_drift()
+    spans = steady.sample_spans(working_factor(recording.sfreq), _SAMPLE_SECONDS)
+    return [np.hstack([x for x, _ in working_blocks(steady, span, picks)]) for span in spans]
 
 
 def sample_of(recording: Recording) -> Recording:
@@ -109,19 +97,13 @@ def run_model(
     recording: Recording,
     eyes: EyeModel,
     picks: Any = slice(None),
-    sample: dict[Span, list[_Block]] | None = None,
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield for each segment the kept sources, and their whole estimate in single precision.
-
-    A segment that is in the ``sample`` is not read again.
-    """
+    """Yield for each segment the kept sources, and their whole estimate in single precision."""
     factor = working_factor(recording.sfreq)
     for k, segment in enumerate(recording.segments):
-        span = k, segment.start, segment.stop
-        blocks = (sample or {}).get(segment.span) or _blocks(recording, span, picks)
         out = np.empty((4, eyes.kept.sum(), -(-len(segment) // factor)), np.float32)
         signals, done, stage = np.empty(out.shape[1:]), 0, _estimating(eyes, _BATCH)
-        for block, last in blocks:
+        for block, last in working_blocks(recording, (k, segment.start, segment.stop), picks):
             if (part := stage(block, last)) is not None:
                 part, where = part[..., : out.shape[-1] - done], slice(done, done + part.shape[-1])
                 out[..., where], signals[:, where] = part, part[0]
@@ -129,33 +111,38 @@ def run_model(
         yield signals, out
 
 
-def weighted(kept: np.ndarray, out: np.ndarray, eyes: EyeModel, strict: bool) -> np.ndarray:
-    """Return all the sources as they are removed, from what :func:`run_model` gave of the kept."""
+def weighted(
+    kept: np.ndarray, out: np.ndarray, eyes: EyeModel, strict: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return all sources as the gain removes them, and the presence of the eyes.
+
+    ``kept`` and ``out`` are what :func:`run_model` gave for a segment.
+    """
+    nearby = presence(out, eyes.odds[eyes.kept]) if strict else np.ones(kept.shape[1])
     signals = np.zeros((len(eyes.weights), kept.shape[1]))
-    signals[eyes.kept] = kept * eyes.weights[eyes.kept, None]
-    return signals * presence(out, eyes.odds[eyes.kept]) if strict else signals
+    signals[eyes.kept] = kept * eyes.weights[eyes.kept, None] * nearby
+    return signals, eyes.weights.max() * nearby
 
 
 def find_eyes(
     recording: Recording,
     most: int = 3,
     strict: bool = True,
-    task_events: Any = False,
     picks: Any = slice(None),
     out_of: float = 0.0,
 ) -> EyeActivity:
     """Fit on a sample of some channels, and judge each source by the whole recording.
 
-    If that is a :func:`sample_of` a longer one, ``out_of`` gives the seconds of that.
+    If that is a :func:`sample_of` a longer one, ``out_of`` gives the seconds of that, and no
+    events are listed.
     """
     layout, factor = recording.layout, working_factor(recording.sfreq)
     references = layout.weights(layout.require_references().signals)[:, picks]
     names, types = (np.array(each)[picks].tolist() for each in (layout.channels, layout.types))
     head = locate(recording.inst.info, names, types)
-    sample, conditions = _sample(recording.without_non_ocular(), picks, task_events)
-    pca = principal_components([np.hstack([x for x, _ in blocks]) for blocks in sample.values()])
-    eyes, brain = fit_eyes(pca, head, references, most, conditions, strict)
-    signals, outputs = map(list, zip(*run_model(recording, eyes, picks, sample)))
+    pca = principal_components(_sample(recording, picks))
+    eyes, brain = fit_eyes(pca, head, references, most, strict)
+    signals, outputs = map(list, zip(*run_model(recording, eyes, picks)))
     evidence = weigh(outputs, eyes, evidence_needed(head) if strict else None, out_of)
     eyes, doubts = replace(eyes, weights=evidence.weights), []
     if evidence.is_doubtful:
@@ -165,11 +152,12 @@ def find_eyes(
     if not (kept := eyes.kept).any():
         return EyeActivity(head, doubts)
     own = [out[:, kept] for out in outputs]
-    for x, out in zip(signals, own):
-        x[:] = weighted(x[kept], out, eyes, strict)
-    activity = EyeActivity(head, doubts, eyes, signals=signals, brain=brain.sum(axis=0))
+    signals, present = map(
+        list, zip(*(weighted(x[kept], out, eyes, strict) for x, out in zip(signals, own)))
+    )
+    activity = EyeActivity(head, doubts, eyes, signals=signals, presence=present, brain=brain)
     if out_of:
-        return replace(activity, is_of_sample=True)
+        return activity
     events, closures, gaze = read_events(recording, picks, eyes.patterns[:, kept], own)
     events, closures = ([event.scaled(factor) for event in each] for each in (events, closures))
     return replace(activity, events=events, closures=closures, gaze=gaze)

@@ -1,40 +1,34 @@
-"""The eyes' sources over a whole recording: estimated, freed of their bias, and subtracted.
+"""The eyes' sources over a whole recording: estimated, given their slow bands, and subtracted.
 
 Signals are lists with one array (k, times) for each segment, at the working rate.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
-import mne
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from .._math.averages.bias import (
-    BiasFilters,
-    bias_in_averages,
-    fit_bias_filters,
-    held_gaze,
-    within_trials,
-)
-from .._math.averages.fixed import FixedFilter
-from .._math.averages.trials import Averager, Condition
 from .._math.convolution import interpolate
 from .._math.dsp import resampled
 from .._math.eyes import constants as c
-from .._math.eyes.bands import working_factor
+from .._math.eyes.bands import SLOW, working_factor
+from .._math.eyes.fixed import FixedFilter, eye_power
 from .._math.eyes.model import EyeModel
+from .._math.eyes.slow import crossed_over, drift_filter, held_gaze, slow_filter
 from .._math.stages import Mixed, Playback, Stage
 from .._math.survey import CHUNK_SECONDS, LEAST_TREND_CHUNKS, Survey, trend_of
 from .._recording.recording import Recording
-from .._recording.segments import Segment
-from .._recording.task_events import are_windows, conditions_of, may_be_windows
-from .._text.messages import listed, logger
-from .activity import EyeActivity, run_model, weighted
+from .activity import EyeActivity, run_model, weighted, working_blocks
 
-Trend = tuple[np.ndarray, np.ndarray]  # the samples of the knots, and the channels there
+
+@dataclass(frozen=True)
+class SlowFilters:
+    """The fixed filters of a fit. Without a ``matrix`` (k, channels), the gain works alone."""
+
+    matrix: np.ndarray | None
+    drift: FixedFilter
 
 
 def covariance_of(signals: list[np.ndarray]) -> np.ndarray:
@@ -44,104 +38,57 @@ def covariance_of(signals: list[np.ndarray]) -> np.ndarray:
 
 def estimate_sources(
     recording: Recording, eyes: EyeModel, strict: bool, n_averaged: float
-) -> list[np.ndarray]:
-    """Estimate the sources in data with 1 / ``n_averaged`` of the fitted data's brain noise."""
+) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """Return the gain's sources and the presence of the eyes, as a fit gives them.
+
+    The data have 1 / ``n_averaged`` of the fitted data's brain noise.
+    """
     gain = np.sqrt(n_averaged)
     segments = run_model(recording, replace(eyes, basis=eyes.basis * gain))
-    return [weighted(kept / gain, out, eyes, strict) for kept, out in segments]
+    signals, presence = zip(*(weighted(kept / gain, out, eyes, strict) for kept, out in segments))
+    return list(signals), list(presence)
 
 
-def bias_filters_for(recording: Recording, activity: EyeActivity) -> BiasFilters:
+def fit_slow_filters(recording: Recording, activity: EyeActivity, sparing: bool) -> SlowFilters:
     """Make the fixed filters for eyes that were found."""
-    layout = recording.layout
-    assert activity.eyes is not None
+    layout, eyes, head = recording.layout, activity.eyes, activity.head
+    assert eyes is not None
     is_centred = (np.arange(len(layout.channels)) < layout.n_targets) & layout.average_reference
-    return fit_bias_filters(
-        activity.eyes, covariance_of(activity.signals), activity.brain, activity.head, is_centred
-    )
+    power = eye_power(eyes, covariance_of(activity.signals), head)
+    settings = eyes.patterns, power, activity.brain[SLOW].sum(axis=0), head, is_centred
+    return SlowFilters(None if sparing else slow_filter(*settings), drift_filter(*settings))
 
 
-def _add_held_gaze(
-    x: np.ndarray, eyes: EyeModel, fixed: FixedFilter, segment: Segment, part: Survey, factor: int
-) -> Trend | None:
-    """Add the slowest band to a segment's estimate.
-
-    Return what the channels' baseline then still holds, if the segment is long enough.
-    """
-    if len(part.knots) < LEAST_TREND_CHUNKS:
-        return None
-    times = np.arange(segment.start, segment.stop, factor)
-    slow = resampled(uniform_filter1d(x, round(CHUNK_SECONDS * c.RATE)), times, part.knots)
-    gaze = held_gaze(fixed, eyes.patterns, trend_of(part.means - eyes.patterns @ slow), x)
-    x += resampled(gaze, part.knots, times)
-    return part.knots, segment.baseline - eyes.patterns @ gaze
-
-
-def _conditions(recording: Recording, task_events: Any, n_averaged: float) -> list[Condition]:
-    inst, factor = recording.inst, working_factor(recording.sfreq)
-    spans = [segment.span for segment in recording.segments]
-    if isinstance(inst, mne.Evoked) and task_events is not False:
-        count = sum(-(-len(segment) // factor) for segment in recording.segments)
-        average = Condition(np.array([[0, 0, count]]), np.arange(count), inst.comment or "", True)
-        return [average] if n_averaged >= c.LEAST_TRIALS else []
-    if task_events is None and are_windows(inst):
-        return []
-    return conditions_of(recording, task_events, spans, factor)
-
-
-def has_trials(recording: Recording, task_events: Any) -> bool:
-    """Say whether :func:`without_bias` has any averages to correct."""
-    return bool(_conditions(recording, task_events, 1))
-
-
-def _averaged(
-    recording: Recording, trends: list[Trend | None], filters: np.ndarray, averager: Averager
+def _held_gaze(
+    x: np.ndarray, times: np.ndarray, part: Survey, patterns: np.ndarray, drift: FixedFilter
 ) -> np.ndarray:
-    """Feed the channels to an averager, and return them filtered.
-
-    They are centred, but for the part of their ``trends`` that could follow a task.
-    """
-    factor, done, components = working_factor(recording.sfreq), 0, []
-    for segment, trend in zip(recording.segments, trends):
-        first, following = done, None if trend is None else (trend[0], within_trials(trend[1]))
-        for block, _ in recording.blocks(segment, factor=factor, margin=c.INTERPOLATION_REACH):
-            if following is not None:
-                times = segment.start + factor * (done - first + np.arange(block.shape[1]))
-                block += resampled(following[1], following[0], times)
-            averager.add(done, block)
-            components.append(filters @ block)
-            done += block.shape[1]
-    return np.hstack(components)
+    """Return what sources at some ``times`` have left in the slowest band of a segment."""
+    slow = resampled(uniform_filter1d(x, round(CHUNK_SECONDS * c.RATE)), times, part.knots)
+    gaze = held_gaze(drift, patterns, trend_of(part.means - patterns @ slow), x)
+    return resampled(gaze, part.knots, times)
 
 
-def without_bias(
+def with_slow_bands(
     recording: Recording,
-    eyes: EyeModel,
-    corrections: BiasFilters,
+    patterns: np.ndarray,
+    filters: SlowFilters,
     signals: list[np.ndarray],
-    task_events: Any,
-    n_averaged: float = 1.0,
+    presence: list[np.ndarray],
 ) -> list[np.ndarray]:
-    """Add the gaze that is held to an estimate, and correct its averages over the task's trials."""
-    factor, estimate = working_factor(recording.sfreq), np.hstack(signals)
-    corrected = [x.copy() for x in signals]
-    trends = [
-        _add_held_gaze(x, eyes, corrections.drift, segment, part, factor)
-        for x, segment, part in zip(corrected, recording.segments, recording.survey.unbroken())
-    ]
-    fixed = corrections.averages
-    if len(fixed.filters) and (conditions := _conditions(recording, task_events, n_averaged)):
-        averager = Averager(conditions, estimate.shape[1])
-        components = _averaged(recording, trends, fixed.filters, averager)
-        may_be_no_task = task_events is None and may_be_windows(recording.inst)
-        bias = bias_in_averages(
-            fixed, eyes, estimate, components, conditions, averager.averages(), may_be_no_task
-        )
-        edges = np.cumsum([x.shape[1] for x in signals])[:-1]
-        for x, part in zip(corrected, np.split(bias, edges, axis=1)):
-            x += eyes.weights.max() * part
-        logger.info(f"Averages corrected for: {listed(each.name for each in conditions)}")
-    return corrected
+    """Put the fixed filter in the gain's place where the eyes are present, and add a held gaze."""
+    factor, matrix, out = working_factor(recording.sfreq), filters.matrix, []
+    for k, (segment, part) in enumerate(zip(recording.segments, recording.survey.unbroken())):
+        x = signals[k]
+        if matrix is not None:
+            blocks = working_blocks(recording, (k, segment.start, segment.stop))
+            linear = np.hstack([matrix @ block for block, _ in blocks])
+            x = x + presence[k] * (crossed_over(x, linear, recording.sfreq / factor) - x)
+        # In a segment that does not drift, the matrix has seen the slowest band too.
+        if len(part.knots) >= LEAST_TREND_CHUNKS and (matrix is None or len(segment.knots) > 1):
+            times = np.arange(segment.start, segment.stop, factor)
+            x = x + _held_gaze(x, times, part, patterns, filters.drift)
+        out.append(x)
+    return out
 
 
 def padded(signals: np.ndarray) -> np.ndarray:

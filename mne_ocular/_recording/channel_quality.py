@@ -39,9 +39,10 @@ _THROUGHOUT = 0.85  # the share of the time from which a channel is left out alt
 
 @dataclass(frozen=True)
 class ChannelFaults:
-    """The spans in which each channel is faulty, and the kind of its first fault, by name."""
+    """By name: where a channel is faulty, where of that it is dead, and its first fault's kind."""
 
     spans: dict[str, list[Span]]
+    dead: dict[str, list[Span]]
     kinds: dict[str, str]
     throughout: set[str]
 
@@ -112,7 +113,7 @@ def find_channel_faults(
     stored: StoredData, survey: Survey, names: list[str], usual: np.ndarray | None = None
 ) -> ChannelFaults:
     """Test the named channels. ``usual`` has their sound ranges, if a fit has shown those."""
-    faults = ChannelFaults(defaultdict(list), {}, set())
+    faults = ChannelFaults(defaultdict(list), defaultdict(list), {}, set())
     is_finite = np.isfinite(survey.means).all(axis=1)
     picks = np.flatnonzero(np.isin(stored.names, names) & is_finite)
     if len(picks) < 2 or isinstance(stored.inst, mne.Evoked):
@@ -131,7 +132,9 @@ def find_channel_faults(
     test = ChannelTest(ranges, is_peer, is_other, info["sfreq"])
     is_faulty = np.zeros(own.ranges.shape, bool)
     for fault in find_faults(own, partial(stored, picks=picks), test):
-        faults.spans[names[fault.channel]] += own.chunks(slice(fault.start, fault.stop)).spans()
+        spans = own.chunks(slice(fault.start, fault.stop)).spans()
+        faults.spans[names[fault.channel]] += spans
+        faults.dead[names[fault.channel]] += spans if fault.kind == DEAD else []
         faults.kinds.setdefault(names[fault.channel], fault.kind)
         is_faulty[fault.channel, fault.start : fault.stop] = True
     faults.throughout.update(np.array(names)[is_faulty.mean(axis=1) > _THROUGHOUT].tolist())

@@ -153,11 +153,12 @@ def _without_channel_faults(
     used = [name for name in faulty if references is not None and name in references.ch_names]
     note = f" {listed(used)} should show the eyes, so look at the result there." if used else ""
     warn(
-        f"{describe_faults(stored, faults, faulty)}. Such a channel is left out and unchanged "
-        f"there, and the others are cleaned without it.{note} Mark it bad, or cover it with a BAD_ "
-        "annotation, to keep it out of later analyses."
+        f"{describe_faults(stored, faults, faulty)}. Such a channel is left out of the estimate "
+        f"there. A noisy one still loses the eyes, and a flat one stays as it is.{note} Mark it "
+        "bad, or cover it with a BAD_ annotation, to keep it out of later analyses."
     )
     stored.bad += [(stored.names.index(n), span) for n in faulty for span in faults.spans[n]]
+    stored.unchanged += [(stored.names.index(n), span) for n in faulty for span in faults.dead[n]]
     if fitted is None:
         is_sound = np.ones(len(survey.bounds), bool)
         for _, (epoch, start, stop) in stored.bad:

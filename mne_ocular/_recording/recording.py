@@ -14,7 +14,7 @@ from .._math.deflections import in_a_row, peaks_of
 from .._math.dsp import projected
 from .._math.runs import Runs
 from .._math.stages import Playback, Stage, chain, decimating, mixing
-from .._math.survey import Survey
+from .._math.survey import CHUNK_SECONDS, LEAST_TREND_CHUNKS, Survey
 from .eog_filter import apply_kernel
 from .eye_moments import eye_moments
 from .quality import non_ocular_spans
@@ -109,6 +109,16 @@ class Recording:
             for _, start, stop in without([segment.span], self.non_ocular)
         ]
         return replace(self, segments=segments or self.segments)
+
+    def without_drift(self) -> "Recording":
+        """Take the slow wander off every segment that is long enough, however small it is."""
+        (epochs, starts, _, _), segments = self.survey.bounds.T, list(self.segments)
+        for k, each in enumerate(segments):
+            if len(each.knots) == 1 and len(each) > LEAST_TREND_CHUNKS * CHUNK_SECONDS * self.sfreq:
+                is_inside = (epochs == each.epoch) & (starts >= each.start) & (starts < each.stop)
+                part = self.survey.chunks(is_inside)
+                segments[k] = replace(each, knots=part.knots, baseline=part.trend())
+        return replace(self, segments=segments)
 
     def with_faults(self) -> "Recording":
         """Take in the glitches and the lost signal, and join up what was cut at steps."""

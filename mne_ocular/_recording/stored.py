@@ -47,7 +47,8 @@ class StoredData:
     """Some channels of an MNE object. A Raw need not be loaded.
 
     ``spans`` are the stretches that can be used. They end at boundaries, and at BAD spans that
-    hold for all the ``targets``. ``bad`` lists the spans that are bad in one channel.
+    hold for all the ``targets``. ``bad`` lists the spans that are bad in one channel. None of
+    them feeds an estimate, and those in ``unchanged`` are not cleaned either.
     """
 
     def __init__(self, inst: Any, names: list[str], targets: list[str]) -> None:
@@ -57,6 +58,7 @@ class StoredData:
         self.spans, self.bad = usable_spans(inst, targets, names)
         if not self.spans:
             raise ValueError("There are no data outside BAD spans, or no epochs. Keep some.")
+        self.unchanged = list(self.bad)
         self.interpolation: Interpolation | None = None
         if self.bad:
             self.interpolate(self.covariance(), np.zeros(len(names)))

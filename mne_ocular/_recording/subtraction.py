@@ -15,8 +15,8 @@ from .._math.survey import CHUNK_SECONDS
 from .._text.messages import warn
 from .recording import Recording
 from .segments import Segment
-from .sparing import Sparing
 from .stored import as_index
+from .untouched import Untouched
 
 _CACHED = 2**17  # values; more are subtracted row by row, which keeps each in the cache
 _LOUDER = 1.5  # power after over power before
@@ -62,7 +62,7 @@ def keep_reference(artifact: np.ndarray, layout: Layout) -> np.ndarray:
 
 
 def estimates(
-    recording: Recording, stages: Iterable[Stage | None], centred: bool, sparing: Sparing
+    recording: Recording, stages: Iterable[Stage | None], centred: bool, untouched: Untouched
 ) -> Iterator[Estimate]:
     """Yield the artifact in time order. Each segment has its own stage, so no state crosses."""
     layout, powers = recording.layout, np.zeros(2)
@@ -76,9 +76,9 @@ def estimates(
             estimate = Estimate(segment.epoch, start, signals, patterns)
             if patterns is None:
                 keep_reference(signals, layout)
-            if sparing.reaches(segment.epoch, start, estimate.stop):
+            if untouched.reaches(segment.epoch, start, estimate.stop):
                 estimate = Estimate(segment.epoch, start, estimate.artifact())
-                sparing.apply(estimate.signals, segment.epoch, start)
+                untouched.apply(estimate.signals, segment.epoch, start)
             powers += _powers(recording, segment, estimate)
             yield estimate
             start = estimate.stop
@@ -109,7 +109,7 @@ def _target_index(inst: Any, layout: Layout) -> slice | np.ndarray:
 
 
 def subtract(
-    inst: Any, recording: Recording, found: Iterable[Estimate], window: range, sparing: Sparing
+    inst: Any, recording: Recording, found: Iterable[Estimate], window: range, untouched: Untouched
 ) -> None:
     """Take the estimates from a loaded instance, without moving the mean of a baseline window."""
     data, picks = samples(inst), _target_index(inst, recording.layout)
@@ -121,7 +121,7 @@ def subtract(
             taken[estimate.epoch] += estimate.artifact(part).sum(axis=1) / len(window)
     for epoch, start, stop in (s.span for s in recording.segments if s.epoch in taken):
         shift = np.repeat(taken[epoch][:, None], stop - start, axis=1)
-        sparing.apply(shift, epoch, start)
+        untouched.apply(shift, epoch, start)
         data[epoch][picks, start:stop] += shift
 
 

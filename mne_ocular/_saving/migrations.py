@@ -50,7 +50,19 @@ def _tree_from_2(tree: dict[str, Any]) -> dict[str, Any]:
     return tree | dict(state=state)
 
 
+def _tree_from_3(tree: dict[str, Any]) -> dict[str, Any]:
+    """Drop the default method's correction by condition, which leaves the gain alone."""
+    if tree["class"] != "OcularWiener":
+        return tree
+    for state in [tree["state"], *(run["value"] for run in tree["state"]["other_runs"])]:
+        state["slow"] = slow = state.pop("corrections")
+        if slow is not None:
+            slow["value"] = dict(matrix=None, drift=slow["value"]["drift"])
+    return tree | dict(params=tree["params"] | dict(sparing=True))
+
+
 MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
     1: _tree_from_1,
     2: _tree_from_2,
+    3: _tree_from_3,
 }

@@ -64,7 +64,8 @@ class Monitor:
                 out[~self._is_used] = predicted + levels
             self._chunk[..., self._n_filled : self._n_filled + part.shape[1]] = part, centred
             outputs.append(out)
-            marks.append(valid & self._is_used[:, None])
+            # A noisy channel still holds the eyes, and a dead one does not.
+            marks.append(valid & (self._is_used | (self._suspect_for[DEAD] == 0))[:, None])
             self._n_filled += part.shape[1]
             self._n_seen += part.shape[1]
             if part.shape[1] == room:
@@ -143,7 +144,7 @@ class Monitor:
 
     def _report(self, channel: int, kind: str) -> None:
         state = "flat or NaN" if kind == DEAD else "noisy"
-        effect = "It is left out and unchanged until it recovers."
+        effect = "It is left out of the estimate until it recovers."
         if self._layout.is_legacy:
             effect = "A model of an earlier release cannot work round that. Calibrate again."
         warn(

@@ -21,6 +21,10 @@ picks : str | list | slice | None
 strict : bool
     If True, eye activity counts only if the recording has some clear blinks or saccades, so
     that clean data stay untouched. Set it to False if all the eye activity is small.""",
+    "task_events": """
+task_events : numpy.ndarray, shape (n_events, 3) | False | None
+    It has no effect, and is accepted so that older scripts still run. The result is the same for
+    every way of dividing the trials into conditions.""",
     "kinds": """
 kinds : "all" | list of str | None
     The kinds of event to list, from ``"blink"``, ``"saccade"`` and ``"closure"``. If None,

@@ -8,20 +8,21 @@ import numpy as np
 from .._math.dsp import peak_values
 from .._ocular.activity import LEAST_SECONDS, EyeActivity, find_eyes, sample_of
 from .._recording.recording import Recording
-from .._recording.task_events import check_task_events
 from .._text.messages import counted, warn
-from .._text.parameters import flag, number
+from .._text.parameters import Rule, flag, number, task_events
 from .base.selection import SelectingCleaner
 from .base.tracing import idle_stream
+
+FINDER_RULES: dict[str, Rule] = dict(
+    max_patterns=number(at_most=8, whole=True), strict=flag, task_events=task_events
+)
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class EyeFinder(SelectingCleaner):
     """The settings, the search and the account of both. It is not meant to be made."""
 
-    _rules = dict(
-        max_patterns=number(at_most=8, whole=True), strict=flag, task_events=check_task_events
-    )
+    _rules = FINDER_RULES
     _ignores_non_ocular = _has_detector = True
     _most_left = 0.5
     max_patterns: int = 3
@@ -33,7 +34,7 @@ class EyeFinder(SelectingCleaner):
     def _find(self, recording: Recording, purpose: str, needs_whole: bool = True) -> EyeActivity:
         """Find the eyes. Unless it ``needs_whole``, a sample is enough if they show in it."""
         recording.require_length(purpose, LEAST_SECONDS)
-        settings, activity = (self.max_patterns, self.strict, self.task_events), None
+        settings, activity = (self.max_patterns, self.strict), None
         if not needs_whole and (sample := sample_of(recording)) is not recording:
             activity = find_eyes(sample, *settings, out_of=recording.n_times / recording.sfreq)
         if activity is None or activity.eyes is None:

@@ -9,13 +9,12 @@ import numpy as np
 
 from .._channels.layout import Layout
 from .._channels.positions import locate
-from .._math.averages.fixed import eye_power, fixed_filter, with_head_model, with_sensor_noise
-from .._math.eyes.constants import MODEL_SHARE
+from .._math.eyes.fixed import eye_power, fixed_filter, modelled_brain, with_sensor_noise
 from .._math.head.constants import LEAST_POSITIONS
 from .._math.stages import Mixed, Playback, Stage, chain, each, mixing
 from .._ocular.activity import EyeActivity
 from .._ocular.operators import transform_operator
-from .._ocular.sources import bias_filters_for, covariance_of, has_trials, without_bias
+from .._ocular.sources import covariance_of
 from .._recording.opening import open_like
 from .._recording.recording import Recording
 from .._recording.segments import Segment
@@ -27,6 +26,7 @@ from .eye_finder import EyeFinder
 
 # One dimension goes to the reference and one to the eyes, and one must be left.
 _LEAST_CHANNELS = 3
+_MODEL_SHARE = 0.85  # of the head model in the brain's covariance; the data's own has the rest
 
 
 @fill
@@ -49,10 +49,7 @@ class OcularSpatial(EyeFinder):
     ----------
     %(max_patterns)s
     %(strict)s
-    task_events : numpy.ndarray, shape (n_events, 3) | False | None
-        Events in MNE's form, which only help the fit. The brain's response to them is kept out of
-        the eye patterns, and a glance that shows only in their averages is removed too. None takes
-        them from the annotations and the stim channels, or from the epochs. False uses none.
+    %(task_events)s
     %(eog_picks)s
 
     Attributes
@@ -97,22 +94,14 @@ class OcularSpatial(EyeFinder):
                 f"A spatial filter needs at least {_LEAST_CHANNELS} channels to clean, and there "
                 f"are {count}. The default method, 'wiener', works with fewer."
             )
-        # Averages need every trial. Without any, a sample shows all that the matrix needs.
-        activity = self._find(
-            recording, "the spatial filter", has_trials(recording, self.task_events)
-        )
+        activity = self._find(recording, "the spatial filter", needs_whole=False)
         self._show_patterns(np.zeros((count, 0)))
         self._filters = np.zeros((0, count))
         self._has_head_model = False
-        if activity.eyes is None:
-            return
-        signals = activity.signals
-        if not activity.is_of_sample:  # its pieces are too short to show a gaze that is held
-            corrections = bias_filters_for(recording, activity)
-            signals = without_bias(recording, activity.eyes, corrections, signals, self.task_events)
-        self._fit_matrix(recording, activity, eye_power(activity.eyes, covariance_of(signals)))
+        if activity.eyes is not None:
+            self._fit_matrix(recording, activity)
 
-    def _fit_matrix(self, recording: Recording, activity: EyeActivity, power: np.ndarray) -> None:
+    def _fit_matrix(self, recording: Recording, activity: EyeActivity) -> None:
         layout, eyes, count = recording.layout, activity.eyes, recording.layout.n_targets
         assert eyes is not None
         head = locate(recording.inst.info, layout.targets, layout.types[:count])
@@ -123,8 +112,9 @@ class OcularSpatial(EyeFinder):
                 "covariance and no head model. It may take more of an evoked response. If they "
                 "are EEG, set a montage or give them their 10-05 names."
             )
-        measured = with_sensor_noise(activity.brain[:count, :count])
-        brain = with_head_model(measured, head, MODEL_SHARE)
+        measured = with_sensor_noise(activity.brain.sum(axis=0)[:count, :count])
+        brain = modelled_brain(measured, head, _MODEL_SHARE)
+        power = eye_power(eyes, covariance_of(activity.signals), head)
         # A forward model has another reference than the data, so the filter must ignore it.
         common = np.where(head.located, head.common, np.equal(layout.types[:count], "eeg"))
         fixed = fixed_filter(eyes.patterns[:count], power, brain, measured, common[:, None])

@@ -44,6 +44,7 @@ _vote = partial(_guarded, "vote", {}, with_eog=True)
 METHODS: dict[str, Callable[..., Cleaner]] = {
     "auto": OcularWiener,
     "wiener": OcularWiener,
+    "sparing": partial(OcularWiener, sparing=True),
     "spatial": OcularSpatial,
     "ica-rls": ICARLS,
     "ica-lms": partial(ICARLS, algorithm="lms"),
@@ -113,7 +114,8 @@ def remove_ocular(
         The data, which are not changed and need not be loaded.
     method : str
         A name of :data:`METHODS`. The default is :class:`OcularWiener`. It needs an EOG channel,
-        or a frontal EEG channel with a known name or position.
+        or a frontal EEG channel with a known name or position. Use the default for averages,
+        contrasts and decoding, and ``"sparing"`` for clinical reading, sleep and absolute power.
     %(eog_picks)s
     %(verbose)s
     **params

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import mne
 import numpy as np
@@ -10,41 +9,43 @@ from scipy.optimize import linear_sum_assignment
 
 from .._legacy import estimators as legacy
 from .._legacy import format1, format2
-from .._math.averages.bias import BiasFilters
-from .._math.averages.fixed import FixedFilter
 from .._math.eyes.bands import working_factor
+from .._math.eyes.fixed import FixedFilter
 from .._math.eyes.live import live_stage
+from .._math.eyes.slow import CROSSOVER
 from .._math.stages import Stage
 from .._ocular.events import count_events, to_annotations
 from .._ocular.sources import (
+    SlowFilters,
     artifact_stages,
-    bias_filters_for,
     covariance_of,
     estimate_sources,
-    without_bias,
+    fit_slow_filters,
+    with_slow_bands,
 )
 from .._recording.recording import Recording
-from .._recording.task_events import lie_within
 from .._saving.keys import Keys
 from .._text.bibliography import cite
 from .._text.docs import fill
 from .._text.messages import counted, logger
+from .._text.parameters import flag
 from .base.tracing import EYE_KEYS
-from .eye_finder import EyeFinder
+from .eye_finder import FINDER_RULES, EyeFinder
 
 _NEGLIGIBLE = 1e-3  # of the energy that is removed
-_FIXED_KEYS = Keys("filters sources residual sizes leak", FixedFilter)
+# A fixed filter gives up a channel for the reference and two for the eyes, and must leave some
+# to the brain. An EOG shows the eyes by itself, so fewer will do beside one.
+_LEAST_CHANNELS, _LEAST_CHANNELS_WITH_EOG = 5, 3
 
 
 @fill
 @dataclass(eq=False, repr=False, kw_only=True)
 class OcularWiener(EyeFinder):
-    """Remove the eyes with a beamformer and a trained network. This is the default method.
+    """Remove the eyes with a fixed filter and a trained gain. This is the default method.
 
-    The method learns this person's eye topographies, and estimates the eyes' signals with a
-    beamformer. A small trained network then decides how much of them to subtract at each time and
-    in each frequency band. If the data have task events, a fixed filter corrects the average of
-    each condition.
+    The method learns this person's eye topographies. Below 5 Hz it removes them with one fixed
+    matrix, which has the same effect on every average and every contrast. Above that, a small
+    trained network decides how much to subtract at each time. It reads no task events.
 
     It needs an EOG channel, or a frontal EEG channel with a known name or position. The result is
     the same on every run and in any unit. If the method finds no eye activity, it changes nothing.
@@ -56,12 +57,14 @@ class OcularWiener(EyeFinder):
     ----------
     %(max_patterns)s
     %(strict)s
-    task_events : numpy.ndarray, shape (n_events, 3) | False | None
-        Events in MNE's form. The brain's response to them is kept out of the eye topographies,
-        and the average of each event code is corrected. If None, the events come from the
-        annotations and the stim channels, or from the epochs. If False, no events are used, so
-        that no trial depends on the others. Decoding requires that. An array holds only for the
-        fitted recording. For a recording of another date, :meth:`transform` uses its own events.
+    sparing : bool
+        If True, the network decides in all bands, so the EEG changes only while the eyes move. Use
+        that for clinical reading, sleep and absolute power. It leaves a part of every small eye
+        movement in an average. With fewer than five channels, or three if one is an EOG, the method
+        always works in this way.
+
+        .. versionadded:: 0.4
+    %(task_events)s
     %(eog_picks)s
 
     Attributes
@@ -76,7 +79,7 @@ class OcularWiener(EyeFinder):
 
     See Also
     --------
-    OcularSpatial : One fixed matrix, for source analysis and for averages by any events.
+    OcularSpatial : One fixed matrix, in all bands, for source analysis.
     remove_ocular : Fit and transform in one call.
 
     Notes
@@ -94,57 +97,60 @@ class OcularWiener(EyeFinder):
     True
     """
 
+    _rules = FINDER_RULES | dict(sparing=flag)
     _saved = Keys(
-        "events:events_ patterns:patterns_ removed:removed_ sources:_eyes corrections:_corrections "
+        "events:events_ patterns:patterns_ removed:removed_ sources:_eyes slow:_slow "
         "eyes:_format2 wiener:_format1 proposed:_proposed selected:_selected",
         sources=EYE_KEYS,
-        corrections=Keys("averages drift", BiasFilters, averages=_FIXED_KEYS, drift=_FIXED_KEYS),
+        slow=Keys(
+            "matrix drift", SlowFilters, drift=Keys("filters sources residual leak", FixedFilter)
+        ),
         eyes=Keys(
             "basis patterns filters plain unexplained sizes odds company context kept",
             format2.EyeModel,
         ),
         wiener=Keys("patterns filters roots half_gain caution", format1.WienerModel),
     )
+    sparing: bool = False
 
     def _fit(self, recording: Recording) -> Iterable[Stage] | None:
         activity, count = self._find(recording, "the default method"), recording.layout.n_targets
         self.events_: mne.Annotations = to_annotations(activity.events, recording)
         self._eyes = eyes = activity.eyes
-        # Only a model that was read from a file of an earlier format has one of the last two.
-        self._corrections: Any = None
+        self._slow: SlowFilters | None = None
+        # Only a model that was read from a file of an earlier format has one of these.
         self._format1: format1.WienerModel | None = None
         self._format2: format2.EyeModel | None = None
         if eyes is None:
             self._show_patterns(np.zeros((count, 0)))
             self.removed_ = np.zeros(count)
             return None
-        self._corrections = bias_filters_for(recording, activity)
-        signals = without_bias(
-            recording, eyes, self._corrections, activity.signals, self.task_events
+        self._slow = fit_slow_filters(recording, activity, self._uses_gain_alone(recording))
+        signals = with_slow_bands(
+            recording, eyes.patterns, self._slow, activity.signals, activity.presence
         )
         patterns, power = eyes.patterns[:count], covariance_of(signals)
         self.removed_ = np.sqrt(np.abs(np.sum(patterns @ power * patterns, axis=1)))
         order = np.argsort(-(energies := np.diag(power) * np.sum(patterns**2, axis=0)))
-        # A source may hold nothing but the correction of an average.
+        # A source may hold nothing but what the fixed filter passes.
         is_shown = eyes.kept | (energies > _NEGLIGIBLE * energies.sum())
         self._show_patterns(patterns[:, order[is_shown[order]]])
         return artifact_stages(patterns, signals, working_factor(recording.sfreq))
+
+    def _uses_gain_alone(self, recording: Recording) -> bool:
+        types = recording.layout.types
+        least = _LEAST_CHANNELS_WITH_EOG if "eog" in types else _LEAST_CHANNELS
+        if not self.sparing and len(types) < least:
+            logger.info(
+                f"A fixed filter needs {least} channels, so the trained gain works alone, as with "
+                "'sparing'. A part of any small eye movement stays in averages."
+            )
+        return self.sparing or len(types) < least
 
     def _combine_runs(self, lengths: list[int]) -> None:
         models = [self, *self._other_runs]
         self.removed_ = np.sqrt(np.average([m.removed_**2 for m in models], 0, lengths))
         self.events_ = sum((model.events_ for model in self._other_runs), self.events_)
-
-    def _events_in(self, inst: Any) -> Any:
-        """Return ``task_events``, unless they were given for another recording."""
-        date = self.events_.orig_time
-        is_other = isinstance(inst, mne.io.BaseRaw) and date not in (None, inst.info["meas_date"])
-        if self.task_events is None or self.task_events is False:
-            return self.task_events
-        if is_other or not lie_within(inst, self.task_events):
-            logger.info("The task_events are of another recording, so this one's own are used.")
-            return None
-        return self.task_events
 
     def _all_patterns(self) -> np.ndarray:
         """Return the patterns of all sources over the targets, also of those that are not shown."""
@@ -178,10 +184,9 @@ class OcularWiener(EyeFinder):
                 for _ in recording.segments
             )
         eyes = self._eyes
-        assert eyes is not None
-        signals = estimate_sources(recording, eyes, self.strict, n_averaged)
-        events = self._events_in(recording.inst)
-        signals = without_bias(recording, eyes, self._corrections, signals, events, n_averaged)
+        assert eyes is not None and self._slow is not None
+        signals, presence = estimate_sources(recording, eyes, self.strict, n_averaged)
+        signals = with_slow_bands(recording, eyes.patterns, self._slow, signals, presence)
         return artifact_stages(patterns, signals, working_factor(sfreq))
 
     def _stages(self, recording: Recording) -> Iterable[Stage | None]:
@@ -196,9 +201,10 @@ class OcularWiener(EyeFinder):
         sfreq = self._layout.sfreq
         if (old := self._format1 or self._format2) is not None:
             return legacy.live(replace(old, patterns=self._chosen()), sfreq, lookahead)
-        if self._eyes is None:
+        if self._eyes is None or self._slow is None:
             return self._idle_stream()
-        return live_stage(replace(self._eyes, patterns=self._chosen()), sfreq, lookahead)
+        eyes = replace(self._eyes, patterns=self._chosen())
+        return live_stage(eyes, sfreq, lookahead, self._slow.matrix)
 
     def _outcome(self) -> str:
         return self._outcome_of(count_events(self.events_))
@@ -214,9 +220,9 @@ class OcularWiener(EyeFinder):
             f"beamformers ({cite('VanVeen1997')}) and {gain} in stationary-wavelet bands, with eye "
             "patterns that were learnt from automatically detected blinks and saccades"
         )
-        if self._corrections is None or self.task_events is False:
+        if self._slow is None or self._slow.matrix is None:
             return text
         return (
-            f"{text}; averages over any task events were then corrected with a fixed filter that "
-            f"models the brain on a spherical head (after {cite('Berg1994')})"
+            f"{text}; below {CROSSOVER:g} Hz, one fixed spatial filter (after {cite('Berg1994')}) "
+            "took the place of the gain, and no task events were used"
         )

@@ -1,1 +1,1 @@
-"""Averages over trials, and the fixed filters that keep the eyes out of them."""
+"""Averages over trials, and what is left of the eyes in them."""

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from ..eyes.fixed import FixedFilter, fixed_filter, leak_of
 from ..head.head import Head
-from .fixed import FixedFilter, fixed_filter, leak_of
 
 _SMOOTHING = 3.0  # samples at the working rate; the SD of a Gaussian
 _NOISE = 4.0  # standard errors, which chance seldom reaches at any lag of any contrast

@@ -1,4 +1,4 @@
-"""Every number of the default method that was chosen rather than derived or trained.
+"""The numbers of the search and the detector that were chosen rather than derived or trained.
 
 Lengths count samples at the working rate unless they name another unit, and odds are natural
 logarithms. The network was trained on what the first two groups give, so a change to those needs
@@ -74,32 +74,3 @@ CLOSURE_HOLD = 26
 REBOUND_REACH, BASELINE_REACH = 80, 640  # samples around a rise, for its cause and the usual level
 OPENING = 0.25  # the step down that ends a closure, as a share of its rise
 LONGEST_LOOK_DOWN = 6.0  # seconds, within which a rise is the return from a look down
-
-# Task events.
-LEAST_TRIALS = 5  # of a condition
-MOST_CONDITIONS = 24
-RIDGE = 0.1  # of the trials' count; it leaves the search a tenth of the response to the task
-AVERAGE_SECONDS = (-1.0, 1.5, 5.0)  # start, earliest and latest end of a trial that is corrected
-SLOWEST_TASK_SECONDS = 5.0  # the SD of the Gaussian that keeps drift out of the averages
-TAPER = 12  # over which that correction fades at both ends of a trial
-WAVEFORM_REACH = 1.7  # the SD of the Gaussian that smooths it
-LEAK_REACH = 8.0  # the SD of the Gaussian under which an average's power is taken
-LEAK_DISCOUNT = 1.5  # how many times the brain's modelled leak counts against the correction
-SMALLEST_GLANCE = 4.0  # in SDs of its EEG: the size that an idle source is given for this filter
-HALF_TRUST_GAIN = 0.3  # the mean gain at which it leaks as much brain as the fixed filter does
-# The largest bias that the gain can have left: in SDs of one trial's EEG, which is what it can
-# overlook, and as a share of what it did remove.
-OVERLOOKED, GAIN_BIAS = 2.5, 0.7
-CLEAR_TOPOGRAPHY = (0.75, 0.88)  # the ramp of the eyes' share of an average, to overrule that
-ENOUGH_SPARE_CHANNELS = 5  # beside the eyes' patterns, for that share to mean anything
-LOCKED = (2.2, 3.2)  # the ramp of an average's power over chance, for epochs that may be no task
-
-# The fixed filters.
-MODEL_SHARE = 0.85  # of the head model in the brain's covariance; the data's own has the rest
-SENSOR_NOISE = 0.01  # as a share of that covariance's trace
-LEAST_BENEFIT = 0.1  # the power of the eyes over that of the EEG, in a direction that is removed
-FURTHER_SOURCE = 0.2  # how much a source counts in that, beside the vertical and horizontal one
-DRIFT_MODEL_SHARE = 0.3  # of the head model in the slowest band, where electrodes drift
-GAZE_SECONDS = 0.35  # the SD of the Gaussian that leaves the slowest part of the estimate
-HELD_GAZE = 3.0  # the eyes' power below the drift's limit, over their power in that part
-LONGEST_GAZE = 10.0  # how many times that they can be at most

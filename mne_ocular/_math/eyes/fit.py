@@ -1,13 +1,12 @@
 """Find the sources that may be one person's eyes, and make a model of them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
 from scipy.linalg import orth
 from scipy.special import expit
 
-from ..averages.trials import Condition, without_response
 from ..dsp import projected, robust_sd, unit_rows
 from ..head.constants import ENOUGH_POSITIONS, LEAST_POSITIONS
 from ..head.head import Head
@@ -49,8 +48,14 @@ def _guesses(
     # At a length of 1, single precision rounds the guesses alike in any unit.
     traces = unit_rows(references @ pca.to_channels)
     # Blinks come first, whatever the order of the channels.
-    for trace in traces[np.argsort(-np.abs(_skewness(projected(traces, pca.x))))[:2], None]:
-        yield trace - trace @ search.patterns @ search.filters(), None
+    traces = traces[np.argsort(-np.abs(_skewness(projected(traces, pca.x))))[:2]]
+    in_bands = np.ones((c.N_BANDS, 1, 1))
+    if len(traces):
+        yield in_bands * traces[0], None
+    if len(traces) > 1:
+        # Any two derivations give the same trace once the blinks are cancelled between them.
+        first, second = traces @ search.patterns[:, 0]
+        yield in_bands * unit_rows(first * traces[1] - second * traces[0]), None
     # The mean head is not this one, and says nothing of the reference or the EOG.
     unknown = np.c_[_common(pca, head), pca.directions(~head.located)]
     white = np.eye(len(unknown)) / len(unknown)
@@ -73,7 +78,6 @@ def _search(
     head: Head,
     references: np.ndarray,
     count: int,
-    conditions: Sequence[Condition],
     strict: bool,
 ) -> Search:
     if head.located.sum() >= ENOUGH_POSITIONS:
@@ -83,9 +87,6 @@ def _search(
         search = Search(pca.x, strict=strict)
     for guess in islice(_guesses(search, pca, head, references), min(count, len(pca.basis))):
         search.add(*guess)
-    if conditions:
-        strided = [condition.strided(c.STRIDE) for condition in conditions]
-        search.relearn(without_response(pca.x, strided))
     return search
 
 
@@ -187,7 +188,6 @@ def fit_eyes(
     head: Head,
     references: np.ndarray,
     count: int,
-    conditions: Sequence[Condition] = (),
     strict: bool = True,
 ) -> tuple[EyeModel, np.ndarray]:
     """Return a model of ``count`` sources, and the brain's covariance in each band.
@@ -195,5 +195,5 @@ def fit_eyes(
     ``references`` holds weights on the channels, for traces that show the eyes. Whether a source
     is the eyes is decided later, in :mod:`.evidence`.
     """
-    search = _search(pca, head, references, count, conditions, strict)
+    search = _search(pca, head, references, count, strict)
     return _make_model(search, pca, head), pca.to_channels @ search.brain @ pca.to_channels.T

@@ -5,11 +5,13 @@ import math
 import numpy as np
 
 from ..convolution import decimate, interpolate
+from ..dsp import trim
 from ..stages import Lookahead, Stage, chain, mixing
 from . import model
 from .bands import BAND_MARGIN, working_factor
 from .constants import INTERPOLATION_REACH, RATE
 from .network import STEP
+from .slow import CROSSOVER_REACH, crossed_over
 
 # Seconds. A hop is at most so long, and the first three add up to the delay.
 _LOOKAHEAD, _HOP, _PAUSE, _FADE = 0.04, 0.05, 0.01, 0.07
@@ -18,47 +20,64 @@ _PAST, _FUTURE = 128, 32
 
 
 class _Estimator:
-    """Turn each hop of the components into the kept sources, both at the full rate.
+    """Turn each hop of the components into the sources, both at the full rate.
+
+    If there is a fixed filter, its sources follow the components as further rows.
 
     A hop comes with ``margin`` samples on each side. The longer past that the network reads is
     kept at the working rate, so no sample is decimated more than a few times.
     """
 
-    def __init__(self, eyes: model.EyeModel, factor: int, hop: int, ahead: int) -> None:
-        self._eyes, self._factor, self._hop = eyes, factor, hop // factor
+    def __init__(
+        self, eyes: model.EyeModel, sfreq: float, hop: int, ahead: int, n_rows: int
+    ) -> None:
+        self._factor = factor = working_factor(sfreq)
+        self._eyes, self._rate, self._hop = eyes, sfreq / factor, hop // factor
         known = -(-ahead // factor)
         self.margin = (known + 2 * INTERPOLATION_REACH) * factor
-        past = max(_PAST, known + INTERPOLATION_REACH)
-        length = -(-(past + self._hop + known + _FUTURE) // STEP) * STEP
-        self._window = np.zeros((len(eyes.basis), length + 2 * BAND_MARGIN), np.float32)
+        self._reach = CROSSOVER_REACH if n_rows > len(eyes.basis) else 0
+        past, reach = max(_PAST, known + INTERPOLATION_REACH), INTERPOLATION_REACH + self._reach
+        length = -(-(past + self._hop + max(known + _FUTURE, reach)) // STEP) * STEP
+        self._window = np.zeros((n_rows, length + 2 * BAND_MARGIN), np.float32)
         self._fresh = BAND_MARGIN + past - known - INTERPOLATION_REACH
-        self._wanted = slice(past - INTERPOLATION_REACH, past + self._hop + INTERPOLATION_REACH)
+        self._wanted = slice(past - reach, past + self._hop + reach)
         self._fading = np.exp(-np.arange(1, self._window.shape[1]) / (_FADE * RATE))
 
-    def begin(self, components: np.ndarray) -> model.Features:
+    def begin(self, components: np.ndarray) -> tuple[model.Features, np.ndarray]:
         """Do the first half of a hop's work."""
         window, x = self._window, decimate(components, self._factor, INTERPOLATION_REACH)
         # The start of the last hop's samples is final, and the rest is replaced.
         window[:, : self._fresh] = window[:, self._hop : self._fresh + self._hop]
         window[:, self._fresh : (end := self._fresh + x.shape[1])] = x
         window[:, end:] = x[:, -1:] * self._fading[: window.shape[1] - end]
-        return model.features(self._eyes, window)
+        seen, linear = np.split(window, [len(self._eyes.basis)])
+        return model.features(self._eyes, seen), trim(linear, BAND_MARGIN)[:, self._wanted].copy()
 
-    def finish(self, features: model.Features) -> np.ndarray:
+    def finish(self, begun: tuple[model.Features, np.ndarray]) -> np.ndarray:
         """Do the second half."""
-        signal = model.judged(self._eyes, features, self._wanted)[0]
-        return interpolate(signal, self._factor, INTERPOLATION_REACH)
+        (features, linear), eyes = begun, self._eyes
+        signals = np.zeros((len(eyes.weights), linear.shape[1]))
+        signals[eyes.kept] = model.judged(eyes, features, self._wanted)[0]
+        signals *= eyes.weights[:, None]
+        if len(linear):
+            signals += eyes.weights.max() * (crossed_over(signals, linear, self._rate) - signals)
+        return interpolate(trim(signals, self._reach), self._factor, INTERPOLATION_REACH)
 
 
-def live_stage(eyes: model.EyeModel, sfreq: float, lookahead: float | None) -> tuple[Stage, int]:
-    """Return the stage from the channels to patterns times sources, and its delay in samples."""
+def live_stage(
+    eyes: model.EyeModel, sfreq: float, lookahead: float | None, matrix: np.ndarray | None = None
+) -> tuple[Stage, int]:
+    """Return the stage from the channels to patterns times sources, and its delay in samples.
+
+    ``matrix`` is the fixed filter for the slow bands, if there is one.
+    """
     factor = working_factor(sfreq)
     ahead = int(_LOOKAHEAD * sfreq) if lookahead is None else round(lookahead * sfreq)
     ahead, hop = min(ahead, model.MARGIN * factor), max(1, int(_HOP * sfreq / factor)) * factor
     pause = min(hop, math.ceil(_PAUSE * sfreq))
-    estimator = _Estimator(eyes, factor, hop, ahead)
+    rows = eyes.basis if matrix is None else np.vstack([eyes.basis, matrix])
+    estimator = _Estimator(eyes, sfreq, hop, ahead, len(rows))
     waiting = Lookahead(
         estimator.begin, estimator.margin, ahead, hop, _FADE * sfreq, estimator.finish, pause
     )
-    patterns = (eyes.patterns * eyes.weights)[:, eyes.kept]
-    return chain(mixing(eyes.basis), waiting, mixing(patterns)), waiting.delay
+    return chain(mixing(rows), waiting, mixing(eyes.patterns)), waiting.delay

@@ -104,9 +104,6 @@ class Search:
         above = (own / self.scales)[np.r_[1, : N_BANDS - 1]]
         self.brain = (1 - lent) * own + self.scales * (lent * above + c.SHRINKAGE / d * np.eye(d))
         self._whitener = whitener(self.brain[SLOW])
-        self._whiten()
-
-    def _whiten(self) -> None:
         self._white = self._whitener.astype(self.x.dtype) @ self._slow
         self._white_power = _local(_power(self._white))
 
@@ -175,10 +172,10 @@ class Search:
         self.power = np.mean(y**2 * self.events, axis=-1)
         return activity, unexplained
 
-    def _turn(self, filters: np.ndarray, learns_brain: bool, known: Any = None) -> None:
+    def _turn(self, filters: np.ndarray, learns_brain: bool) -> None:
         """Find the events of what comes through the filters, and the patterns in those events.
 
-        A source without real events gets its ``known`` pattern, which by default is its anchor.
+        A source without real events gets the pattern of its anchor.
         """
         activity, unexplained = self._find_events(y := projected(filters, self.x))
         eyes = y * self.events
@@ -189,9 +186,12 @@ class Search:
         instrument = eyes * weights
         gram = np.sum(instrument @ eyes.mT, axis=0)
         np.fill_diagonal(gram, np.einsum("bkt,bkt->k", instrument, y) + _TINY)
-        self.patterns = np.linalg.solve(gram, np.sum(projected(instrument, self.x.mT), axis=0)).T
+        learnt = np.linalg.solve(gram, np.sum(projected(instrument, self.x.mT), axis=0)).T
+        # The first source is learnt alone. Beside a burst of something else, it would take that in.
+        first = min(1, len(gram) - 1)
+        self.patterns[:, first:] = learnt[:, first:]
         prominence = self._prominence()[SLOW].max(axis=0)
-        for k, pattern in known or [(k, anchor[0]) for k, anchor in self._anchors.items()]:
+        for k, (pattern, _) in self._anchors.items():
             # Events that are mere peaks of the EEG would give it the EEG's pattern.
             height = activity[k] @ self.events[k] / (self.events[k].sum() + _TINY)
             change = pattern / (np.mean(filters[:, k] @ pattern) + _TINY) - self.patterns[:, k]
@@ -217,27 +217,6 @@ class Search:
         for _ in range(c.N_TURNS - 1):
             self._turn(self._anchored_filters(), learns_brain=False)
         self._turn(self.filters(), learns_brain=True)
-
-    def _read(self, x: np.ndarray) -> None:
-        self.x, self._slow = x, x[SLOW].sum(axis=0)
-        self._whiten()
-
-    def relearn(self, unlocked: np.ndarray) -> None:
-        """Learn the patterns again from the bands without their response to a task.
-
-        A brain response that comes with the eyes' movement on every trial has become part of its
-        pattern. Only the movements that differ from trial to trial can tell the two apart.
-        """
-        x, known = self.x, list(enumerate(self.patterns.T.copy()))
-        self._read(unlocked)
-        for _ in range(c.N_TURNS - 1):
-            # What is left of the blinks may be too little to hold their source in place.
-            filters = np.concatenate(
-                [self._anchored_filters()[:, :1], self.filters()[:, 1:]], axis=1
-            )
-            self._turn(filters, True, known)
-        self._read(x)
-        self._find_events(projected(self.filters(), x))
 
     def missed_pattern(self) -> np.ndarray:
         """Return the pattern that the sources miss most during their events."""

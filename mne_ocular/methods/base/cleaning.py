@@ -14,9 +14,9 @@ from ..._recording.baseline import baseline_samples
 from ..._recording.quality import times_of
 from ..._recording.recording import Recording
 from ..._recording.segments import without
-from ..._recording.sparing import FADE_SECONDS, Sparing
 from ..._recording.stored import check_instance
 from ..._recording.subtraction import Estimate, estimates, subtract, subtract_lazily
+from ..._recording.untouched import FADE_SECONDS, Untouched
 from ..._text.messages import listed, logger, progress, record_warnings, warn
 from .nothing_removed import explain_nothing_removed, warn_of_trifle
 from .runs import Part, assign_runs, fit_runs, unfitted_copy
@@ -101,30 +101,31 @@ class Cleaning:
         """Whether the fit of any run has found something to remove."""
         return any(part.model._has_found_something() for part in self.parts)
 
-    def _sparing(self, seen: list[Recording]) -> Sparing:
+    def _untouched(self, seen: list[Recording]) -> Untouched:
         """Return what must stay as it is: what no stage sees, what is bad, and what is kept."""
         inst, layout = self.recording.inst, self.recording.layout
-        (kept, kept_in_channels), bad = kept_spans(inst, layout.targets), self.recording.stored.bad
+        kept, kept_in_channels = kept_spans(inst, layout.targets)
+        bad = self.recording.stored.unchanged
         fade = round(FADE_SECONDS * layout.sfreq)
         if layout.is_legacy:
-            return Sparing(kept, kept_in_channels + bad, fade if kept or kept_in_channels else 0)
+            return Untouched(kept, kept_in_channels + bad, fade if kept or kept_in_channels else 0)
         whole = [(epoch, 0, count_times(inst)) for epoch in range(count_epochs(inst))]
         gaps = without(whole, [segment.span for each in seen for segment in each.segments])
-        return Sparing(gaps + kept, kept_in_channels + bad, fade)
+        return Untouched(gaps + kept, kept_in_channels + bad, fade)
 
-    def _estimates(self) -> tuple[Iterator[Estimate], Sparing]:
+    def _estimates(self) -> tuple[Iterator[Estimate], Untouched]:
         seen = [as_stages_see_it(part.model, part.recording) for part in self.parts]
-        sparing = self._sparing(seen)
+        untouched = self._untouched(seen)
         each = [
             estimates(
                 recording,
                 part.stages or part.model._stages(recording),
                 part.model._wants_centred,
-                sparing,
+                untouched,
             )
             for part, recording in zip(self.parts, seen)
         ]
-        return self._checked(heapq.merge(*each, key=lambda e: (e.epoch, e.start))), sparing
+        return self._checked(heapq.merge(*each, key=lambda e: (e.epoch, e.start))), untouched
 
     def _checked(self, found: Iterator[Estimate]) -> Iterator[Estimate]:
         """Pass the estimates on, and in the end say if they have left the blinks."""
@@ -154,11 +155,11 @@ class Cleaning:
         out = self.recording.inst if in_place or ours else self.recording.inst.copy()
         with record_warnings():
             found: Iterable[Estimate]
-            found, sparing = self._estimates()
+            found, untouched = self._estimates()
             found = list(found) if in_place and self.model._can_fail else found
             # A matrix keeps a baseline at zero by itself.
             baseline = range(0) if self.model._is_linear else baseline_samples(self.recording)
-            subtract(out, self.recording, found, baseline, sparing)
+            subtract(out, self.recording, found, baseline, untouched)
         return self._noted(out, self.has_removed)
 
     def _noted(self, inst: Any, has_removed: bool) -> Any:

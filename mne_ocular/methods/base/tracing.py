@@ -133,7 +133,7 @@ class TracingMethod(Method):
         if tracing is None or tracing.eyes is None or isinstance(recording, TracedRecording):
             return recording
         n_averaged = recording.layout.nave / self._layout.nave
-        sources = estimate_sources(recording, tracing.eyes, True, n_averaged)
+        sources, _ = estimate_sources(recording, tracing.eyes, True, n_averaged)
         return with_traces(recording, tracing.eyes, sources, tracing.are_references)
 
     def _live_with_traces(

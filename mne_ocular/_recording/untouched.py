@@ -11,7 +11,7 @@ from .segments import Span
 FADE_SECONDS = 0.1
 
 
-class Sparing:
+class Untouched:
     """The spans of all channels and of single ones that must stay as they are.
 
     The cleaning fades over the ``fade`` samples on each side of a span.

@@ -9,11 +9,23 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import null_space, orth
 
-from ..eyes import constants as c
-from ..eyes.evidence import ramp
-from ..eyes.model import EyeModel
 from ..head.constants import LEAST_POSITIONS
 from ..head.head import Head
+from . import constants as c
+from .evidence import ramp
+from .model import EyeModel
+
+_SENSOR_NOISE = 0.01  # of each channel's variance
+_LEAST_BENEFIT = 0.1  # the power of the eyes over that of the EEG, in a direction that is removed
+# A glance can be too small to show in any one trial and still bias an average. So the vertical and
+# the horizontal source are taken to be at least this large, in SDs of the EEG beside them.
+_SMALLEST_GLANCE = 4.0
+# A source without the eyes' topography is often broad and frontal, and would take frontal
+# responses with it. Its size counts for this much.
+_UNLIKELY_SOURCE = 0.15
+# White noise on each electrode, as a share of the variance of all together. Without it, a dense
+# cap lets a filter cancel the eyes by the least error in their pattern.
+_PATTERN_ERROR = 0.003
 
 
 @dataclass(frozen=True)
@@ -22,16 +34,8 @@ class FixedFilter:
 
     filters: np.ndarray  # (j, channels)
     sources: np.ndarray  # (k, j): the sources that each component stands for
-    residual: (
-        np.ndarray
-    )  # (channels, channels): to what is left beside the components, in even units
-    sizes: np.ndarray  # (j,): the power of each component on the channels, in those units
+    residual: np.ndarray  # (channels, channels): to what the components leave, in even units
     leak: np.ndarray  # (j,): the power that a filter passes of a brain whose residual has power 1
-
-    @property
-    def n_spare(self) -> int:
-        """The number of dimensions in the residual."""
-        return int(self.residual.any(axis=1).sum()) - len(self.filters)
 
 
 def _inverse(covariance: np.ndarray) -> np.ndarray:
@@ -42,7 +46,7 @@ def _inverse(covariance: np.ndarray) -> np.ndarray:
 
 def with_sensor_noise(covariance: np.ndarray) -> np.ndarray:
     """Add noise to each channel, which also gives full rank to a covariance of a few components."""
-    return covariance + np.diag(c.SENSOR_NOISE * np.diag(covariance) + 1e-300)
+    return covariance + np.diag(_SENSOR_NOISE * np.diag(covariance) + 1e-300)
 
 
 def with_head_model(measured: np.ndarray, head: Head, share: float) -> np.ndarray:
@@ -56,21 +60,25 @@ def with_head_model(measured: np.ndarray, head: Head, share: float) -> np.ndarra
     known = orth(head.referenced(np.eye(head.located.sum())))
     differences = np.eye(len(measured))[:, head.located] @ known
     own, model = (differences.T @ x @ differences for x in (measured, head.brain_covariance))
-    model = model / np.trace(model) + c.SENSOR_NOISE * np.eye(len(own)) / len(own)
+    model = model / np.trace(model) + _SENSOR_NOISE * np.eye(len(own)) / len(own)
     following = np.linalg.solve(own, differences.T @ measured).T
     return measured + share * following @ (model * np.trace(own) - own) @ following.T
 
 
-def eye_power(eyes: EyeModel, power: np.ndarray, least: float = 0.0) -> np.ndarray:
-    """Weigh the sources' covariance by their topography and their rank.
+def eye_power(eyes: EyeModel, power: np.ndarray, head: Head) -> np.ndarray:
+    """Return the covariance that a fixed filter should expect of sources that showed ``power``."""
+    likely = ramp(eyes.odds, c.TOPOGRAPHY_ODDS)
+    sizes = np.maximum(likely, _UNLIKELY_SOURCE)
+    # Without positions, only its events show that a source is the eyes'.
+    main = likely if head.located.any() else eyes.weights.copy()
+    main[np.argsort(-eyes.odds, kind="stable")[2:]] = 0
+    return power * np.outer(sizes, sizes) + _SMALLEST_GLANCE**2 * np.diag(main)
 
-    The vertical and the horizontal source come first. They count in full if they are likely, and
-    get the ``least`` power on top.
-    """
-    main = ramp(eyes.odds, c.TOPOGRAPHY_ODDS)
-    main[2:] = 0
-    sizes = np.maximum(main, c.FURTHER_SOURCE)
-    return power * np.outer(sizes, sizes) + least * np.diag(main)
+
+def modelled_brain(measured: np.ndarray, head: Head, share: float) -> np.ndarray:
+    """Return the covariance against which a filter for evoked responses is made."""
+    brain = with_head_model(measured, head, share)
+    return brain + _PATTERN_ERROR * np.diag(brain)[head.located].sum() * np.diag(head.located)
 
 
 def leak_of(filters: np.ndarray, residual: np.ndarray, brain: np.ndarray) -> np.ndarray:
@@ -84,13 +92,15 @@ def fixed_filter(
     brain: np.ndarray,
     measured: np.ndarray,
     ignored: np.ndarray,
+    gradual: bool = False,
 ) -> FixedFilter:
     """Return the filters that pass the eyes wholly, and as little as they can of the ``brain``.
 
     ``power`` is the covariance of the sources that have the ``patterns`` (channels, k), and
     ``measured`` is the covariance of the EEG. The filters pass nothing of the ``ignored`` patterns
     (channels, n). Directions in which the eyes are weak are dropped, because removing them would
-    cost more EEG than it gains.
+    cost more EEG than it gains. If ``gradual``, those near that limit are removed in part, so that
+    like data give like results. The filter is then no projection.
     """
     sd = np.sqrt(np.diag(brain))
     seen = null_space((ignored / sd[:, None]).T).T / sd if ignored.any() else np.diag(1 / sd)
@@ -99,12 +109,13 @@ def fixed_filter(
     root = axes * np.sqrt(np.maximum(variances, 0))
     benefits, axes = np.linalg.eigh(root.T @ patterns.T @ precision @ patterns @ root)
     # Something must be left of the data.
-    chosen = np.flatnonzero(benefits > c.LEAST_BENEFIT)[::-1][: max(len(seen) - 1, 0)]
+    chosen = np.flatnonzero(benefits > _LEAST_BENEFIT)[::-1][: max(len(seen) - 1, 0)]
     sources = root @ axes[:, chosen]
     filters = (precision @ patterns @ sources / benefits[chosen]).T
+    if gradual:
+        sources = sources * ramp(benefits[chosen] / _LEAST_BENEFIT, (1, 2))
     noise = np.sqrt(np.sum(filters @ measured * filters, axis=1))
     filters, sources = filters / noise[:, None], sources * noise
     residual = np.zeros_like(brain)
     residual[: len(seen)] = seen - seen @ patterns @ sources @ filters
-    sizes = np.sum((seen @ patterns @ sources) ** 2, axis=0)
-    return FixedFilter(filters, sources, residual, sizes, leak_of(filters, residual, brain))
+    return FixedFilter(filters, sources, residual, leak_of(filters, residual, brain))

@@ -1,0 +1,83 @@
+"""The slow bands, in which a fixed filter takes the place of the trained gain.
+
+The gain is made for the least error in single samples. It leaves the same share of every glance
+and takes the same share of every response, and averaging removes neither error. A fixed filter
+passes more of the ongoing EEG, but it has the same effect on every average and every contrast.
+
+Below the limit of the drift there is a second fixed filter, for a gaze that is held.
+"""
+
+from functools import cache
+
+import numpy as np
+from scipy.ndimage import convolve1d, gaussian_filter1d
+from scipy.signal import firwin
+
+from ..head.constants import ENOUGH_POSITIONS
+from ..head.head import Head
+from .constants import RATE
+from .fixed import FixedFilter, fixed_filter, modelled_brain, with_head_model, with_sensor_noise
+
+CROSSOVER = 5.0  # Hz; at 3 Hz, a quarter of a gaze that follows speech would stay
+CROSSOVER_REACH = 32  # samples at the working rate, on either side
+# The head model's share in the brain's covariance. More protects evoked responses, and less is
+# more accurate in single samples.
+_MODEL_SHARE = 0.6
+_DRIFT_MODEL_SHARE = 0.3  # lower, because each electrode drifts by itself
+_GAZE_SECONDS = 0.35  # the SD of the Gaussian that leaves the slowest part of the estimate
+_HELD_GAZE = 3.0  # the eyes' power below the drift's limit, over their power in that part
+_LONGEST_GAZE = 10.0  # how many times that they can be at most
+
+
+def slow_filter(
+    patterns: np.ndarray, power: np.ndarray, brain: np.ndarray, head: Head, is_centred: np.ndarray
+) -> np.ndarray:
+    """Return the matrix from the channels to the sources, for the slow bands.
+
+    ``power`` is the covariance of the sources and ``brain`` that of the EEG in those bands.
+    ``is_centred`` marks the channels that have an average reference.
+    """
+    measured = with_sensor_noise(brain)
+    # The head model knows nothing of the reference, but a few channels cannot do without it.
+    ignored = np.c_[is_centred, head.common * (head.located.sum() >= ENOUGH_POSITIONS)]
+    modelled = modelled_brain(measured, head, _MODEL_SHARE)
+    fixed = fixed_filter(patterns, power, modelled, measured, ignored, gradual=True)
+    return fixed.sources @ fixed.filters
+
+
+@cache
+def _lowpass(rate: float) -> np.ndarray:
+    return np.asarray(firwin(2 * CROSSOVER_REACH + 1, CROSSOVER, fs=rate))
+
+
+def crossed_over(by_gain: np.ndarray, by_filter: np.ndarray, rate: float) -> np.ndarray:
+    """Join the fast bands of the gain's sources and the slow bands of the fixed filter's."""
+    return np.asarray(by_gain + convolve1d(by_filter - by_gain, _lowpass(rate), mode="mirror"))
+
+
+def drift_filter(
+    patterns: np.ndarray, power: np.ndarray, brain: np.ndarray, head: Head, is_centred: np.ndarray
+) -> FixedFilter:
+    """Return the filter for the band in which electrodes drift, from the same arguments."""
+    # Electrodes drift each by itself, and the reference's drift is in all.
+    sizes = np.diag(with_sensor_noise(brain)).copy()
+    sizes[head.located] = sizes[head.located].mean() if head.located.any() else 0
+    drift = with_head_model(np.diag(sizes), head, _DRIFT_MODEL_SHARE)
+    return fixed_filter(patterns, power, drift, drift, np.c_[is_centred, head.common])
+
+
+def held_gaze(
+    fixed: FixedFilter, patterns: np.ndarray, trend: np.ndarray, estimate: np.ndarray
+) -> np.ndarray:
+    """Return the sources (k, knots) in the ``trend`` (channels, knots) that an estimate has left.
+
+    Drift can have any size, but a gaze must move to be held. So the faster ``estimate`` (k, times)
+    says how large the eyes can be here, and they are removed only if the drift is smaller.
+    """
+    trend = trend - trend.mean(axis=1, keepdims=True)
+    components = fixed.filters @ trend
+    moves = gaussian_filter1d(fixed.filters @ patterns @ estimate, _GAZE_SECONDS * RATE)
+    eyes = _HELD_GAZE * np.mean(moves**2, axis=1)
+    leak = fixed.leak * np.mean(np.sum((fixed.residual @ trend) ** 2, axis=0))
+    noise = np.maximum(leak, np.mean(components**2, axis=1) - _LONGEST_GAZE * eyes)
+    return fixed.sources * (eyes**2 / (eyes**2 + noise**2 + 1e-300)) @ components
