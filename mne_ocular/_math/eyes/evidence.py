@@ -34,12 +34,14 @@ def ramp(x: np.ndarray | float, limits: tuple[float, float]) -> np.ndarray:
     return np.asarray(np.interp(x, limits, (0, 1)))
 
 
-def _event_odds(out: np.ndarray, topography_odds: np.ndarray) -> np.ndarray:
+def _event_odds(
+    out: np.ndarray, topography_odds: np.ndarray, discount: np.ndarray | float = c.SACCADE_DISCOUNT
+) -> np.ndarray:
     """Return the odds at each moment that a source is the eyes', is active, and is in an event."""
     _, active, blink, saccade = out
     with np.errstate(divide="ignore"):
         prior = np.minimum(topography_odds, 0) + np.log(ramp(topography_odds, c.TOPOGRAPHY_ODDS))
-    odds = uniform_filter1d(active, c.MOMENT) + np.maximum(blink, saccade - c.SACCADE_DISCOUNT)
+    odds = uniform_filter1d(active, c.MOMENT) + np.maximum(blink, saccade - discount)
     return np.asarray(np.max(odds + prior[:, None], axis=0))
 
 
@@ -57,9 +59,10 @@ def presence(out: np.ndarray, topography_odds: np.ndarray) -> np.ndarray:
 
 def _strength(outputs: list[np.ndarray], topography_odds: np.ndarray, out_of: float) -> float:
     """Add up the odds of all the events."""
-    moments = []
+    # Free viewing may have no blinks. Its steps count in full if their topography is clear.
+    discount, moments = np.clip(c.SACCADE_DISCOUNT - topography_odds[:, None] / 2, 0, c.SACCADE_DISCOUNT), []
     for out in outputs:
-        odds = np.r_[-np.inf, _event_odds(out, topography_odds), -np.inf]
+        odds = np.r_[-np.inf, _event_odds(out, topography_odds, discount), -np.inf]
         moments += odds[find_peaks(odds, distance=c.RATE)[0]].tolist()
     minutes = sum(out.shape[-1] for out in outputs) / c.RATE / 60
     minutes = max(minutes, out_of / 60)
@@ -100,5 +103,8 @@ def weigh(
     energies = [(out[0] * (weights * eyes.sizes)[:, None]) ** 2 for out in outputs]
     sure = sum(np.vdot(energy, expit(out[1])) for energy, out in zip(energies, outputs))
     total = sum(energy.sum() for energy in energies)
-    is_doubtful = needed and proof < 0.9 and strength > needed[0] - c.SUGGESTIVE
+    is_doubtful = False
+    if needed is not None and strength > needed[0] - c.SUGGESTIVE:
+        near = sum(np.sum(x @ presence(out, eyes.odds)) for x, out in zip(energies, outputs))
+        is_doubtful = proof * near <= 0.9 * total
     return Evidence(weights, bool(is_doubtful), sure / total if total else 1)

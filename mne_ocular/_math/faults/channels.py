@@ -22,7 +22,7 @@ DEAD_CHUNKS, NOISY_CHUNKS, NOISY_EOG_CHUNKS = 4, 8, 32
 _LEAST_PEERS = 4
 _MOST_PEERS, _N_SPREAD, _N_ALIKE = 72, 32, 8
 _SMALL, _LARGE = 0.2, 2.5  # of the size that is expected of a channel
-_SUSPECT, _STILL_LARGE = 2.0, 1.5  # the same, for noise to be tested, and for it to go on
+_SUSPECT = 2.0  # the same, for noise to be tested
 _SILENT = 0.02  # of its usual size, where there are too few peers
 _LARGEST_USUAL = 2.0  # the most that is expected of a channel, over its peers
 _UNRELATED = 0.5  # the largest correlation of a noisy channel with any peer
@@ -172,12 +172,13 @@ def _shows_eyes(means: np.ndarray, channel: int, test: ChannelTest) -> bool:
 
 
 def _continued(faults: list[Fault], sizes: np.ndarray) -> list[Fault]:
-    """Follow a channel's noise for as long as it stays large, even if below the test's limit."""
-    stretches = _stretches(sizes > _STILL_LARGE, _LONGEST_LULL + 1)
+    """Follow a channel's noise for as long as its size is nearer to the noise's than to 1."""
     return [
         replace(fault, start=start, stop=stop)
-        for start, stop in stretches.tolist()
         for fault in faults
+        for start, stop in _stretches(
+            sizes**2 > np.median(sizes[fault.start : fault.stop]), _LONGEST_LULL + 1
+        ).tolist()
         if fault.start < stop and fault.stop > start
     ]
 
