@@ -8,7 +8,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from ._text.docs import fill
-from ._text.messages import listed
+from ._text.messages import level_of, listed, record_warnings, warn
 from .methods.table import make_cleaner
 
 
@@ -118,6 +118,14 @@ class OcularTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
             If ``X`` is :class:`mne.Epochs`, its channels are put into the order of ``info``.
         """
         check_is_fitted(self)
-        cleaned = self.model_.transform(self._epochs(X), verbose=self.verbose)
-        data = cleaned.get_data(np.arange(len(cleaned.ch_names)), copy=False)
+        epochs = self._epochs(X)
+        data = np.empty((len(epochs), len(epochs.ch_names), len(epochs.times)))
+        # In a batch, the screening for faults would let one trial sway another.
+        with record_warnings() as warned:
+            for k in range(len(epochs)):
+                cleaned = self.model_.transform(epochs[k], copy=False, verbose="error")
+                data[k] = cleaned.get_data(np.arange(data.shape[1]), copy=False)[0]
+        with mne.use_log_level(level_of(self.verbose)):
+            for message in warned:
+                warn(message)
         return data if isinstance(X, mne.BaseEpochs) else data.reshape(np.shape(X))

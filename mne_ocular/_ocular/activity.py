@@ -70,7 +70,6 @@ def working_blocks(
 
 def _sample(recording: Recording, picks: Any) -> list[np.ndarray]:
     """Return the pieces that the search sees, at the working rate."""
-    # Whether a recording counts as drifting can turn on a microvolt, and the patterns must not.
     steady = recording.without_non_ocular().without_drift()
     spans = steady.sample_spans(working_factor(recording.sfreq), _SAMPLE_SECONDS)
     return [np.hstack([x for x, _ in working_blocks(steady, span, picks)]) for span in spans]

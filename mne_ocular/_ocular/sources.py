@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
+import mne
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
@@ -16,6 +17,7 @@ from .._math.eyes import constants as c
 from .._math.eyes.bands import SLOW, working_factor
 from .._math.eyes.fixed import FixedFilter, eye_power
 from .._math.eyes.model import EyeModel
+from .._math.eyes.search import robust_covariance
 from .._math.eyes.slow import crossed_over, drift_filter, held_gaze, slow_filter
 from .._math.stages import Mixed, Playback, Stage
 from .._math.survey import CHUNK_SECONDS, LEAST_TREND_CHUNKS, Survey, trend_of
@@ -49,23 +51,36 @@ def estimate_sources(
     return list(signals), list(presence)
 
 
+def _means_left(part: Survey, patterns: np.ndarray, x: np.ndarray, factor: int) -> np.ndarray:
+    """Return the means of a segment's chunks, once the sources ``x`` are taken from them."""
+    times = part.bounds[0, 1] + factor * np.arange(x.shape[1])
+    slow = resampled(uniform_filter1d(x, round(CHUNK_SECONDS * c.RATE)), times, part.knots)
+    return np.asarray(part.means - patterns @ slow)
+
+
+def _slow_brain(recording: Recording, activity: EyeActivity, patterns: np.ndarray) -> np.ndarray:
+    """Return the covariance of what is not the eyes, in the slow bands.
+
+    That of the search leaves out bursts, which a fixed filter would spread over the scalp.
+    """
+    factor, parts = working_factor(recording.sfreq), recording.survey.unbroken()
+    means = (_means_left(part, patterns, x, factor) for part, x in zip(parts, activity.signals))
+    rest = np.hstack([x - trend_of(x) for x in means])
+    sizes = recording.layout.typical[:, None]  # an EOG or MEG may have another scale
+    return activity.brain[SLOW].sum(axis=0) + robust_covariance(rest / sizes) * sizes * sizes.T
+
+
 def fit_slow_filters(recording: Recording, activity: EyeActivity, sparing: bool) -> SlowFilters:
     """Make the fixed filters for eyes that were found."""
     layout, eyes, head = recording.layout, activity.eyes, activity.head
     assert eyes is not None
     is_centred = (np.arange(len(layout.channels)) < layout.n_targets) & layout.average_reference
     power = eye_power(eyes, covariance_of(activity.signals), head)
-    settings = eyes.patterns, power, activity.brain[SLOW].sum(axis=0), head, is_centred
-    return SlowFilters(None if sparing else slow_filter(*settings), drift_filter(*settings))
-
-
-def _held_gaze(
-    x: np.ndarray, times: np.ndarray, part: Survey, patterns: np.ndarray, drift: FixedFilter
-) -> np.ndarray:
-    """Return what sources at some ``times`` have left in the slowest band of a segment."""
-    slow = resampled(uniform_filter1d(x, round(CHUNK_SECONDS * c.RATE)), times, part.knots)
-    gaze = held_gaze(drift, patterns, trend_of(part.means - patterns @ slow), x)
-    return resampled(gaze, part.knots, times)
+    drift = drift_filter(eyes.patterns, power, activity.brain.sum(axis=0), head, is_centred)
+    if sparing:
+        return SlowFilters(None, drift)
+    brain = _slow_brain(recording, activity, eyes.patterns)
+    return SlowFilters(slow_filter(eyes.patterns, power, brain, head, is_centred), drift)
 
 
 def with_slow_bands(
@@ -77,16 +92,19 @@ def with_slow_bands(
 ) -> list[np.ndarray]:
     """Put the fixed filter in the gain's place where the eyes are present, and add a held gaze."""
     factor, matrix, out = working_factor(recording.sfreq), filters.matrix, []
+    if matrix is not None and isinstance(recording.inst, mne.io.BaseRaw):
+        recording = recording.without_drift()
     for k, (segment, part) in enumerate(zip(recording.segments, recording.survey.unbroken())):
         x = signals[k]
         if matrix is not None:
             blocks = working_blocks(recording, (k, segment.start, segment.stop))
             linear = np.hstack([matrix @ block for block, _ in blocks])
             x = x + presence[k] * (crossed_over(x, linear, recording.sfreq / factor) - x)
-        # In a segment that does not drift, the matrix has seen the slowest band too.
+        # In epochs that do not drift, the matrix has seen the slowest band too.
         if len(part.knots) >= LEAST_TREND_CHUNKS and (matrix is None or len(segment.knots) > 1):
-            times = np.arange(segment.start, segment.stop, factor)
-            x = x + _held_gaze(x, times, part, patterns, filters.drift)
+            trend = trend_of(_means_left(part, patterns, x, factor))
+            gaze = held_gaze(filters.drift, patterns, trend, x)
+            x = x + resampled(gaze, part.knots, np.arange(segment.start, segment.stop, factor))
         out.append(x)
     return out
 

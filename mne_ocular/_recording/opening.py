@@ -220,9 +220,19 @@ def _assemble(
         for segment in segments:
             segment.baseline[eog] = 0
     is_legacy = fitted is not None and fitted.is_legacy
-    drifting = (
-        [True] * len(segments) if has_steps else _drifting(survey, segments, level, is_legacy)
-    )
+    if has_steps:
+        drifting = [True] * len(segments)
+    elif (
+        fitted is not None and fitted.wander is not None and len(longest.knots) < LEAST_TREND_CHUNKS
+    ):
+        # One short trial cannot tell an offset from the eyes, unless the fit saw nothing as large.
+        limit = fitted.wander + fitted.largest
+        drifting = [
+            fitted.drifts or bool(np.any(np.abs(s.baseline[:, 0] - level) > limit))
+            for s in segments
+        ]
+    else:
+        drifting = _drifting(survey, segments, level, is_legacy)
     constant: dict[str, Any] = dict(knots=np.zeros(1), baseline=level[:, None])
     segments = [s if drifts else replace(s, **constant) for s, drifts in zip(segments, drifting)]
     # Where a channel is predicted, an average reference no longer shows.

@@ -111,13 +111,17 @@ class Recording:
         return replace(self, segments=segments or self.segments)
 
     def without_drift(self) -> "Recording":
-        """Take the slow wander off every segment that is long enough, however small it is."""
+        """Take the slow wander off every segment that is long enough, however small it is.
+
+        Whether a recording counts as drifting can turn on a microvolt. This hardly depends on it.
+        """
         (epochs, starts, _, _), segments = self.survey.bounds.T, list(self.segments)
         for k, each in enumerate(segments):
             if len(each.knots) == 1 and len(each) > LEAST_TREND_CHUNKS * CHUNK_SECONDS * self.sfreq:
                 is_inside = (epochs == each.epoch) & (starts >= each.start) & (starts < each.stop)
                 part = self.survey.chunks(is_inside)
-                segments[k] = replace(each, knots=part.knots, baseline=part.trend())
+                wander = (trend := part.trend()) - trend.mean(axis=1, keepdims=True)
+                segments[k] = replace(each, knots=part.knots, baseline=each.baseline + wander)
         return replace(self, segments=segments)
 
     def with_faults(self) -> "Recording":

@@ -60,7 +60,10 @@ def presence(out: np.ndarray, topography_odds: np.ndarray) -> np.ndarray:
 def _strength(outputs: list[np.ndarray], topography_odds: np.ndarray, out_of: float) -> float:
     """Add up the odds of all the events."""
     # Free viewing may have no blinks. Its steps count in full if their topography is clear.
-    discount, moments = np.clip(c.SACCADE_DISCOUNT - topography_odds[:, None] / 2, 0, c.SACCADE_DISCOUNT), []
+    discount, moments = (
+        np.clip(c.SACCADE_DISCOUNT - topography_odds[:, None] / 2, 0, c.SACCADE_DISCOUNT),
+        [],
+    )
     for out in outputs:
         odds = np.r_[-np.inf, _event_odds(out, topography_odds, discount), -np.inf]
         moments += odds[find_peaks(odds, distance=c.RATE)[0]].tolist()

@@ -21,11 +21,11 @@ _LEAST_BENEFIT = 0.1  # the power of the eyes over that of the EEG, in a directi
 # the horizontal source are taken to be at least this large, in SDs of the EEG beside them.
 _SMALLEST_GLANCE = 4.0
 # A source without the eyes' topography is often broad and frontal, and would take frontal
-# responses with it. Its size counts for this much.
-_UNLIKELY_SOURCE = 0.15
+# responses with it. Its size counts for this much, and for more as the odds of its topography rise.
+_UNLIKELY_SOURCE, _SIZE_ODDS = 0.15, (-6.0, 4.0)
 # White noise on each electrode, as a share of the variance of all together. Without it, a dense
 # cap lets a filter cancel the eyes by the least error in their pattern.
-_PATTERN_ERROR = 0.003
+_PATTERN_ERROR = 0.0015
 
 
 @dataclass(frozen=True)
@@ -67,10 +67,9 @@ def with_head_model(measured: np.ndarray, head: Head, share: float) -> np.ndarra
 
 def eye_power(eyes: EyeModel, power: np.ndarray, head: Head) -> np.ndarray:
     """Return the covariance that a fixed filter should expect of sources that showed ``power``."""
-    likely = ramp(eyes.odds, c.TOPOGRAPHY_ODDS)
-    sizes = np.maximum(likely, _UNLIKELY_SOURCE)
+    sizes = np.maximum(ramp(eyes.odds, _SIZE_ODDS), _UNLIKELY_SOURCE)
     # Without positions, only its events show that a source is the eyes'.
-    main = likely if head.located.any() else eyes.weights.copy()
+    main = ramp(eyes.odds, c.TOPOGRAPHY_ODDS) if head.located.any() else eyes.weights.copy()
     main[np.argsort(-eyes.odds, kind="stable")[2:]] = 0
     return power * np.outer(sizes, sizes) + _SMALLEST_GLANCE**2 * np.diag(main)
 
@@ -113,7 +112,7 @@ def fixed_filter(
     sources = root @ axes[:, chosen]
     filters = (precision @ patterns @ sources / benefits[chosen]).T
     if gradual:
-        sources = sources * ramp(benefits[chosen] / _LEAST_BENEFIT, (1, 2))
+        sources = sources * ramp(benefits[chosen] / _LEAST_BENEFIT, (1, 4))
     noise = np.sqrt(np.sum(filters @ measured * filters, axis=1))
     filters, sources = filters / noise[:, None], sources * noise
     residual = np.zeros_like(brain)

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..dsp import in_single_precision, robust_sd, summed_power
+from ..dsp import in_single_precision, robust_sd
 from . import bands
 from .constants import ALIKE_IN_SIZE, MOST_COMPONENTS, STRIDE
-from .search import covariance
+from .search import robust_covariance
 
 _ENOUGH_SAMPLES = 4096
 
@@ -41,9 +41,7 @@ def principal_components(pieces: list[np.ndarray]) -> PrincipalComponents:
     sample = sample[:, ::STRIDE] / scales[:, None]
     axes = np.eye(len(sample))
     if len(sample) > MOST_COMPONENTS:
-        size = summed_power(sample)
-        spread = covariance(sample, 1 / np.maximum(size, 10 * np.median(size) + 1e-300))
-        axes = np.linalg.eigh(spread)[1][:, -MOST_COMPONENTS:].T
+        axes = np.linalg.eigh(robust_covariance(sample))[1][:, -MOST_COMPONENTS:].T
     joined, own = bands.join_mirrored([axes / scales @ piece for piece in pieces])
     joined = in_single_precision(joined)
     level = bands.log_level(joined)[own[::STRIDE]]

@@ -51,6 +51,12 @@ def covariance(x: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return (x @ x.mT).astype(float)
 
 
+def robust_covariance(x: np.ndarray) -> np.ndarray:
+    """Return a covariance in which no moment counts for more than ten usual ones."""
+    size = summed_power(x)
+    return covariance(x, 1 / np.maximum(size, 10 * np.median(size) + _TINY))
+
+
 def whitener(covariances: np.ndarray) -> np.ndarray:
     """Return the matrix that whitens a sum of bands."""
     return np.linalg.inv(np.linalg.cholesky(covariances.sum(axis=0)))

@@ -19,7 +19,7 @@ from .constants import RATE
 from .fixed import FixedFilter, fixed_filter, modelled_brain, with_head_model, with_sensor_noise
 
 CROSSOVER = 5.0  # Hz; at 3 Hz, a quarter of a gaze that follows speech would stay
-CROSSOVER_REACH = 32  # samples at the working rate, on either side
+CROSSOVER_REACH = 20  # samples at the working rate; a longer filter would spread pulses further
 # The head model's share in the brain's covariance. More protects evoked responses, and less is
 # more accurate in single samples.
 _MODEL_SHARE = 0.6
@@ -58,7 +58,7 @@ def crossed_over(by_gain: np.ndarray, by_filter: np.ndarray, rate: float) -> np.
 def drift_filter(
     patterns: np.ndarray, power: np.ndarray, brain: np.ndarray, head: Head, is_centred: np.ndarray
 ) -> FixedFilter:
-    """Return the filter for the band in which electrodes drift, from the same arguments."""
+    """Return the filter for the band in which electrodes drift. See :func:`slow_filter`."""
     # Electrodes drift each by itself, and the reference's drift is in all.
     sizes = np.diag(with_sensor_noise(brain)).copy()
     sizes[head.located] = sizes[head.located].mean() if head.located.any() else 0
