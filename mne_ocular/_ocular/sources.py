@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
-import mne
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
@@ -15,7 +14,7 @@ from .._math.convolution import interpolate
 from .._math.dsp import resampled
 from .._math.eyes import constants as c
 from .._math.eyes.bands import SLOW, working_factor
-from .._math.eyes.fixed import FixedFilter, eye_power
+from .._math.eyes.fixed import FixedFilter, expected_eyes
 from .._math.eyes.model import EyeModel
 from .._math.eyes.search import robust_covariance
 from .._math.eyes.slow import crossed_over, drift_filter, held_gaze, slow_filter
@@ -75,12 +74,12 @@ def fit_slow_filters(recording: Recording, activity: EyeActivity, sparing: bool)
     layout, eyes, head = recording.layout, activity.eyes, activity.head
     assert eyes is not None
     is_centred = (np.arange(len(layout.channels)) < layout.n_targets) & layout.average_reference
-    power = eye_power(eyes, covariance_of(activity.signals), head)
-    drift = drift_filter(eyes.patterns, power, activity.brain.sum(axis=0), head, is_centred)
+    expected = expected_eyes(eyes, covariance_of(activity.signals), head)
+    drift = drift_filter(expected, activity.brain.sum(axis=0), head, is_centred)
     if sparing:
         return SlowFilters(None, drift)
     brain = _slow_brain(recording, activity, eyes.patterns)
-    return SlowFilters(slow_filter(eyes.patterns, power, brain, head, is_centred), drift)
+    return SlowFilters(slow_filter(expected, brain, head, is_centred), drift)
 
 
 def with_slow_bands(
@@ -92,18 +91,16 @@ def with_slow_bands(
 ) -> list[np.ndarray]:
     """Put the fixed filter in the gain's place where the eyes are present, and add a held gaze."""
     factor, matrix, out = working_factor(recording.sfreq), filters.matrix, []
-    if matrix is not None and isinstance(recording.inst, mne.io.BaseRaw):
-        recording = recording.without_drift()
     for k, (segment, part) in enumerate(zip(recording.segments, recording.survey.unbroken())):
         x = signals[k]
         if matrix is not None:
             blocks = working_blocks(recording, (k, segment.start, segment.stop))
             linear = np.hstack([matrix @ block for block, _ in blocks])
             x = x + presence[k] * (crossed_over(x, linear, recording.sfreq / factor) - x)
-        # In epochs that do not drift, the matrix has seen the slowest band too.
+        # Unless a segment drifts, it is read with its slowest band, and the matrix has seen that.
         if len(part.knots) >= LEAST_TREND_CHUNKS and (matrix is None or len(segment.knots) > 1):
-            trend = trend_of(_means_left(part, patterns, x, factor))
-            gaze = held_gaze(filters.drift, patterns, trend, x)
+            means = _means_left(part, patterns, x, factor) if matrix is None else part.means
+            gaze = held_gaze(filters.drift, patterns, trend_of(means), x)
             x = x + resampled(gaze, part.knots, np.arange(segment.start, segment.stop, factor))
         out.append(x)
     return out

@@ -1,6 +1,6 @@
 """One fixed matrix, made of the default method's patterns and a head model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from .._channels.layout import Layout
 from .._channels.positions import locate
-from .._math.eyes.fixed import eye_power, fixed_filter, modelled_brain, with_sensor_noise
+from .._math.eyes.fixed import expected_eyes, fixed_filter, modelled_brain, with_sensor_noise
 from .._math.head.constants import LEAST_POSITIONS
 from .._math.stages import Mixed, Playback, Stage, chain, each, mixing
 from .._ocular.activity import EyeActivity
@@ -114,10 +114,11 @@ class OcularSpatial(EyeFinder):
             )
         measured = with_sensor_noise(activity.brain.sum(axis=0)[:count, :count])
         brain = modelled_brain(measured, head, _MODEL_SHARE)
-        power = eye_power(eyes, covariance_of(activity.signals), head)
+        expected = expected_eyes(eyes, covariance_of(activity.signals), head)
+        expected = replace(expected, patterns=eyes.patterns[:count])
         # A forward model has another reference than the data, so the filter must ignore it.
         common = np.where(head.located, head.common, np.equal(layout.types[:count], "eeg"))
-        fixed = fixed_filter(eyes.patterns[:count], power, brain, measured, common[:, None])
+        fixed = fixed_filter(expected, brain, measured, common[:, None])
         patterns = eyes.patterns[:count] @ fixed.sources
         if not patterns.size:
             warn(

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from ..eyes.fixed import FixedFilter, fixed_filter, leak_of
+from ..eyes.fixed import Expected, FixedFilter, fixed_filter, leak_of
 from ..head.head import Head
 
 _SMOOTHING = 3.0  # samples at the working rate; the SD of a Gaussian
@@ -34,8 +34,8 @@ def mean_head_filter(head: Head) -> tuple[FixedFilter, np.ndarray]:
     brain /= np.mean(np.diag(brain))
     loaded = brain + _MISMATCH * np.eye(len(brain))
     # Both directions of the eyes are wanted, however little of them the cap sees.
-    power = 1e6 * np.eye(2) / np.sum(patterns**2)
-    fixed = fixed_filter(patterns, power, loaded, loaded, head.common[head.located, None])
+    eyes = Expected(patterns, np.zeros((2, 2)), np.full(2, 1e6))
+    fixed = fixed_filter(eyes, loaded, loaded, head.common[head.located, None])
     return replace(
         fixed, leak=leak_of(fixed.filters, fixed.residual, brain)
     ), patterns @ fixed.sources

@@ -17,12 +17,9 @@ from .model import EyeModel
 
 _SENSOR_NOISE = 0.01  # of each channel's variance
 _LEAST_BENEFIT = 0.1  # the power of the eyes over that of the EEG, in a direction that is removed
-# A glance can be too small to show in any one trial and still bias an average. So the vertical and
-# the horizontal source are taken to be at least this large, in SDs of the EEG beside them.
-_SMALLEST_GLANCE = 4.0
 # A source without the eyes' topography is often broad and frontal, and would take frontal
 # responses with it. Its size counts for this much, and for more as the odds of its topography rise.
-_UNLIKELY_SOURCE, _SIZE_ODDS = 0.15, (-6.0, 4.0)
+_UNLIKELY_SOURCE, _SIZE_ODDS = 0.25, (-6.0, 4.0)
 # White noise on each electrode, as a share of the variance of all together. Without it, a dense
 # cap lets a filter cancel the eyes by the least error in their pattern.
 _PATTERN_ERROR = 0.0015
@@ -65,13 +62,26 @@ def with_head_model(measured: np.ndarray, head: Head, share: float) -> np.ndarra
     return measured + share * following @ (model * np.trace(own) - own) @ following.T
 
 
-def eye_power(eyes: EyeModel, power: np.ndarray, head: Head) -> np.ndarray:
-    """Return the covariance that a fixed filter should expect of sources that showed ``power``."""
+@dataclass(frozen=True)
+class Expected:
+    """What a fixed filter should expect of k sources.
+
+    A glance can be too small to show in any one trial and still bias an average. So the ``main``
+    sources, the vertical and the horizontal one, are taken to be at least as large as the EEG.
+    """
+
+    patterns: np.ndarray  # (channels, k)
+    power: np.ndarray  # (k, k): their covariance
+    main: np.ndarray  # (k,): from 0 to 1
+
+
+def expected_eyes(eyes: EyeModel, power: np.ndarray, head: Head) -> Expected:
+    """Weigh the sources, which showed the covariance ``power``, by their topography."""
     sizes = np.maximum(ramp(eyes.odds, _SIZE_ODDS), _UNLIKELY_SOURCE)
     # Without positions, only its events show that a source is the eyes'.
     main = ramp(eyes.odds, c.TOPOGRAPHY_ODDS) if head.located.any() else eyes.weights.copy()
     main[np.argsort(-eyes.odds, kind="stable")[2:]] = 0
-    return power * np.outer(sizes, sizes) + _SMALLEST_GLANCE**2 * np.diag(main)
+    return Expected(eyes.patterns, power * np.outer(sizes, sizes), main)
 
 
 def modelled_brain(measured: np.ndarray, head: Head, share: float) -> np.ndarray:
@@ -86,8 +96,7 @@ def leak_of(filters: np.ndarray, residual: np.ndarray, brain: np.ndarray) -> np.
 
 
 def fixed_filter(
-    patterns: np.ndarray,
-    power: np.ndarray,
+    eyes: Expected,
     brain: np.ndarray,
     measured: np.ndarray,
     ignored: np.ndarray,
@@ -95,7 +104,6 @@ def fixed_filter(
 ) -> FixedFilter:
     """Return the filters that pass the eyes wholly, and as little as they can of the ``brain``.
 
-    ``power`` is the covariance of the sources that have the ``patterns`` (channels, k), and
     ``measured`` is the covariance of the EEG. The filters pass nothing of the ``ignored`` patterns
     (channels, n). Directions in which the eyes are weak are dropped, because removing them would
     cost more EEG than it gains. If ``gradual``, those near that limit are removed in part, so that
@@ -104,7 +112,12 @@ def fixed_filter(
     sd = np.sqrt(np.diag(brain))
     seen = null_space((ignored / sd[:, None]).T).T / sd if ignored.any() else np.diag(1 / sd)
     precision = seen.T @ _inverse(seen @ brain @ seen.T) @ seen
-    variances, axes = np.linalg.eigh(power)
+    patterns = eyes.patterns
+    seen_alone = np.diag(patterns.T @ precision @ patterns)
+    # A pattern that is nearly an ignored one would need a huge filter, and gets no such help.
+    whole = np.diag(patterns.T @ _inverse(brain) @ patterns)
+    least = eyes.main / (seen_alone + 1e-3 * whole + 1e-300)
+    variances, axes = np.linalg.eigh(eyes.power + np.diag(least))
     root = axes * np.sqrt(np.maximum(variances, 0))
     benefits, axes = np.linalg.eigh(root.T @ patterns.T @ precision @ patterns @ root)
     # Something must be left of the data.

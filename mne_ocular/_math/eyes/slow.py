@@ -16,7 +16,14 @@ from scipy.signal import firwin
 from ..head.constants import ENOUGH_POSITIONS
 from ..head.head import Head
 from .constants import RATE
-from .fixed import FixedFilter, fixed_filter, modelled_brain, with_head_model, with_sensor_noise
+from .fixed import (
+    Expected,
+    FixedFilter,
+    fixed_filter,
+    modelled_brain,
+    with_head_model,
+    with_sensor_noise,
+)
 
 CROSSOVER = 5.0  # Hz; at 3 Hz, a quarter of a gaze that follows speech would stay
 CROSSOVER_REACH = 20  # samples at the working rate; a longer filter would spread pulses further
@@ -30,18 +37,18 @@ _LONGEST_GAZE = 10.0  # how many times that they can be at most
 
 
 def slow_filter(
-    patterns: np.ndarray, power: np.ndarray, brain: np.ndarray, head: Head, is_centred: np.ndarray
+    eyes: Expected, brain: np.ndarray, head: Head, is_centred: np.ndarray
 ) -> np.ndarray:
     """Return the matrix from the channels to the sources, for the slow bands.
 
-    ``power`` is the covariance of the sources and ``brain`` that of the EEG in those bands.
-    ``is_centred`` marks the channels that have an average reference.
+    ``brain`` is the covariance of the EEG in those bands. ``is_centred`` marks the channels that
+    have an average reference.
     """
     measured = with_sensor_noise(brain)
     # The head model knows nothing of the reference, but a few channels cannot do without it.
     ignored = np.c_[is_centred, head.common * (head.located.sum() >= ENOUGH_POSITIONS)]
     modelled = modelled_brain(measured, head, _MODEL_SHARE)
-    fixed = fixed_filter(patterns, power, modelled, measured, ignored, gradual=True)
+    fixed = fixed_filter(eyes, modelled, measured, ignored, gradual=True)
     return fixed.sources @ fixed.filters
 
 
@@ -56,14 +63,14 @@ def crossed_over(by_gain: np.ndarray, by_filter: np.ndarray, rate: float) -> np.
 
 
 def drift_filter(
-    patterns: np.ndarray, power: np.ndarray, brain: np.ndarray, head: Head, is_centred: np.ndarray
+    eyes: Expected, brain: np.ndarray, head: Head, is_centred: np.ndarray
 ) -> FixedFilter:
     """Return the filter for the band in which electrodes drift. See :func:`slow_filter`."""
     # Electrodes drift each by itself, and the reference's drift is in all.
     sizes = np.diag(with_sensor_noise(brain)).copy()
     sizes[head.located] = sizes[head.located].mean() if head.located.any() else 0
     drift = with_head_model(np.diag(sizes), head, _DRIFT_MODEL_SHARE)
-    return fixed_filter(patterns, power, drift, drift, np.c_[is_centred, head.common])
+    return fixed_filter(eyes, drift, drift, np.c_[is_centred, head.common])
 
 
 def held_gaze(
