@@ -22,7 +22,7 @@ _LEAST_BENEFIT = 0.1  # the power of the eyes over that of the EEG, in a directi
 _UNLIKELY_SOURCE, _SIZE_ODDS = 0.25, (-6.0, 4.0)
 # White noise on each electrode, as a share of the variance of all together. Without it, a dense
 # cap lets a filter cancel the eyes by the least error in their pattern.
-_PATTERN_ERROR = 0.0015
+_PATTERN_ERROR = 0.001
 
 
 @dataclass(frozen=True)

@@ -27,10 +27,11 @@ from .fixed import (
 
 CROSSOVER = 5.0  # Hz; at 3 Hz, a quarter of a gaze that follows speech would stay
 CROSSOVER_REACH = 20  # samples at the working rate; a longer filter would spread pulses further
-# The head model's share in the brain's covariance. More protects evoked responses, and less is
-# more accurate in single samples.
-_MODEL_SHARE = 0.6
-_DRIFT_MODEL_SHARE = 0.3  # lower, because each electrode drifts by itself
+# The electrodes at which the head model has half of the brain's covariance. A larger share protects
+# evoked responses, and a smaller one is more accurate in single samples. A dense cap resolves the
+# model well, and gives the data's own covariance more entries to estimate.
+_HALF_MODELLED = 12
+_DRIFT_MODEL_SHARE = 0.3  # of the head model in the drift's covariance
 _GAZE_SECONDS = 0.35  # the SD of the Gaussian that leaves the slowest part of the estimate
 _HELD_GAZE = 3.0  # the eyes' power below the drift's limit, over their power in that part
 _LONGEST_GAZE = 10.0  # how many times that they can be at most
@@ -47,7 +48,8 @@ def slow_filter(
     measured = with_sensor_noise(brain)
     # The head model knows nothing of the reference, but a few channels cannot do without it.
     ignored = np.c_[is_centred, head.common * (head.located.sum() >= ENOUGH_POSITIONS)]
-    modelled = modelled_brain(measured, head, _MODEL_SHARE)
+    share = head.located.sum() / (head.located.sum() + _HALF_MODELLED)
+    modelled = modelled_brain(measured, head, share)
     fixed = fixed_filter(eyes, modelled, measured, ignored, gradual=True)
     return fixed.sources @ fixed.filters
 
