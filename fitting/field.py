@@ -1,28 +1,46 @@
-"""Fit a pair of dipoles to the donors' median vertical pattern, and one to the horizontal."""
+"""Fit a pair of dipoles to the eyes' vertical pattern, and one to the horizontal."""
 
 import mne
 import numpy as np
+import pandas as pd
 from corpus import CHANNELS, donor_patterns
+from glance import TABLE
 from scipy.optimize import least_squares
 
 from mne_ocular._channels.positions import locate
 from mne_ocular._math.head.fields import EARS, dipole_fields
 
-POSITIONS = locate(mne.create_info(CHANNELS, 1, "eeg"), CHANNELS, ["eeg"] * 19).positions
 # Near the orbit, and fading about as a dipole does.
-BOUNDS = [0.3, 0.7, -0.5, 2.4, -1, -0.15, -1], [0.5, 0.85, -0.15, 3.2, 1, 0.15, 1]
+BOUNDS = dict(
+    vertical=([0.3, 0.7, -0.5, 2.4, -1, -0.15, -1], [0.5, 0.85, -0.15, 3.2, 1, 0.15, 1]),
+    horizontal=([0.2, 0.5, -0.7, 2, -1, -1, -1], [0.7, 0.95, 0, 3.5, 1, 1, 1]),
+)
 
 
-def misfit(dipole, pattern, sideways):
-    field = dipole_fields(np.vstack([POSITIONS, EARS]), dipole[None], sideways).sum(0)[0]
-    return field[:-2] - field[-2:].mean() - pattern
+def positions_of(names):
+    return locate(mne.create_info(names, 1, "eeg"), names, ["eeg"] * len(names)).positions
+
+
+def misfit(dipole, patterns, sideways):
+    """Return the errors of a dipole on some montages, each of which counts alike."""
+    errors = []
+    for names, pattern in patterns:
+        field = dipole_fields(np.vstack([positions_of(names), EARS]), dipole[None], sideways).sum(
+            0
+        )[0]
+        errors.append((field[:-2] - field[-2:].mean() - pattern) / np.sqrt(len(names)))
+    return np.hstack(errors)
 
 
 def fit_field(output):
-    fitted = {}
-    for name, patterns in zip(("vertical", "horizontal"), donor_patterns()):
-        median, start = np.median(patterns, axis=0), [0.45, 0.75, -0.2, 2.7, 0.1, 0, 0.1]
-        found = least_squares(misfit, start, bounds=BOUNDS, args=(median, name == "horizontal"))
-        fitted[name] = found.x.round(4)
-        print(name, fitted[name], f"misses {2 * found.cost / (median @ median):.4f} of the energy")
+    fitted, glance = {}, pd.read_csv(TABLE)
+    for name, donors in zip(BOUNDS, donor_patterns()):
+        patterns, sideways = [(CHANNELS, np.median(donors, axis=0))], name == "horizontal"
+        if sideways:
+            # Nineteen electrodes leave it open between Fp1 and F7, where it is steepest.
+            patterns.append((glance["channel"].tolist(), glance["pattern"].to_numpy()))
+        start = [0.45, 0.75, -0.2, 2.7, 0.1, 0, 0.1]
+        found = least_squares(misfit, start, bounds=BOUNDS[name], args=(patterns, sideways))
+        fitted[name], energy = found.x.round(4), sum(np.mean(x**2) for _, x in patterns)
+        print(name, fitted[name], f"misses {2 * found.cost / energy:.4f} of the energy")
     np.savez(output, **fitted)

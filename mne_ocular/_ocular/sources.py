@@ -17,9 +17,9 @@ from .._math.eyes.bands import SLOW, working_factor
 from .._math.eyes.fixed import FixedFilter, expected_eyes
 from .._math.eyes.model import EyeModel
 from .._math.eyes.search import robust_covariance
-from .._math.eyes.slow import crossed_over, drift_filter, held_gaze, slow_filter
+from .._math.eyes.slow import drift_filter, held_gaze, slow_filter, slow_part
 from .._math.stages import Mixed, Playback, Stage
-from .._math.survey import CHUNK_SECONDS, LEAST_TREND_CHUNKS, Survey, trend_of
+from .._math.survey import CHUNK_SECONDS, LEAST_TREND_CHUNKS, trend_of
 from .._recording.recording import Recording
 from .activity import EyeActivity, run_model, weighted, working_blocks
 
@@ -50,23 +50,21 @@ def estimate_sources(
     return list(signals), list(presence)
 
 
-def _means_left(part: Survey, patterns: np.ndarray, x: np.ndarray, factor: int) -> np.ndarray:
-    """Return the means of a segment's chunks, once the sources ``x`` are taken from them."""
-    times = part.bounds[0, 1] + factor * np.arange(x.shape[1])
-    slow = resampled(uniform_filter1d(x, round(CHUNK_SECONDS * c.RATE)), times, part.knots)
-    return np.asarray(part.means - patterns @ slow)
-
-
 def _slow_brain(recording: Recording, activity: EyeActivity, patterns: np.ndarray) -> np.ndarray:
     """Return the covariance of what is not the eyes, in the slow bands.
 
-    That of the search leaves out bursts, which a fixed filter would spread over the scalp.
+    That of the search leaves out bursts, which a fixed filter would spread over the scalp. That of
+    a cleaned sample has them, but is poorly known if the recording is short. So both are added.
     """
-    factor, parts = working_factor(recording.sfreq), recording.survey.unbroken()
-    means = (_means_left(part, patterns, x, factor) for part, x in zip(parts, activity.signals))
-    rest = np.hstack([x - trend_of(x) for x in means])
+    steady, factor, pieces = recording.without_drift(), working_factor(recording.sfreq), []
+    for k, start, stop in recording.sample_spans(factor):
+        x = np.hstack([block for block, _ in working_blocks(steady, (k, start, stop))])
+        first = (start - recording.segments[k].start) // factor
+        x = x - patterns @ activity.signals[k][:, first : first + x.shape[1]]
+        pieces.append(slow_part(x, recording.sfreq / factor)[:, ::4])
     sizes = recording.layout.typical[:, None]  # an EOG or MEG may have another scale
-    return activity.brain[SLOW].sum(axis=0) + robust_covariance(rest / sizes) * sizes * sizes.T
+    cleaned = robust_covariance(np.hstack(pieces) / sizes) * sizes * sizes.T
+    return np.asarray(activity.brain[SLOW].sum(axis=0) + cleaned)
 
 
 def fit_slow_filters(recording: Recording, activity: EyeActivity, sparing: bool) -> SlowFilters:
@@ -96,12 +94,15 @@ def with_slow_bands(
         if matrix is not None:
             blocks = working_blocks(recording, (k, segment.start, segment.stop))
             linear = np.hstack([matrix @ block for block, _ in blocks])
-            x = x + presence[k] * (crossed_over(x, linear, recording.sfreq / factor) - x)
+            x = x + presence[k] * slow_part(linear - x, recording.sfreq / factor)
         # Unless a segment drifts, it is read with its slowest band, and the matrix has seen that.
         if len(part.knots) >= LEAST_TREND_CHUNKS and (matrix is None or len(segment.knots) > 1):
-            means = _means_left(part, patterns, x, factor) if matrix is None else part.means
+            times, means = np.arange(segment.start, segment.stop, factor), part.means
+            if matrix is None:  # the gain has taken a part of that band
+                slow = uniform_filter1d(x, round(CHUNK_SECONDS * c.RATE))
+                means = means - patterns @ resampled(slow, times, part.knots)
             gaze = held_gaze(filters.drift, patterns, trend_of(means), x)
-            x = x + resampled(gaze, part.knots, np.arange(segment.start, segment.stop, factor))
+            x = x + resampled(gaze, part.knots, times)
         out.append(x)
     return out
 

@@ -19,7 +19,7 @@ _SENSOR_NOISE = 0.01  # of each channel's variance
 _LEAST_BENEFIT = 0.1  # the power of the eyes over that of the EEG, in a direction that is removed
 # A source without the eyes' topography is often broad and frontal, and would take frontal
 # responses with it. Its size counts for this much, and for more as the odds of its topography rise.
-_UNLIKELY_SOURCE, _SIZE_ODDS = 0.25, (-6.0, 4.0)
+_UNLIKELY_SOURCE, _SIZE_ODDS = 0.3, (-6.0, 4.0)
 # White noise on each electrode, as a share of the variance of all together. Without it, a dense
 # cap lets a filter cancel the eyes by the least error in their pattern.
 _PATTERN_ERROR = 0.001

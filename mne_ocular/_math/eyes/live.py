@@ -11,7 +11,7 @@ from . import model
 from .bands import BAND_MARGIN, working_factor
 from .constants import INTERPOLATION_REACH, RATE
 from .network import STEP
-from .slow import CROSSOVER_REACH, crossed_over
+from .slow import CROSSOVER_REACH, slow_part
 
 # Seconds. A hop is at most so long, and the first three add up to the delay.
 _LOOKAHEAD, _HOP, _PAUSE, _FADE = 0.04, 0.05, 0.01, 0.07
@@ -60,7 +60,7 @@ class _Estimator:
         signals[eyes.kept] = model.judged(eyes, features, self._wanted)[0]
         signals *= eyes.weights[:, None]
         if len(linear):
-            signals += eyes.weights.max() * (crossed_over(signals, linear, self._rate) - signals)
+            signals += eyes.weights.max() * slow_part(linear - signals, self._rate)
         return interpolate(trim(signals, self._reach), self._factor, INTERPOLATION_REACH)
 
 

@@ -10,9 +10,11 @@ Below the limit of the drift there is a second fixed filter, for a gaze that is 
 from functools import cache
 
 import numpy as np
-from scipy.ndimage import convolve1d, gaussian_filter1d
+from scipy.ndimage import gaussian_filter1d
 from scipy.signal import firwin
 
+from ..convolution import convolve
+from ..dsp import reflect
 from ..head.constants import ENOUGH_POSITIONS
 from ..head.head import Head
 from .constants import RATE
@@ -59,9 +61,9 @@ def _lowpass(rate: float) -> np.ndarray:
     return np.asarray(firwin(2 * CROSSOVER_REACH + 1, CROSSOVER, fs=rate))
 
 
-def crossed_over(by_gain: np.ndarray, by_filter: np.ndarray, rate: float) -> np.ndarray:
-    """Join the fast bands of the gain's sources and the slow bands of the fixed filter's."""
-    return np.asarray(by_gain + convolve1d(by_filter - by_gain, _lowpass(rate), mode="mirror"))
+def slow_part(x: np.ndarray, rate: float) -> np.ndarray:
+    """Return what signals hold below the crossover. The ``rate`` is in Hz."""
+    return convolve(reflect(x, CROSSOVER_REACH, CROSSOVER_REACH), _lowpass(rate))
 
 
 def drift_filter(
