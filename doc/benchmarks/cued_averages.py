@@ -57,7 +57,7 @@ def score(remove, raw):
 methods = {
     "ICA + ICLabel": iclabel,
     "default": ours(),
-    "default, no events": ours(task_events=False),
+    "sparing": ours("sparing"),
     "spatial": ours("spatial"),
 }
 sessions, rows = [session(person) for person in PEOPLE], []

@@ -67,7 +67,7 @@ with tempfile.TemporaryDirectory() as folder:
         parts = ["accuracy_eog"] if name == "EOGRegression" else list(panel.PARTS)
         if name == "everyone":  # the default method, also on the people that it was fitted to
             found = score(ours(), panel.CORPUS, parts)
-        elif name in ("wiener", "spatial", *PEERS):
+        elif name in ("wiener", "sparing", "spatial", *PEERS):
             found = score(PEERS.get(name) or ours(name), corpus, parts)
         else:  # only the table for choosing a method shows it
             parts.remove("upsets")
@@ -91,8 +91,8 @@ rows = [
     if name in stored
 ]
 write_table("choosing", ["method", *cases], rows)
-columns = {"wiener": "default", "everyone": "default, everyone", "spatial": "spatial"}
-columns |= {name: name for name in PEERS}
+columns = {"wiener": "default", "everyone": "default, everyone"}
+columns |= {name: name for name in ("sparing", "spatial", *PEERS)}
 scored = sorted(stored.get("wiener", {}), key=lambda case: "channels" not in case)
 rows = [
     [label(case), *(cell(stored.get(name, {}), case) for name in columns)]

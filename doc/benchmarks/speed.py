@@ -38,12 +38,11 @@ def row(label, call, data=raw, repeats=7, scale=1):
     return [label, f"{taken:.2f}", f"{taken / filtering:.2f}"]
 
 
-cues = np.array([[500 * k, 0, 1 + k % 2] for k in range(1, 600)])
 unit = seconds(high_pass, raw, repeats=7)
 rows = [
     ["raw.copy().filter(1, None)", f"{unit:.2f}", "1"],
     row("default", ours()),
-    row("default, with an event every second", ours(task_events=cues)),
+    row("sparing", ours("sparing")),
     row("spatial", ours("spatial")),
     row("assess", lambda raw: mo.assess(raw, clean)),
     row("reg-ica", ours("reg-ica"), repeats=3),

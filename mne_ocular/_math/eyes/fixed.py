@@ -16,7 +16,8 @@ from .evidence import ramp
 from .model import EyeModel
 
 _SENSOR_NOISE = 0.01  # of each channel's variance
-_LEAST_BENEFIT = 0.1  # the power of the eyes over that of the EEG, in a direction that is removed
+# The power of the eyes over that of the EEG, from a direction that stays to one that is removed.
+_BENEFIT = (0.05, 0.7)
 # A source without the eyes' topography is often broad and frontal, and would take frontal
 # responses with it. Its size counts for this much, and for more as the odds of its topography rise.
 _UNLIKELY_SOURCE, _SIZE_ODDS = 0.3, (-6.0, 4.0)
@@ -120,14 +121,14 @@ def fixed_filter(
     variances, axes = np.linalg.eigh(eyes.power + np.diag(least))
     root = axes * np.sqrt(np.maximum(variances, 0))
     benefits, axes = np.linalg.eigh(root.T @ patterns.T @ precision @ patterns @ root)
+    shares = np.interp(np.log(np.maximum(benefits, 1e-300)), np.log(_BENEFIT), (0, 1))
+    shares = shares if gradual else shares.round()
     # Something must be left of the data.
-    chosen = np.flatnonzero(benefits > _LEAST_BENEFIT)[::-1][: max(len(seen) - 1, 0)]
+    chosen = np.flatnonzero(shares)[::-1][: max(len(seen) - 1, 0)]
     sources = root @ axes[:, chosen]
     filters = (precision @ patterns @ sources / benefits[chosen]).T
-    if gradual:
-        sources = sources * ramp(benefits[chosen] / _LEAST_BENEFIT, (1, 4))
     noise = np.sqrt(np.sum(filters @ measured * filters, axis=1))
-    filters, sources = filters / noise[:, None], sources * noise
+    filters, sources = filters / noise[:, None], sources * noise * shares[chosen]
     residual = np.zeros_like(brain)
     residual[: len(seen)] = seen - seen @ patterns @ sources @ filters
     return FixedFilter(filters, sources, residual, leak_of(filters, residual, brain))
