@@ -1,7 +1,7 @@
 import mne
 import numpy as np
 import pytest
-from helpers import LEFT
+from helpers import LEFT, relative
 from mne.decoding import Vectorizer
 from numpy.testing import assert_array_equal
 from sklearn.base import clone
@@ -19,10 +19,24 @@ def test_it_is_the_method_fitted_on_the_training_epochs(method, raw):
     epochs = mne.make_fixed_length_epochs(raw, 4, preload=True)
     data = epochs.get_data()
     step = clone(mo.OcularTransformer(epochs.info, method)).fit(data[:4])
-    wanted = mo.METHODS[method]().fit(epochs[:4]).transform(epochs[4:]).get_data()
+    model = mo.METHODS[method]().fit(epochs[:4])
+    wanted = np.vstack([model.transform(epochs[k]).get_data() for k in (4, 5)])
     assert_array_equal(step.transform(data[4:]), wanted)
     assert_array_equal(step.transform(data[4]), wanted[0])
     assert_array_equal(data, epochs.get_data())
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_trial_is_cleaned_alike_alone_and_in_a_batch(minute):
+    raw, truth = (x.copy().pick("eeg") for x in minute[:2])
+    events = mne.make_fixed_length_events(raw, start=1, stop=59)
+    X, true = (mne.Epochs(x, events, tmax=0.8).get_data() for x in (raw, truth))
+    step = mo.OcularTransformer(raw.info).fit(X[:30])
+    # In a batch, these would make the channel count as faulty in the trials beside them.
+    X[50:, 5] += 2e-4 * np.random.default_rng(0).standard_normal(X[50:, 5].shape)
+    together = step.transform(X[30:])
+    assert_array_equal(together, [step.transform(trial) for trial in X[30:]])
+    assert relative(together[:20], true[30:50]) < 0.25 * relative(X[30:50], true[30:50])
 
 
 def test_labels_that_only_the_eyes_give_away():

@@ -40,15 +40,17 @@ def test_old_default_models_stream_as_they_did_even_when_saved_again(folder, tmp
         assert_allclose(out[:4], live[folder], rtol=0, atol=1e-10)
 
 
-def test_a_saved_spatial_filter_and_corrected_averages_stay_the_same():
-    with np.load(DATA / "format-3" / "task.npz") as signals:
-        raw = mne.io.RawArray(
-            signals["input"], mne.create_info(signals["ch_names"].tolist(), 64, "eeg")
-        )
-        raw.set_annotations(mne.Annotations(signals["onsets"], 0, signals["conditions"]))
-        for name in ("spatial", "wiener-task"):
-            clean = mo.read_cleaner(DATA / "format-3" / f"{name}.h5").transform(raw)
-            assert_allclose(clean.get_data(), signals[name], rtol=0, atol=1e-8)
+@pytest.mark.parametrize("name", ["spatial", "wiener-task", "wiener-runs"])
+def test_models_of_format_3_clean_as_they_did_without_events(name, tmp_path):
+    folder = DATA / "format-3"
+    signals = dict(np.load(folder / "task.npz")) | dict(np.load(folder / "without-events.npz"))
+    data, marks = signals["input"], mne.Annotations(signals["onsets"], 0, signals["conditions"])
+    if name == "wiener-runs":
+        data, marks = signals["runs"], mne.Annotations(22, 0, "EDGE")
+    raw = mne.io.RawArray(data, mne.create_info(signals["ch_names"].tolist(), 64, "eeg"))
+    mo.read_cleaner(folder / f"{name}.h5").save(tmp_path / "again.h5")
+    clean = mo.read_cleaner(tmp_path / "again.h5").transform(raw.set_annotations(marks))
+    assert_allclose(clean.get_data(), signals[name], rtol=0, atol=1e-8)
 
 
 @pytest.fixture

@@ -31,7 +31,7 @@ def test_live_is_about_as_good_as_offline(name, small):
     (model, offline), truth = fitted(name, small.raw), small.truth.get_data("eeg")
     live = aligned(stream := model.stream(), small.raw.get_data())
     assert_array_equal(live[8:], offline[8:])
-    if name in ("wiener", "waf-ad", "swt-rls"):
+    if name in ("wiener", "sparing", "waf-ad", "swt-rls"):
         assert 0 < stream.delay <= 0.2 * 128
         assert relative(live[:8], truth) < 1.2 * relative(offline[:8], truth)
     else:
@@ -117,6 +117,18 @@ def test_the_default_takes_any_lookahead(small, lookahead):
     (model, offline), truth = fitted("wiener", small.raw), small.truth.get_data("eeg")
     live = aligned(model.stream(lookahead=lookahead), small.raw.get_data())
     assert relative(live[:8], truth) < (1.1 if lookahead else 1.5) * relative(offline[:8], truth)
+
+
+@pytest.mark.parametrize("sfreq", [128, 500])
+def test_the_default_removes_live_what_is_too_small_for_the_gain(sfreq):
+    raw = mo.simulate_eeg(60, sfreq=sfreq, eog=False, saccade_rate=20).raw
+    left = []
+    for model in (mo.OcularWiener(sparing=x).fit(raw) for x in (False, True)):
+        gaze = 2e-6 * np.outer(model.patterns_[:, 1], np.sin(2 * np.pi * 1.5 * raw.times))
+        plain, probed = (aligned(model.stream(), raw.get_data() + x) for x in (0, gaze))
+        left.append(np.vdot(probed - plain, gaze) / np.vdot(gaze, gaze))
+    assert abs(left[0]) < 0.1
+    assert left[1] > 0.3
 
 
 def test_the_default_remembers_the_past_as_it_was(monkeypatch, small):

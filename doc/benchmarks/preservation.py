@@ -1,10 +1,11 @@
-"""What the default method leaves of the brain, and what its detector finds. Five seeds each."""
+"""What the trained gain leaves of the brain, and what its detector finds. Five seeds each."""
 
 import mne
 import numpy as np
-from common import corpus_panel, data_file, mo, write_table
+from common import corpus_panel, data_file, mo, ours, write_table
 
 SEEDS, SFREQ = range(10, 15), 250
+sparing = ours("sparing")
 
 
 def rhythm(channel, band, during):
@@ -12,7 +13,7 @@ def rhythm(channel, band, during):
         inside = np.zeros(raw.n_times, bool)
         for onset, duration in zip(events.onset, events.duration):
             inside[round(onset * SFREQ) : round((onset + duration) * SFREQ)] = True
-        pair = (x.filter(*band).get_data(channel)[0] for x in (mo.remove_ocular(raw), truth))
+        pair = (x.filter(*band).get_data(channel)[0] for x in (sparing(raw), truth))
         return np.divide(*(np.var(x[inside == during]) for x in pair))
 
     return measure
@@ -24,8 +25,8 @@ def probe_error(raw, centre, wave, windows=None):
         -np.sum((places - places[raw.ch_names.index(centre)]) ** 2, axis=1) / (2 * 0.06**2)
     )
     probe = np.outer(np.nan_to_num(pattern), wave)
-    probed = mo.remove_ocular(mne.io.RawArray(raw.get_data() + probe, raw.info))
-    pair = probe[:19], (probed.get_data() - mo.remove_ocular(raw).get_data())[:19]
+    probed = sparing(mne.io.RawArray(raw.get_data() + probe, raw.info))
+    pair = probe[:19], (probed.get_data() - sparing(raw).get_data())[:19]
     return mo.metrics.rrmse(*(x if windows is None else x[:, windows].mean(axis=1) for x in pair))
 
 
@@ -49,14 +50,13 @@ def erp(raw, truth, events):
 
 def error_left(raw, truth, events):
     errors = (
-        mo.metrics.rrmse(truth.get_data("eeg"), x.get_data("eeg"))
-        for x in (mo.remove_ocular(raw), raw)
+        mo.metrics.rrmse(truth.get_data("eeg"), x.get_data("eeg")) for x in (sparing(raw), raw)
     )
     return np.divide(*errors)
 
 
 def change(raw, truth, events):
-    return mo.metrics.rrmse(raw.get_data(), mo.remove_ocular(raw).get_data())
+    return mo.metrics.rrmse(raw.get_data(), sparing(raw).get_data())
 
 
 CASES = [

@@ -1,4 +1,4 @@
-"""The eyes' traces, as the default method estimates them, in the place of EOG channels."""
+"""The eyes' traces, as the trained gain estimates them, in the place of EOG channels."""
 
 from bisect import bisect_right
 from dataclasses import dataclass, fields, replace

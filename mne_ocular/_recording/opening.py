@@ -174,9 +174,14 @@ def _without_channel_faults(
 
 
 def _drifting(
-    survey: Survey, segments: list[Segment], level: np.ndarray, is_legacy: bool
+    survey: Survey, segments: list[Segment], level: np.ndarray, fitted: Layout | None
 ) -> list[bool]:
     """Say of each segment whether it wanders so far that a constant is no baseline for it."""
+    is_legacy = fitted is not None and fitted.is_legacy
+    if fitted and not is_legacy and len(segments) == 1 and len(survey.bounds) < LEAST_TREND_CHUNKS:
+        # One short trial cannot tell an offset from the eyes, unless the fit saw nothing as large.
+        offsets = np.abs(segments[0].baseline[:, 0] - level)
+        return [fitted.drifts or bool(np.any(offsets > fitted.largest))]
     if survey.drifts(np.hstack([segment.baseline for segment in segments]), level):
         return [True] * len(segments)
 
@@ -219,20 +224,7 @@ def _assemble(
         survey.means[eog] = level[eog] = 0
         for segment in segments:
             segment.baseline[eog] = 0
-    is_legacy = fitted is not None and fitted.is_legacy
-    if has_steps:
-        drifting = [True] * len(segments)
-    elif (
-        fitted is not None and fitted.wander is not None and len(longest.knots) < LEAST_TREND_CHUNKS
-    ):
-        # One short trial cannot tell an offset from the eyes, unless the fit saw nothing as large.
-        limit = fitted.wander + fitted.largest
-        drifting = [
-            fitted.drifts or bool(np.any(np.abs(s.baseline[:, 0] - level) > limit))
-            for s in segments
-        ]
-    else:
-        drifting = _drifting(survey, segments, level, is_legacy)
+    drifting = [True] * len(segments) if has_steps else _drifting(survey, segments, level, fitted)
     constant: dict[str, Any] = dict(knots=np.zeros(1), baseline=level[:, None])
     segments = [s if drifts else replace(s, **constant) for s, drifts in zip(segments, drifting)]
     # Where a channel is predicted, an average reference no longer shows.

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+from mne_ocular._assessment.conditions import conditions_of
 from mne_ocular._recording.annotations import usable_spans
 from mne_ocular._recording.opening import open_recording
 from mne_ocular._recording.segments import without
-from mne_ocular._recording.task_events import are_windows, conditions_of, lie_within
 
 NAMES = ["Fp1", "Cz", "O1"]
 
@@ -22,10 +22,8 @@ def recording(*annotations, first_samp=0, date=None):
     return raw
 
 
-def conditions(inst, events=None):
-    opened = open_recording(inst)
-    found = conditions_of(opened, events, [s.span for s in opened.segments], 1)
-    return {condition.name: condition for condition in found}
+def conditions(inst):
+    return {condition.name: condition for condition in conditions_of(open_recording(inst), 1)}
 
 
 @pytest.mark.parametrize("label", ["BAD_move", "bad_move", "Bad Interval/x", "BAD"])
@@ -53,14 +51,19 @@ def test_gaps_may_overlap_and_belong_to_one_epoch():
 
 @pytest.mark.parametrize(
     "label",
-    ["blink", "Blink/left", "BAD_blink", "bad_x", "saccade", "EOG peak", "EDGE boundary"],
+    ["blink", "Comment/Blink", "BAD_blink", "bad_x", "saccade", "EOG", "EDGE boundary"],
 )
 def test_marks_of_the_eyes_and_of_bad_data_are_no_task(label):
     cues = [(t, 0, "cue") for t in range(2, 28, 3)]
     assert list(conditions(recording(*cues, *((t + 1.5, 0, label) for t, *_ in cues)))) == ["cue"]
 
 
-@pytest.mark.parametrize("source", ["annotations", "array", "stim"])
+@pytest.mark.parametrize("label", ["prosaccade", "attentional_blink", "saccade/left", "geography"])
+def test_a_condition_may_have_the_eyes_in_its_name(label):
+    assert list(conditions(recording(*((t, 0, label) for t in range(2, 28, 3))))) == [label]
+
+
+@pytest.mark.parametrize("source", ["annotations", "stim"])
 def test_trials_begin_at_their_events_and_end_at_the_next(source):
     onsets = np.arange(200, 2800, 300)
     events = np.c_[onsets + 777, 0 * onsets, 0 * onsets + 4]
@@ -69,29 +72,23 @@ def test_trials_begin_at_their_events_and_end_at_the_next(source):
     if source == "stim":
         stim = mne.io.RawArray(np.zeros((1, 3000)), mne.create_info(["STI"], 100, "stim"), 777)
         raw.add_channels([stim], force_update_info=True).add_events(events, "STI")
-    (condition,) = conditions(raw, events if source == "array" else None).values()
-    assert_array_equal(condition.trials[:, 0], onsets)
-    assert_array_equal(condition.lags, np.arange(-100, 300))
-    assert conditions(raw, False) == {}
+    (condition,) = conditions(raw).values()
+    assert_array_equal(condition.onsets, onsets)
+    assert_array_equal(condition.lags, np.arange(-50, 280))
 
 
 def test_conditions_need_five_trials_or_are_pooled():
     labels = "a" * 5 + "b" * 4 + "c"
     found = conditions(recording(*((2 * k + 2, 0, label) for k, label in enumerate(labels))))
-    assert {name: len(each.trials) for name, each in found.items()} == {"a": 5, "other events": 5}
+    assert {name: len(each.onsets) for name, each in found.items()} == {"a": 5, "other events": 5}
     assert conditions(recording(*((t, 0, "b") for t in (2, 5, 9, 14)))) == {}
-
-
-def test_events_count_from_the_start_of_the_acquisition():
-    raw = recording(first_samp=5000)
-    assert [lie_within(raw, [[at, 0, 1]]) for at in (100, 5100, 8100)] == [False, True, False]
 
 
 def test_only_even_epochs_that_begin_at_their_event_are_mere_windows():
     raw = recording()
-    even, uneven = (np.c_[at, [0] * 3, [1] * 3] for at in ([200, 400, 800], [200, 400, 730]))
+    even, uneven = (np.c_[[200, 400, 800, 1000, last], [0] * 5, [1] * 5] for last in (1200, 1330))
     found = [
-        are_windows(mne.Epochs(raw, events, tmin=tmin, tmax=1, baseline=None))
+        not conditions(mne.Epochs(raw, events, tmin=tmin, tmax=1, baseline=None))
         for events, tmin in ((even, 0), (even, -0.2), (uneven, 0))
     ]
     assert found == [True, False, False]
@@ -101,5 +98,15 @@ def test_the_trial_of_an_epoch_is_the_epoch():
     events = np.c_[np.arange(200, 2800, 400), [0] * 7, [3] * 7]
     epochs = mne.Epochs(recording(), events, dict(go=3), tmin=-0.5, tmax=2.49, preload=True)
     condition = conditions(epochs)["go"]
-    assert_array_equal(condition.trials[:, 0], 300 * np.arange(7))
+    assert_array_equal(condition.onsets, 300 * np.arange(7))
     assert_array_equal(condition.lags, np.arange(300))
+
+
+def test_codes_that_were_edited_in_the_epochs_are_conditions():
+    events = np.c_[np.arange(200, 2600, 200), [0] * 12, [3] * 12]
+    epochs = mne.Epochs(recording(), events, dict(go=3), preload=True)
+    epochs.events[::2, 2] = 7
+    assert {name: len(each.onsets) for name, each in conditions(epochs).items()} == {
+        "7": 6,
+        "go": 6,
+    }

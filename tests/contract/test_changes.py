@@ -44,16 +44,43 @@ def test_a_channel_that_fails_part_way_is_left_out_there_and_named(name, fault, 
     assert re.search(
         rf"{minute.raw.ch_names[channel]} is {fault} from 2[3-5]\.\d+ s to 4[4-6]", warned
     )
-    assert_array_equal(output[channel, span], data[channel, span])
+    if fault == "flat":
+        assert_array_equal(output[channel, span], data[channel, span])
     usual, truth = fitted(name, minute.raw)[1], minute.truth.get_data()
     assert_as_good(output, usual, truth, np.delete(np.arange(19), channel))
     assert_as_good(output, usual, truth, np.s_[channel, 9400:])
 
 
+def eyes_left(output, minute, where):
+    """Return the share of the true artifact that is in an output."""
+    truth = minute.truth.get_data()[where]
+    eyes = minute.raw.get_data()[where] - truth
+    return np.cov(output[where] - truth, eyes)[0, 1] / eyes.var()
+
+
+@pytest.mark.parametrize("name", [*FAMILIES[:-2], "sparing"])
+def test_a_noisy_channel_keeps_its_noise_and_loses_its_eyes(name, minute):
+    added = np.zeros((21, 12000))
+    added[1, 5000:11000] = 2e-4 * noise(6000, 1.5)
+    data, where = minute.raw.get_data() + added, np.s_[1, 5600:11000]
+    offline = cleaned(with_data(minute.raw, data), name)[0]
+    for output in (offline, live(fitted(name, minute.raw)[0], data)[0]):
+        assert abs(eyes_left(output - added, minute, where)) < 0.2
+        assert relative(output[where], added[where]) < 0.2
+
+
+def test_noise_is_not_followed_into_a_stretch_that_is_merely_large(minute):
+    data = minute.raw.get_data()
+    data[1] += 1.5e-5 * noise(12000, 2, 1)
+    data[1, 6000:] += 2e-4 * noise(6000, 1.5)
+    assert re.search(r"Fp2 is noisy from 2[6-9]", cleaned(with_data(minute.raw, data))[1])
+
+
 @pytest.mark.parametrize("reference", [[], "average"])
 def test_a_saved_model_works_round_a_channel_that_is_noisy_throughout(minute, reference, tmp_path):
     raw, truth = (x.copy().pick("eeg") for x in minute[:2])
-    mo.OcularWiener().fit(raw.copy().set_eeg_reference(reference)).save(tmp_path / "model.h5")
+    model = mo.OcularWiener(sparing=True).fit(raw.copy().set_eeg_reference(reference))
+    model.save(tmp_path / "model.h5")
     raw["Fp1"] = truth["Fp1"] = 3e-4 * noise(raw.n_times)
     with pytest.warns(RuntimeWarning, match="Fp1 is noisy from 0.00 s.*should show the eyes"):
         clean = mo.read_cleaner(tmp_path / "model.h5").transform(raw.set_eeg_reference(reference))
@@ -79,9 +106,8 @@ def test_the_fit_looks_at_the_eyes_and_not_at_the_largest_deflections(minute):
     data[:, 12000:18000] = raw
     for start in range(20000, 95000, 7000):
         data[:, start : start + 500] += 5e-4 * noise((19, 500), 5, start) * np.hanning(500)
-    output = cleaned(mne.io.RawArray(data, mne.create_info(minute.raw.ch_names[:19], 100, "eeg")))[
-        0
-    ]
+    info = mne.create_info(minute.raw.ch_names[:19], 100, "eeg")
+    output = cleaned(mne.io.RawArray(data, info), "sparing")[0]
     assert relative(output[:, 12000:18000], truth) < 0.15 * relative(raw, truth)
 
 
@@ -123,6 +149,18 @@ def test_a_saved_model_gives_new_data_the_fit_of_the_run_that_they_resemble(tmp_
         with mne.utils.catch_logging() as log:
             assert_allclose(model.transform(raw, verbose=True).get_data(), part, atol=1e-12)
             assert re.search(r"uses fit [12] from 0.00 s", log.getvalue())
+
+
+def test_the_cap_moves_in_a_recording_that_drifts():
+    raw, truth = (joined(each, is_marked=False) for each in zip(*two_days()))
+    drift = 3e-4 * noise((21, 1), 0.01) * raw.times / 100
+    model = mo.OcularWiener()
+    output = model.fit_transform(with_data(raw, raw.get_data() + drift)).get_data() - drift
+    assert "2 kinds of run" in repr(model)
+    after, before = (
+        (x - truth.get_data())[:19].std(axis=1).sum() for x in (output, raw.get_data())
+    )
+    assert after < 0.3 * before
 
 
 def test_one_matrix_and_a_model_of_another_day_warn():
@@ -252,7 +290,8 @@ def test_a_live_channel_fails_and_comes_back(name, fault, minute):
     data[0, span] = dict(flat=0, NaN=np.nan, noisy=2e-4 * noise(6000))[fault]
     output, warned = live(model, data)
     assert re.search(rf"Fp1 is .*{fault}.* at 1[0-3]\.\d+ s", warned)
-    assert_array_equal(output[0, 2800:8000], data[0, 2800:8000])
+    if fault != "noisy":
+        assert_array_equal(output[0, 2800:8000], data[0, 2800:8000])
     assert_as_good(output, usual, truth, np.s_[1:19, 3200:8000])
     assert_as_good(output, usual, truth, np.s_[:19, 9200:])
 

@@ -178,7 +178,8 @@ def test_picks_and_four_channels(method, small, raw):
 @pytest.mark.parametrize("eog", [[], ["VEOG"]])
 def test_one_channel(method, small, raw, eog):
     raw.pick(["Fp1", *eog])
-    able = ["auto", "wiener", "swt-sure", *(name for name in REGRESSIONS if name != "reg-ica")]
+    able = ["auto", "wiener", "sparing", "swt-sure"]
+    able += [name for name in REGRESSIONS if name != "reg-ica"]
     if eog:
         able += ["ica-vote", "sobi-vote", "example"]
     if method in able:

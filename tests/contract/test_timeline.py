@@ -85,7 +85,9 @@ def test_odd_amounts_of_blinks(method, kind):
     if kind == "none":
         # Regression also takes the brain signal that the EOG picks up.
         limit = 0.65 if method in [*REGRESSIONS, "example"] and method != "reg-ica" else 0.2
-        assert error(clean, truth) <= (0 if method in ("auto", "wiener", "spatial") else limit)
+        assert error(clean, truth) <= (
+            0 if method in ("auto", "wiener", "sparing", "spatial") else limit
+        )
     elif method in NEED_A_PAUSE if kind == "only" else (method, kind) == ("aar", "one"):
         assert error(clean, truth) < 1.01 * error(raw, truth)  # these are not claimed to work
         assert (
@@ -94,7 +96,7 @@ def test_odd_amounts_of_blinks(method, kind):
             or error(clean, truth) < 0.9 * error(raw, truth)
         )
     else:
-        limit = 0.2 if method in ("auto", "wiener") else 0.7
+        limit = 0.2 if method in ("auto", "wiener", "sparing") else 0.7
         assert error(clean, truth) < limit * error(raw, truth)
 
 
@@ -165,3 +167,11 @@ def test_removing_a_trifle_from_blinks_that_never_pause_is_not_silent():
     )
     with pytest.warns(RuntimeWarning, match="Next to nothing is removed, but .* eye activity"):
         model.fit_transform(raw)
+
+
+def test_no_annotation_or_trigger_changes_a_sample(method, small, raw):
+    raw.set_annotations(mne.Annotations(small.events.onset - 0.1, 0, "spike"))
+    raw.annotations.append(np.arange(1, 23), 0.5, ["left", "right"] * 11)
+    codes = np.arange(raw.n_times)[None] // 100 % 3
+    raw.add_channels([mne.io.RawArray(codes, mne.create_info(["STI"], 128, "stim"))], True)
+    assert_array_equal(mo.remove_ocular(raw, method).get_data()[:-1], fitted(method, small.raw)[1])

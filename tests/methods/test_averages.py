@@ -30,10 +30,34 @@ def test_a_glance_after_every_cue_leaves_the_average(name, interval, volts):
     assert share(run.effect(passed(run, glances, name)), run.effect(glances)) < 0.14
 
 
-def test_the_events_are_what_removes_that_bias():
+def test_the_fixed_filter_is_what_removes_that_bias():
     glances = (run := task()).glances(15e-6)
-    left = (run.effect(passed(run, glances, task_events=x)) for x in (None, False))
-    assert share(*left) < 0.5
+    assert share(*(run.effect(passed(run, glances, name)) for name in ("auto", "sparing"))) < 0.5
+
+
+@pytest.mark.parametrize("eog", [False, True])
+def test_the_slow_bands_are_one_matrix_whatever_the_signal_and_its_size(eog):
+    raw = mo.simulate_eeg(60, sfreq=SFREQ, eog=eog, rng=3).raw
+    model, rng = mo.OcularWiener().fit(raw), np.random.default_rng(0)
+    waves = gaussian_filter1d(rng.normal(size=(2, len(raw.ch_names), raw.n_times)), 16)
+    small, large = 1e-6 * waves[0] / waves.std(), 4e-6 * waves[1] / waves.std()
+    plain = model.transform(raw).get_data()
+    taken = [
+        x + plain - model.transform(with_data(raw, raw.get_data() + x)).get_data()
+        for x in (small, large)
+    ]
+    matrix = np.linalg.lstsq(small.T, taken[0].T)[0].T
+    assert relative(*(gaussian_filter1d(x, 8) for x in (matrix @ large, taken[1]))) < 0.03
+    assert np.any(np.abs(matrix[:19, 19:]) > 0.05) == eog
+
+
+def test_a_gaze_that_follows_something_unmarked_goes():
+    run = task()
+    loudness = mne.filter.filter_data(
+        np.random.default_rng(0).normal(size=run.raw.n_times), SFREQ, 0.5, 3
+    )
+    gaze = 5e-6 * np.outer(run.sideways, loudness / loudness.std())
+    assert abs(np.vdot(passed(run, gaze), gaze)) < 0.08 * np.vdot(gaze, gaze)
 
 
 @BOTH
@@ -47,12 +71,16 @@ def test_a_glance_that_shows_only_in_the_average(name):
 
 @BOTH
 @pytest.mark.parametrize("signs", [(1, -1), (1, 1)])
-def test_a_response_at_the_time_of_a_glance_stays(name, signs):
+def test_a_response_passes_while_the_eyes_glance(name, signs):
     run = task()
     run = run._replace(raw=run.plus(run.glances(80e-6)))
     scalp = run.bump("Fz") if signs == (1, 1) else run.bump("C3", 0.04) - run.bump("C4", 0.04)
     response = 5e-6 * np.outer(scalp, run.train(np.hanning(64), signs=signs))
-    kept = run.effect(passed(run, response, name), signs)
+    # A fit on data with the response would take a part of it for the glance's topography.
+    model = mo.METHODS[name]().fit(run.raw)
+    kept = run.effect(
+        np.subtract(*(model.transform(run.plus(x)).get_data() for x in (response, 0))), signs
+    )
     assert relative(kept, run.effect(response, signs)) < 0.2
 
 
@@ -62,13 +90,14 @@ def test_a_gaze_that_is_held_through_the_trial_leaves_all_of_it():
     assert share(run.effect(passed(run, glances), **late), run.effect(glances, **late)) < 0.2
 
 
-def test_marked_frontal_spikes_are_not_taken_for_a_bias():
+def test_sparing_keeps_marked_frontal_spikes():
     run = task(5, channels=8)
     wave = np.exp(-0.5 * ((np.arange(64) - 32) / 4) ** 2)
     scalp = np.array([{"F": 1.0, "C": 0.7, "O": 0.1}[name[0]] for name in run.raw.ch_names])
     spikes = -200e-6 * np.outer(scalp, run.train(wave, signs=(1, 1)))
     at_peak = dict(signs=(1, 1), window=(0.43, 0.47))
-    assert relative(run.effect(passed(run, spikes), **at_peak), run.effect(spikes, **at_peak)) < 0.2
+    kept = passed(run, spikes, "sparing")
+    assert relative(run.effect(kept, **at_peak), run.effect(spikes, **at_peak)) < 0.2
 
 
 def epochs_of(raw):
@@ -95,7 +124,7 @@ def test_the_glance_goes_whichever_way_the_average_is_made(route, tmp_path):
         assert abs(sides(clean) - sides(truth[condition].average())) < 4e-6
 
 
-def test_evenly_spaced_epochs_of_one_kind_are_corrected_if_the_eyes_follow_them():
+def test_evenly_spaced_epochs_lose_the_glance_too():
     run = task()._replace(onsets=dict(left=np.arange(256, 14000, 192)))
     run = run._replace(raw=run.raw.copy().set_annotations(None))
     events = np.c_[run.onsets["left"], np.zeros(72, int), np.ones(72, int)]
@@ -107,32 +136,19 @@ def test_evenly_spaced_epochs_of_one_kind_are_corrected_if_the_eyes_follow_them(
 
 def test_trials_stay_apart_for_a_decoder():
     epochs = epochs_of((run := task()).plus(run.glances(20e-6)))
-    model = mo.OcularWiener(task_events=False).fit(epochs)
+    model = mo.OcularWiener().fit(epochs)
     assert_array_equal(
         model.transform(epochs[:9]).get_data(), model.transform(epochs).get_data()[:9]
     )
-    step = mo.OcularTransformer(epochs.info).fit(x := epochs.get_data())
-    assert_array_equal(step.transform(x[:9]), step.transform(x)[:9])
 
 
-def test_given_events_are_not_applied_to_another_recording():
-    raw = (run := task()).plus(run.glances(20e-6)).set_meas_date(1e9)
-    events = mne.events_from_annotations(raw)[0]
-    model = mo.OcularWiener(task_events=events).fit(raw.copy().set_annotations(None))
-    other = raw.copy().crop(10).set_meas_date(2e9)
-    other = with_data(other, other.get_data())
-    clean = model.transform(other).get_data()
-    assert_array_equal(clean, model.set_params(task_events=False).transform(other).get_data())
-
-
-def test_every_trial_may_have_a_name_of_its_own():
-    run = task()
-    glances = np.outer(15e-6 * run.sideways, run.train(np.ones(64), signs=(1, 1)))
-    raw = run.raw.copy()
-    notes = raw.annotations
-    raw.set_annotations(mne.Annotations(notes.onset, 0, [f"trial {k}" for k in range(len(notes))]))
-    left = passed(run._replace(raw=raw), glances)
-    assert share(run.effect(left, (1, 1)), run.effect(glances, (1, 1))) < 0.16
+@BOTH
+def test_codes_and_given_events_change_nothing(name):
+    epochs = epochs_of((run := task()).plus(run.glances(20e-6)))
+    expected = mo.remove_ocular(epochs, name).get_data()
+    epochs.events[:, 2] = np.random.default_rng(0).integers(5, 8, len(epochs))
+    for events in (None, False, epochs.events):
+        assert_array_equal(mo.remove_ocular(epochs, name, task_events=events).get_data(), expected)
 
 
 @BOTH

@@ -114,14 +114,15 @@ def test_the_eog_only_helps_the_fit(model, minute):
 
 
 @pytest.mark.parametrize("blink_rate", [1, 15])
-def test_a_long_recording_is_fitted_on_a_sample_unless_it_has_trials(monkeypatch, blink_rate):
+def test_a_long_recording_is_fitted_on_a_sample(monkeypatch, blink_rate):
     raw, truth, _ = mo.simulate_eeg(720, sfreq=128, blink_rate=blink_rate, saccade_rate=0)
     seen, run_model = [], activity.run_model
     monkeypatch.setattr(
         activity, "run_model", lambda part, *a: seen.append(part.n_times) or run_model(part, *a)
     )
     sampled = mo.OcularSpatial().fit(raw)
-    whole = mo.OcularSpatial(task_events=mne.make_fixed_length_events(raw, duration=7.3)).fit(raw)
+    monkeypatch.setattr(eye_finder, "sample_of", lambda recording: recording)
+    whole = mo.OcularSpatial().fit(raw)
     assert seen == [pytest.approx(240 * 128, rel=0.1), raw.n_times]
     # The eyes that each matrix leaves.
     eyes = raw.get_data("eeg") - truth.get_data("eeg")

@@ -1,10 +1,21 @@
+"""The search, the evidence and the trained gain. test_averages.py has the fixed filter."""
+
 import mne
 import numpy as np
 import pytest
 from helpers import LEFT, error, relative, with_data
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.ndimage import gaussian_filter1d
+from scipy.signal import lfilter
+from tasks import task
 
 import mne_ocular as mo
+
+BOTH = pytest.mark.parametrize("name", ["auto", "sparing"])
+
+
+def spare(raw, **options):
+    return mo.remove_ocular(raw, "sparing", **options)
 
 
 def bump(raw, centre, width=0.06):
@@ -16,8 +27,8 @@ def bump(raw, centre, width=0.06):
 
 def passed(raw, probe):
     """Return what comes out for a probe that is added to the input."""
-    with_probe = mo.remove_ocular(with_data(raw, raw.get_data() + probe))
-    return with_probe.get_data() - mo.remove_ocular(raw).get_data()
+    with_probe = spare(with_data(raw, raw.get_data() + probe))
+    return with_probe.get_data() - spare(raw).get_data()
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +39,7 @@ def blinking():
 @pytest.mark.parametrize("channels, limit", [(1, 0.5), (4, 0.3), (19, 0.2), (256, 0.2)])
 def test_any_number_of_channels(channels, limit):
     raw, truth, _ = mo.simulate_eeg(40, sfreq=128, channels=channels, eog=False)
-    assert error(mo.remove_ocular(raw), truth) < limit * error(raw, truth)
+    assert error(spare(raw), truth) < limit * error(raw, truth)
 
 
 @pytest.mark.parametrize("eog", [True, False])
@@ -43,7 +54,7 @@ def test_no_eye_activity_changes_nothing_and_says_so(eog):
 @pytest.mark.parametrize("blinks, saccades", [(1, 0), (0, 20)])
 def test_one_blink_or_gaze_alone(eog, blinks, saccades):
     raw, truth, _ = mo.simulate_eeg(eog=eog, blink_rate=blinks, saccade_rate=saccades)
-    assert error(mo.remove_ocular(raw), truth) < 0.4 * error(raw, truth)
+    assert error(spare(raw), truth) < 0.4 * error(raw, truth)
 
 
 @pytest.mark.filterwarnings("ignore:Some of what is taken")
@@ -51,12 +62,12 @@ def test_small_gaze_shifts_alone_need_strict_off():
     raw, truth, _ = mo.simulate_eeg(120, eog=False, blink_rate=0, saccade_rate=20, rng=11)
     raw = with_data(raw, 0.6 * raw.get_data() + 0.4 * truth.get_data())
     assert len(mo.annotate_ocular(raw)) == 0 < len(mo.annotate_ocular(raw, strict=False))
-    assert error(mo.remove_ocular(raw, strict=False), truth) < 0.5 * error(raw, truth)
+    assert error(spare(raw, strict=False), truth) < 0.5 * error(raw, truth)
 
 
 def test_one_blink_is_found_in_a_recording_longer_than_the_sample():
     raw, truth, _ = mo.simulate_eeg(900, sfreq=100, channels=8, blink_rate=1 / 15, saccade_rate=0)
-    assert error(mo.remove_ocular(raw), truth) < 0.5 * error(raw, truth)
+    assert error(spare(raw), truth) < 0.5 * error(raw, truth)
 
 
 @pytest.mark.parametrize("channel, band", [("O1", (8, 12)), ("Fz", (4, 8))])
@@ -91,7 +102,8 @@ def test_an_erp_that_blinks_follow_mostly_stays(blinking):
     assert (
         relative(passed(raw, probe)[:, windows].mean(axis=1), probe[:, windows].mean(axis=1)) < 0.25
     )
-    assert mo.OcularWiener().fit(with_data(raw, raw.get_data() + 2 * probe)).patterns_.shape[1] == 1
+    model = mo.OcularWiener(sparing=True).fit(with_data(raw, raw.get_data() + 2 * probe))
+    assert model.patterns_.shape[1] == 1
 
 
 def test_the_model_shows_what_it_found(blinking):
@@ -130,11 +142,12 @@ def test_pathological_eeg_stays_and_its_blinks_go(blinking, kind):
     assert error(mo.remove_ocular(both), brain) < 0.25 * error(both, brain)
 
 
-def test_a_stretch_without_eye_events_stays_as_it_is(blinking):
+@BOTH
+def test_a_stretch_without_eye_events_stays_as_it_is(blinking, name):
     raw, truth, _ = blinking
     asleep = with_data(truth, truth.get_data() + pathological(truth, "rhythmic delta"))
     both = mne.concatenate_raws([raw.copy(), asleep.copy()])
-    changed = mo.remove_ocular(both).get_data() - both.get_data()
+    changed = mo.remove_ocular(both, name).get_data() - both.get_data()
     assert changed[:, : raw.n_times].any()
     assert not changed[:, raw.n_times :].any()
 
@@ -150,29 +163,46 @@ def test_sleep_that_is_as_large_on_the_eog_stays(blinking):
     assert relative(mo.remove_ocular(mne.io.RawArray(x, info)).get_data(), x) < 0.02
 
 
-@pytest.mark.parametrize("source", ["annotations", "stim", "given"])
-def test_a_response_that_every_blink_follows(blinking, source):
-    raw, _, blinks = blinking
-    onsets = np.round(200 * blinks.onset + np.random.default_rng(0).uniform(-20, 15, len(blinks)))
-    events = np.c_[onsets, 0 * onsets, 0 * onsets + 1].astype(int)[1:-1]
-    wave = np.exp(-0.5 * ((raw.times - events[:, :1] / 200 - 0.1) / 0.05) ** 2).sum(axis=0)
-    probe, windows = 25e-6 * bump(raw, "Cz") * wave, events[:, :1] + np.arange(60)
+@pytest.mark.parametrize(
+    "channels, eog, is_fixed", [(4, False, False), (1, True, True), (8, False, True)]
+)
+def test_with_too_few_channels_the_gain_works_alone_and_the_log_says_so(channels, eog, is_fixed):
+    raw = mo.simulate_eeg(30, sfreq=128, channels=channels, eog=eog).raw
+    with mne.utils.catch_logging() as log:
+        clean = (model := mo.OcularWiener()).fit_transform(raw, verbose=True)
+        assert ("gain works alone" in log.getvalue()) != is_fixed
+    assert ("fixed spatial filter" in model.describe()) == is_fixed
+    assert np.array_equal(clean.get_data(), spare(raw).get_data()) != is_fixed
 
-    def lost(task_events):
-        outputs = []
-        for added in (0, probe):
-            x = with_data(raw, raw.get_data() + added)
-            if source == "annotations":
-                x.set_annotations(mne.Annotations(events[:, 0] / 200, 0, "cue"))
-            elif source == "stim":
-                stim = mne.io.RawArray(
-                    np.zeros((1, x.n_times)), mne.create_info(["STI"], 200, "stim")
-                )
-                x.add_channels([stim], force_update_info=True).add_events(events, "STI")
-            outputs.append(mo.remove_ocular(x, task_events=task_events).get_data("eeg"))
-        return relative(*(y[:, windows].mean(axis=1) for y in (outputs[1] - outputs[0], probe)))
 
-    assert lost(events if source == "given" else None) < min(0.25, 0.6 * lost(False))
+@BOTH
+def test_the_same_eog_in_other_derivations(minute, name):
+    data = minute.raw.get_data()
+    data[19:] = [[1, 0.5], [1, -0.5]] @ data[19:]
+    usual, oblique = (mo.remove_ocular(x, name) for x in (minute.raw, with_data(minute.raw, data)))
+    assert error(oblique, minute.truth) < 1.15 * error(usual, minute.truth)
+
+
+@BOTH
+def test_slow_bursts_at_one_ear_stay_there(blinking, name):
+    raw, truth, _ = blinking
+    waves = gaussian_filter1d(np.random.default_rng(0).standard_normal(raw.n_times), 12)
+    bursts = 1.5e-4 * bump(raw, "T8", 0.04) * waves / waves.std() * np.sin(raw.times / 2) ** 8
+    output = mo.remove_ocular(with_data(raw, raw.get_data() + bursts), name).get_data() - bursts
+    assert (
+        relative(output, truth.get_data()) < 1.3 * error(mo.remove_ocular(raw, name), truth) + 0.04
+    )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_free_viewing_without_blinks_is_cleaned_or_the_user_is_told(blinking, seed):
+    truth, rng = blinking.truth, np.random.default_rng(seed)
+    fixations = np.searchsorted(np.cumsum(rng.gamma(6, 0.045, 600)), truth.times)
+    gaze = gaussian_filter1d(lfilter([1], [1, -0.7], rng.normal(size=600))[fixations], 2)
+    raw = with_data(truth, truth.get_data() + 5e-5 * np.outer(task().sideways, gaze))
+    model = mo.OcularWiener()
+    left = error(model.fit_transform(raw, verbose="error"), truth) / error(raw, truth)
+    assert left < (0.9 if "strict=False" in " ".join(model.warnings_) else 0.4)
 
 
 def test_blinks_under_the_wrong_names_are_not_left_in_silence(blinking):
@@ -193,7 +223,7 @@ def test_the_gain_of_the_amplifier_changes(blinking):
 def test_any_rate(sfreq, limit):
     raw, truth, _ = mo.simulate_eeg(40, sfreq=max(sfreq, 128), channels=8, eog=False)
     raw, truth = raw.resample(sfreq), truth.resample(sfreq)
-    assert error(mo.remove_ocular(raw), truth) < limit * error(raw, truth)
+    assert error(spare(raw), truth) < limit * error(raw, truth)
 
 
 @pytest.mark.parametrize("seconds", [0.3, 0.6, 0.9])

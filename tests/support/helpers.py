@@ -13,6 +13,7 @@ STAND_INS = "ignore:.*stand in for an EOG"
 REGRESSIONS = [name for name, make in mo.METHODS.items() if hasattr(make(), "n_taps")]
 STREAMING = [
     "wiener",
+    "sparing",
     "spatial",
     "ica-rls",
     "reg-ica",

@@ -76,10 +76,13 @@ def test_a_blink_is_measured_from_the_higher_of_its_two_sides():
     assert find_events(0, out, np.array([1.0, 0]))[0].size == pytest.approx(9, abs=0.05)
 
 
-def test_a_saccade_is_weaker_evidence_than_a_blink_with_the_same_odds():
-    eyes, weights = SimpleNamespace(odds=np.array([4.0, 4]), sizes=np.ones(2)), []
+@pytest.mark.parametrize("topography, expected", [(0.0, [1, 0]), (8.0, [1, 1])])
+def test_a_saccade_is_weaker_evidence_than_a_blink_unless_its_topography_is_clear(
+    topography, expected
+):
+    eyes, weights = SimpleNamespace(odds=np.full(2, topography), sizes=np.ones(2)), []
     for kind in (2, 3):
         out = silent()
         out[[0, 1, kind], 0, 50:90] = 4.5
         weights.append(weigh([out], eyes, (6.5, 8)).weights[0])
-    assert weights == [1, 0]
+    assert weights == expected

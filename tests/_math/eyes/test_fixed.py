@@ -1,14 +1,12 @@
-from types import SimpleNamespace
-
 import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from mne_ocular._channels.positions import locate
-from mne_ocular._math.averages.bias import bias_in_averages
-from mne_ocular._math.averages.fixed import fixed_filter, with_head_model
-from mne_ocular._math.averages.trials import Averager, Condition, without_response
+from mne_ocular._math.averages.trials import Averager, Condition
+from mne_ocular._math.eyes.fixed import Expected, fixed_filter, with_head_model
+from mne_ocular._math.eyes.slow import slow_part
 from mne_ocular._math.head import constants
 from mne_ocular._math.head.conductor import scalp_covariance
 
@@ -40,7 +38,7 @@ def test_the_head_model_is_that_of_mnes_lead_field():
 
 def test_the_filter_is_the_textbook_beamformer_and_ignores_what_it_is_told_to():
     patterns, brain, common = RNG.standard_normal((7, 2)), random_covariance(7), np.ones((7, 1))
-    fixed = fixed_filter(patterns, 100 * np.eye(2), brain, brain, common)
+    fixed = fixed_filter(Expected(patterns, 100 * np.eye(2), np.zeros(2)), brain, brain, common)
     both = np.c_[patterns, common]
     weighted = np.linalg.solve(brain, both).T
     assert_allclose(fixed.sources @ fixed.filters, np.linalg.solve(weighted @ both, weighted)[:2])
@@ -52,7 +50,8 @@ def test_the_filter_is_the_textbook_beamformer_and_ignores_what_it_is_told_to():
 
 def test_a_pattern_that_is_nearly_the_reference_is_not_removed():
     patterns = np.c_[[1.0, 1, 0, 0, 0], 1 + 1e-3 * RNG.standard_normal(5)]
-    fixed = fixed_filter(patterns, 50 * np.eye(2), np.eye(5), np.eye(5), np.ones((5, 1)))
+    eyes = Expected(patterns, 50 * np.eye(2), np.ones(2))
+    fixed = fixed_filter(eyes, np.eye(5), np.eye(5), np.ones((5, 1)))
     assert len(fixed.filters) == 1
     assert np.linalg.norm(patterns @ fixed.sources @ fixed.filters, 2) < 1.5
 
@@ -69,26 +68,30 @@ def test_the_eog_follows_the_modelled_eeg_as_it_follows_the_measured():
     assert_allclose(*(x / np.trace(x) for x in pair), atol=1e-3)
 
 
-def test_responses_that_overlap_are_averaged_and_removed():
+def test_a_main_source_is_removed_however_small_and_another_by_degrees():
+    def shares(power):
+        eyes = Expected(np.eye(5, 2), np.diag([0, power]), np.array([1, 0]))
+        fixed = fixed_filter(eyes, np.eye(5), np.eye(5), np.zeros((5, 1)), gradual=True)
+        return np.diag(fixed.sources @ fixed.filters)
+
+    main, other = np.transpose([shares(power) for power in np.geomspace(0.01, 3, 60)])
+    assert_allclose(main, 1)
+    assert_allclose(other[[0, -1]], [0, 1], atol=1e-12)
+    assert np.abs(np.diff(other)).max() < 0.05
+
+
+@pytest.mark.parametrize("rate", [50, 64, 80])
+@pytest.mark.parametrize("hertz, share", [(0, 1), (1.5, 1), (5, 0.5), (10, 0)])
+def test_the_crossover_lies_at_five_hertz_and_shifts_nothing(rate, hertz, share):
+    wave = np.cos(2 * np.pi * hertz * np.arange(4 * rate + 1) / rate)[None]
+    assert_allclose(slow_part(wave, rate), share * wave, atol=0.02)
+
+
+def test_trials_that_overlap_are_averaged():
     onsets = np.sort(RNG.choice(3000, 200, replace=False)).reshape(-1, 2).T
-    conditions = [Condition(np.c_[at, 0 * at, 0 * at + 3020], np.arange(20)) for at in onsets]
-    x, averager = np.zeros((1, 3020)), Averager(conditions, 3020)
-    for at, wave in zip(onsets, RNG.standard_normal((2, 20))):
-        x += np.convolve(np.bincount(at, minlength=3001), wave)
-    assert np.std(without_response(x, conditions)) == pytest.approx(np.std(x) / 11, rel=0.3)
+    x = RNG.standard_normal((1, 3020))
+    averager = Averager([Condition("", at, np.arange(20)) for at in onsets], 3020)
     for start in (0, 1510):
         averager.add(start, x[:, start : start + 1510])
     for at, average in zip(onsets, averager.averages()):
         assert_allclose(average[0], np.mean([x[0, t : t + 20] for t in at], axis=0))
-
-
-def test_a_response_in_a_source_without_the_eyes_topography_is_given_back():
-    onsets, patterns = np.arange(50, 2000, 100), np.eye(4, 2)
-    eyes = SimpleNamespace(patterns=patterns, odds=np.array([4, -10]), kept=np.ones(2, bool))
-    fixed = fixed_filter(patterns, np.diag([100.0, 0]), np.eye(4), np.eye(4), np.zeros((4, 1)))
-    wave = np.pad(np.hanning(40), 20)
-    estimate = np.tile(np.convolve(np.bincount(onsets, minlength=2001), wave), (2, 1))
-    condition = Condition(np.c_[onsets, 0 * onsets, 0 * onsets + 2080], np.arange(80))
-    components, average = fixed.filters @ patterns @ estimate, patterns @ [wave, wave]
-    bias = bias_in_averages(fixed, eyes, estimate, components, [condition], [average])
-    assert_allclose(estimate + bias, estimate * [[1], [0]], atol=0.03)
