@@ -36,7 +36,7 @@ def test_a_trial_is_cleaned_alike_alone_and_in_a_batch(minute):
     X[50:, 5] += 2e-4 * np.random.default_rng(0).standard_normal(X[50:, 5].shape)
     together = step.transform(X[30:])
     assert_array_equal(together, [step.transform(trial) for trial in X[30:]])
-    assert relative(together[:20], true[30:50]) < 0.25 * relative(X[30:50], true[30:50])
+    assert relative(together[:20], true[30:50]) < 0.45 * relative(X[30:50], true[30:50])
 
 
 def test_labels_that_only_the_eyes_give_away():

@@ -29,7 +29,7 @@ def eye_shares(recording: Recording, matrices: Matrices) -> Callable[[], EyeShar
     def shares() -> EyeShares | None:
         if not can_detect(recording) or recording.sfreq < LEAST_SFREQ:
             return None
-        if (activity := find_eyes(recording)).eyes is None:
+        if (activity := find_eyes(recording, for_gain=True)).eyes is None:
             return EyeShares(np.zeros(len(unmixing)), np.zeros(len(unmixing), bool))
         traced = with_traces(recording, activity.eyes, activity.signals)
         pieces = traced.sample(working_factor(recording.sfreq))

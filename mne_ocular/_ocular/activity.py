@@ -68,9 +68,12 @@ def working_blocks(
     )
 
 
-def _sample(recording: Recording, picks: Any) -> list[np.ndarray]:
+def _sample(recording: Recording, picks: Any, for_gain: bool) -> list[np.ndarray]:
     """Return the pieces that the search sees, at the working rate."""
-    steady = recording.without_non_ocular().without_drift()
+    steady = recording.without_non_ocular()
+    # Slow noise makes the patterns unsteady, but the gain's filters must know what they meet.
+    if recording.layout.drifts or not for_gain:
+        steady = steady.without_drift()
     spans = steady.sample_spans(working_factor(recording.sfreq), _SAMPLE_SECONDS)
     return [np.hstack([x for x, _ in working_blocks(steady, span, picks)]) for span in spans]
 
@@ -129,17 +132,18 @@ def find_eyes(
     strict: bool = True,
     picks: Any = slice(None),
     out_of: float = 0.0,
+    for_gain: bool = False,
 ) -> EyeActivity:
     """Fit on a sample of some channels, and judge each source by the whole recording.
 
     If that is a :func:`sample_of` a longer one, ``out_of`` gives the seconds of that, and no
-    events are listed.
+    events are listed. ``for_gain`` says that no fixed filter will replace the slow bands.
     """
     layout, factor = recording.layout, working_factor(recording.sfreq)
     references = layout.weights(layout.require_references().signals)[:, picks]
     names, types = (np.array(each)[picks].tolist() for each in (layout.channels, layout.types))
     head = locate(recording.inst.info, names, types)
-    pca = principal_components(_sample(recording, picks))
+    pca = principal_components(_sample(recording, picks, for_gain))
     eyes, brain = fit_eyes(pca, head, references, most, strict)
     signals, outputs = map(list, zip(*run_model(recording, eyes, picks)))
     evidence = weigh(outputs, eyes, evidence_needed(head) if strict else None, out_of)

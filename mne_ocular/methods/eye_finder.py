@@ -31,14 +31,16 @@ class EyeFinder(SelectingCleaner):
     eog: Any = None
     picks: Any = None
 
-    def _find(self, recording: Recording, purpose: str, needs_whole: bool = True) -> EyeActivity:
+    def _find(
+        self, recording: Recording, purpose: str, needs_whole: bool = True, for_gain: bool = False
+    ) -> EyeActivity:
         """Find the eyes. Unless it ``needs_whole``, a sample is enough if they show in it."""
         recording.require_length(purpose, LEAST_SECONDS)
         settings, activity = (self.max_patterns, self.strict), None
         if not needs_whole and (sample := sample_of(recording)) is not recording:
             activity = find_eyes(sample, *settings, out_of=recording.n_times / recording.sfreq)
         if activity is None or activity.eyes is None:
-            activity = find_eyes(recording, *settings)
+            activity = find_eyes(recording, *settings, for_gain=for_gain)
             if self.strict and self.max_patterns >= EyeFinder.max_patterns:
                 recording.found.append(activity)
         for doubt in activity.doubts:

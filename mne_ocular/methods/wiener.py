@@ -114,7 +114,8 @@ class OcularWiener(EyeFinder):
     sparing: bool = False
 
     def _fit(self, recording: Recording) -> Iterable[Stage] | None:
-        activity, count = self._find(recording, "the default method"), recording.layout.n_targets
+        is_alone, count = self._uses_gain_alone(recording), recording.layout.n_targets
+        activity = self._find(recording, "the default method", for_gain=is_alone)
         self.events_: mne.Annotations = to_annotations(activity.events, recording)
         self._eyes = eyes = activity.eyes
         self._slow: SlowFilters | None = None
@@ -125,7 +126,7 @@ class OcularWiener(EyeFinder):
             self._show_patterns(np.zeros((count, 0)))
             self.removed_ = np.zeros(count)
             return None
-        self._slow = fit_slow_filters(recording, activity, self._uses_gain_alone(recording))
+        self._slow = fit_slow_filters(recording, activity, is_alone)
         signals = with_slow_bands(
             recording, eyes.patterns, self._slow, activity.signals, activity.presence
         )

@@ -54,8 +54,8 @@ def test_gaps_may_overlap_and_belong_to_one_epoch():
     ["blink", "Comment/Blink", "BAD_blink", "bad_x", "saccade", "EOG", "EDGE boundary"],
 )
 def test_marks_of_the_eyes_and_of_bad_data_are_no_task(label):
-    cues = [(t, 0, "cue") for t in range(2, 28, 3)]
-    assert list(conditions(recording(*cues, *((t + 1.5, 0, label) for t, *_ in cues)))) == ["cue"]
+    marks = [(t, 0, "cue" if t < 15 else label) for t in range(2, 28, 2)]
+    assert list(conditions(recording(*marks))) == ["cue"]
 
 
 @pytest.mark.parametrize("label", ["prosaccade", "attentional_blink", "saccade/left", "geography"])

@@ -193,9 +193,11 @@ class Search:
         gram = np.sum(instrument @ eyes.mT, axis=0)
         np.fill_diagonal(gram, np.einsum("bkt,bkt->k", instrument, y) + _TINY)
         learnt = np.linalg.solve(gram, np.sum(projected(instrument, self.x.mT), axis=0)).T
-        # The first source is learnt alone. Beside a burst of something else, it would take that in.
-        first = min(1, len(gram) - 1)
-        self.patterns[:, first:] = learnt[:, first:]
+        if len(gram) > 1:
+            # The first pattern takes in nothing of the later ones, which may be bursts of noise.
+            shares = np.linalg.lstsq(np.c_[self.patterns[:, 0], learnt[:, 1:]], learnt[:, 0])[0]
+            learnt[:, 0] -= learnt[:, 1:] @ shares[1:]
+        self.patterns = learnt
         prominence = self._prominence()[SLOW].max(axis=0)
         for k, (pattern, _) in self._anchors.items():
             # Events that are mere peaks of the EEG would give it the EEG's pattern.

@@ -120,7 +120,7 @@ class TracingMethod(Method):
         if reason is not None:
             logger.info(f"{reason} To regress on channels as they are, name them with eog=.")
         recording.require_length("finding the eyes' traces", LEAST_SECONDS)
-        activity = find_eyes(recording)
+        activity = find_eyes(recording, for_gain=True)
         for doubt in activity.doubts:
             warn(doubt.replace("use strict=False", "use the default method with strict=False"))
         self._tracing = Tracing(activity.eyes, reason is not None)
