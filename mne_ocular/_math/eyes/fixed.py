@@ -82,6 +82,8 @@ def expected_eyes(eyes: EyeModel, power: np.ndarray, head: Head) -> Expected:
     # Without positions, only its events show that a source is the eyes'.
     main = ramp(eyes.odds, c.TOPOGRAPHY_ODDS) if head.located.any() else eyes.weights.copy()
     main[np.argsort(-eyes.odds, kind="stable")[2:]] = 0
+    # If the first source is idle, the blinks have another topography than the mean head's.
+    main[0] *= eyes.weights[0]
     return Expected(eyes.patterns, power * np.outer(sizes, sizes), main)
 
 
