@@ -13,7 +13,7 @@ from typing import Any, NoReturn
 from . import __version__
 from ._text.messages import one_line, record_warnings, showing_progress
 
-_COMPARED = ["wiener", "spatial", "ica-rls", "reg-ica", "rls", "aar", "wica"]
+_COMPARED = ["wiener", "sparing", "spatial", "ica-rls", "reg-ica", "rls", "aar", "wica"]
 
 
 class _Parser(argparse.ArgumentParser):

@@ -16,7 +16,8 @@ from .methods.table import make_cleaner
 class OcularTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """Clean arrays of epochs, as the transformers of :mod:`mne.decoding` work on them.
 
-    In cross-validation it learns the eyes from the training folds only.
+    In cross-validation it learns the eyes from the training folds only. It never reads the
+    labels, and it cleans a trial alike, alone or in a batch.
 
     .. versionadded:: 0.2
 

@@ -184,6 +184,13 @@ def test_a_brain_response_is_not_taken_for_the_eyes(centre):
     assert (check.verdict, check.eyes_in_averages) == ("good", 0)
 
 
+def test_blinks_do_not_hide_a_glance_in_data_that_were_not_cleaned():
+    raw = (run := task()).plus(run.glances(20e-6))
+    blinking = mo.simulate_eeg(120, sfreq=128, eog=False, blink_rate=40, saccade_rate=0, rng=3)
+    raw._data += 4 * (blinking.raw.get_data() - blinking.truth.get_data())
+    assert mo.assess(raw, raw).eyes_in_averages > 5e-6
+
+
 def test_averages_ignore_offsets_and_trials_that_are_cut():
     run = task()
     offsets = np.linspace(-0.02, 0.02, 19)[:, None]

@@ -12,6 +12,7 @@ trial, and in the difference between the conditions it looks like a lateral brai
 # the right, and T0 marks the rest between them.
 import matplotlib.pyplot as plt
 import mne
+import numpy as np
 from mne.datasets import eegbci
 
 import mne_ocular as mo
@@ -40,17 +41,15 @@ figure = left_minus_right(raw).plot_joint(times=[0.4], title="Left minus right, 
 # %%
 # What each method leaves
 # -----------------------
-# The default method reads the events from the annotations, and corrects each condition's average.
-# We also run it without events, and run the fixed spatial filter.
-spatial = mo.OcularSpatial().fit(raw)
+# Below 5 Hz the default method is one fixed filter. ``"sparing"`` acts only while it sees the eyes
+# move.
 versions = {
     "not cleaned": raw,
-    "default, no events": mo.remove_ocular(raw, task_events=False),
+    "sparing": mo.remove_ocular(raw, "sparing"),
     "default": mo.remove_ocular(raw),
-    "spatial": spatial.transform(raw),
 }
 figure, axes = plt.subplots(figsize=(8, 4), layout="constrained")
-for (label, data), colour in zip(versions.items(), ("#D55E00", "#999999", "#0072B2", "#009E73")):
+for (label, data), colour in zip(versions.items(), ("#D55E00", "#999999", "#0072B2")):
     difference = left_minus_right(data).filter(None, 10)
     left, right = difference.get_data(["F7", "F8"], units="uV")
     axes.plot(difference.times, left - right, color=colour, label=label)
@@ -59,43 +58,47 @@ axes.set(xlabel="Time from the target (s)", ylabel="F7 - F8 (µV)", title="Left 
 legend = axes.legend()
 
 # %%
-# Without the events, a large part of every glance stays, and it would still pass for an effect.
-# With them, about a tenth is left. The spatial filter leaves a third here, because this person's
-# runs differ and one matrix cannot suit them all. It warns of that, so heed its warnings.
+# With ``"sparing"``, a part of every glance stays, and it would still pass for an effect. The
+# default leaves next to nothing.
 #
 # :func:`~mne_ocular.assess` measures how much of the eyes' topography is in the averages, beyond
 # their noise. A value of 0 means that nothing stands out from that noise, not that nothing is left.
 checks = {label: mo.assess(raw, data) for label, data in versions.items()}
 for label, check in checks.items():
     print(f"{label:20} {1e6 * check.eyes_in_averages:5.1f} µV")
-print(*checks["default, no events"].reasons, sep="\n")
-figure = checks["default, no events"].plot()
+print(*checks["sparing"].reasons, sep="\n")
+figure = checks["sparing"].plot()
 
 # %%
 # The bottom row of its figure shows the averages that hold most of the eyes, before and after.
 #
-# When to choose the spatial filter
-# ---------------------------------
-# The default corrects only the averages of the events that it knows. The spatial filter is one
-# matrix, so it gives the same result before and after any averaging, and it can transform a forward
-# model for :ref:`source analysis <spatial-filter>`.
-cleaned_first = left_minus_right(versions["spatial"]).data
-averaged_first = spatial.transform(left_minus_right(raw)).data
-print(f"The two orders differ by {mo.metrics.rrmse(cleaned_first, averaged_first):.6f}")
+# The labels play no part
+# -----------------------
+# The default never read the annotations. So it does the same to any contrast that you think of
+# later, and it cannot create a difference between your conditions. Here every trial gets a random
+# label.
+relabelled = raw.copy()
+names = relabelled.annotations.description
+is_trial = np.isin(names, ["left", "right"])
+names[is_trial] = np.random.default_rng(0).permutation(names[is_trial])
+print(np.array_equal(mo.remove_ocular(relabelled).get_data(), versions["default"].get_data()))
 
 # %%
-# Its price is that it acts at all times, and so changes more of the EEG between the eye events.
+# The price
+# ---------
+# A fixed filter acts at all times, so the default changes more of the EEG between the eye events.
 # Part of that change is a gaze that was held and rightly removed.
-for label in ("default", "spatial"):
+for label in ("sparing", "default"):
     print(f"{label:10} changes {checks[label].change_between_events:.0%} between the events")
 
 # %%
-# Use the default for ERPs by known events, for single trials and for spectra. Use ``"spatial"`` for
-# source analysis, and for averages that you cannot name yet. Both run on files too:
+# Use the default for averages, contrasts and decoding. Use ``"sparing"`` for clinical reading,
+# sleep and absolute power, and ``"spatial"`` for :ref:`source analysis <spatial-filter>`. All run
+# on files too:
 #
 # .. code-block:: bash
 #
 #    mne-ocular clean S003R03.edf S003R07.edf S003R11.edf -o default --report
-#    mne-ocular clean S003R03.edf S003R07.edf S003R11.edf -o spatial --report --method spatial
+#    mne-ocular clean S003R03.edf S003R07.edf S003R11.edf -o sparing --report --method sparing
 #
 # The column ``eyes_in_averages_uv`` of each ``summary.csv`` has the measure from above.

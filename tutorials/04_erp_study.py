@@ -56,8 +56,9 @@ print(f"{len(seen)} of {len(epochs)} trials were seen")
 
 # %%
 # Before the cleaning, the glance to the target is a large difference between the conditions at the
-# temples. Afterwards, about a fifth of it is left here, and the verdict cannot tell that rest from
-# brain activity. So do not interpret a lateral frontal effect where the eyes follow the condition.
+# temples. Afterwards, next to nothing of it is left here. In some people a part stays that the
+# verdict cannot tell from brain activity, so be wary of a lateral frontal effect where the eyes
+# follow the condition.
 before = mne.Epochs(raw, seen.events, event_id, -0.2, 0.8, preload=True)
 figure, axes = plt.subplots(figsize=(7, 3), layout="constrained")
 for label, data in {"before": before, "after": seen}.items():

@@ -27,8 +27,7 @@ X, y = epochs.get_data(), epochs.events[:, 2]
 
 # %%
 # Look at the difference between the temples. Before cleaning, the two classes step apart soon after
-# the cue. That is a glance, not a motor rhythm. After cleaning, the step is less than half as
-# large, but not gone: 15 trials show the pattern of a look to the side only roughly.
+# the cue. That is a glance, not a motor rhythm. After cleaning, the step no longer shows.
 figure, panels = plt.subplots(1, 2, sharey=True, figsize=(9, 3.2), layout="constrained")
 for axes, (title, data) in zip(panels, dict(Before=epochs, After=mo.remove_ocular(epochs)).items()):
     for name, side, colour in [("T1", "left", "#0072B2"), ("T2", "right", "#D55E00")]:
@@ -40,9 +39,9 @@ legend = panels[1].legend()
 
 # %%
 # :class:`~mne_ocular.OcularTransformer` cleans inside the pipeline, so that it learns from the
-# training folds only, and never from the labels. Do not decode epochs that were cleaned with their
-# events, as those above were: see :ref:`averages`. The decoder sees each channel's mean in the
-# first second after the cue.
+# training folds only. It cleans each trial by itself, as a classifier in use would get it. No
+# method reads the labels, so data that you cleaned beforehand cannot give them away either. The
+# decoder sees each channel's mean in the first second after the cue.
 after_cue = (epochs.times > 0.2) & (epochs.times < 1.2)
 level = FunctionTransformer(lambda x: x[..., after_cue].mean(axis=2, keepdims=True))
 decoder = Scaler(epochs.info), level, Vectorizer(), LogisticRegression()

@@ -86,7 +86,7 @@ def eyes_in_averages(recording: Recording, head: Head, read: Reader) -> EyesInAv
         for version in (version_of(recording, inst), read)
     )
     there = {key: eyes_in(average, fixed) for key, average in before.items()}
-    left = {key: eyes_in(average, fixed, before[key]) for key, average in after.items()}
+    left = {key: eyes_in(average, fixed, there[key]) for key, average in after.items()}
     left, there = ({key: np.abs(patterns @ x[key]) for key in x} for x in (left, there))
     # If nothing is left, the figure shows where there was most.
     worst = max(left, key=lambda key: (left[key].max(), there[key].max(), len(key)))

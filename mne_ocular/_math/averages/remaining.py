@@ -10,7 +10,7 @@ from ..head.head import Head
 
 _SMOOTHING = 3.0  # samples at the working rate; the SD of a Gaussian
 _NOISE = 4.0  # standard errors, which chance seldom reaches at any lag of any contrast
-_NOISE_IF_KNOWN = 2.7  # the same, at the few lags where the cleaning has taken some of the eyes
+_NOISE_IF_KNOWN = 2.7  # the same, at the few lags where the eyes were before the cleaning
 _LEAK = 5.0  # times the power that the filter passes of a typical brain
 _MISMATCH = 1.5  # white noise over the brain; with less, a real head's eyes are cancelled
 
@@ -34,7 +34,7 @@ def mean_head_filter(head: Head) -> tuple[FixedFilter, np.ndarray]:
     brain /= np.mean(np.diag(brain))
     loaded = brain + _MISMATCH * np.eye(len(brain))
     # Both directions of the eyes are wanted, however little of them the cap sees.
-    eyes = Expected(patterns, np.zeros((2, 2)), np.full(2, 1e6))
+    eyes = Expected(patterns, 1e6 * np.eye(2) / np.sum(patterns**2), np.zeros(2))
     fixed = fixed_filter(eyes, loaded, loaded, head.common[head.located, None])
     return replace(
         fixed, leak=leak_of(fixed.filters, fixed.residual, brain)
@@ -54,18 +54,13 @@ def average_of(mean: np.ndarray, trials: np.ndarray, baseline: np.ndarray) -> Av
     return Average(mean, np.maximum(variance, variance.mean(axis=1, keepdims=True)))
 
 
-def eyes_in(average: Average, fixed: FixedFilter, before: Average | None = None) -> np.ndarray:
+def eyes_in(average: Average, fixed: FixedFilter, before: np.ndarray | float = 0.0) -> np.ndarray:
     """Return the part (j, lags) of an average's components that only the eyes can explain.
 
-    ``before`` is the same average before the cleaning.
+    ``before`` is what this gave before the cleaning.
     """
     components = fixed.filters @ average.mean
     residual = smoothed(np.sum((fixed.residual @ average.mean) ** 2, axis=0))
-    errors: np.ndarray | float = _NOISE
-    if before is not None:
-        was = fixed.filters @ before.mean
-        is_known = (was**2 > _NOISE_IF_KNOWN**2 * before.variance) & (was * components > 0)
-        errors = np.where(is_known & (was**2 > 2 * components**2), _NOISE_IF_KNOWN, _NOISE)
-    noise = errors**2 * average.variance
+    noise = np.where(before * components > 0, _NOISE_IF_KNOWN, _NOISE) ** 2 * average.variance
     chance = np.maximum(noise, _LEAK * fixed.leak[:, None] * residual)
     return np.sign(components) * np.sqrt(np.maximum(components**2 - chance, 0))
