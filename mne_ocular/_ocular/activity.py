@@ -43,8 +43,8 @@ class EyeActivity:
 
     ``doubts`` are for the user to read. ``events`` has the blinks and saccades. They and the
     ``closures`` count the samples of their segment. ``signals`` has the sources (k, times) of each
-    segment at the working rate, and ``presence`` says from 0 to 1 whether the eyes are there at
-    those times. ``brain`` is the covariance of the EEG beside them, in each band.
+    segment at the working rate, and ``presence`` is 1 where the eyes are there and 0 where
+    they are not. ``brain`` is the covariance of the EEG beside them, in each band.
     """
 
     head: Head
@@ -116,14 +116,15 @@ def run_model(
 def weighted(
     kept: np.ndarray, out: np.ndarray, eyes: EyeModel, strict: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return all sources as the gain removes them, and the presence of the eyes.
+    """Return all sources as the gain removes them, and the weight of a fixed filter over time.
 
     ``kept`` and ``out`` are what :func:`run_model` gave for a segment.
     """
     nearby = presence(out, eyes.odds[eyes.kept]) if strict else np.ones(kept.shape[1])
     signals = np.zeros((len(eyes.weights), kept.shape[1]))
     signals[eyes.kept] = kept * eyes.weights[eyes.kept, None] * nearby
-    return signals, eyes.weights.max() * nearby
+    # A fixed filter takes more of a brain without eyes than the gain does, so it fades sooner.
+    return signals, eyes.weights.max() * nearby**2
 
 
 def find_eyes(

@@ -60,10 +60,8 @@ def presence(out: np.ndarray, topography_odds: np.ndarray) -> np.ndarray:
 def _strength(outputs: list[np.ndarray], topography_odds: np.ndarray, out_of: float) -> float:
     """Add up the odds of all the events."""
     # Free viewing may have no blinks. Its steps count in full if their topography is clear.
-    discount, moments = (
-        np.clip(c.SACCADE_DISCOUNT - topography_odds[:, None] / 2, 0, c.SACCADE_DISCOUNT),
-        [],
-    )
+    discount = np.clip(c.SACCADE_DISCOUNT - topography_odds[:, None] / 2, 0, c.SACCADE_DISCOUNT)
+    moments = []
     for out in outputs:
         odds = np.r_[-np.inf, _event_odds(out, topography_odds, discount), -np.inf]
         moments += odds[find_peaks(odds, distance=c.RATE)[0]].tolist()
@@ -108,6 +106,7 @@ def weigh(
     total = sum(energy.sum() for energy in energies)
     is_doubtful = False
     if needed is not None and strength > needed[0] - c.SUGGESTIVE:
+        # The share that is left comes from a weak proof, and from the fading between clear events.
         near = sum(np.sum(x @ presence(out, eyes.odds)) for x, out in zip(energies, outputs))
         is_doubtful = proof * near <= 0.9 * total
     return Evidence(weights, bool(is_doubtful), sure / total if total else 1)

@@ -115,11 +115,12 @@ def fixed_filter(
     sd = np.sqrt(np.diag(brain))
     seen = null_space((ignored / sd[:, None]).T).T / sd if ignored.any() else np.diag(1 / sd)
     precision = seen.T @ _inverse(seen @ brain @ seen.T) @ seen
+    # The power at which each main source is as large as the EEG that its filter passes. It is
+    # capped, since a pattern that is nearly an ignored one would need a huge filter.
     patterns = eyes.patterns
-    seen_alone = np.diag(patterns.T @ precision @ patterns)
-    # A pattern that is nearly an ignored one would need a huge filter, and gets no such help.
-    whole = np.diag(patterns.T @ _inverse(brain) @ patterns)
-    least = eyes.main / (seen_alone + 1e-3 * whole + 1e-300)
+    least = eyes.main / (
+        np.diag(patterns.T @ (precision + 1e-3 * _inverse(brain)) @ patterns) + 1e-300
+    )
     variances, axes = np.linalg.eigh(eyes.power + np.diag(least))
     root = axes * np.sqrt(np.maximum(variances, 0))
     benefits, axes = np.linalg.eigh(root.T @ patterns.T @ precision @ patterns @ root)
