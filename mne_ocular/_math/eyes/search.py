@@ -186,18 +186,15 @@ class Search:
         activity, unexplained = self._find_events(y := projected(filters, self.x))
         eyes = y * self.events
         weights = _capped(unexplained) * np.sqrt(_capped(activity / c.LARGE_EVENT)) / self.scales
+        # The blinks are learnt where no other source, such as a burst of noise, outweighs them.
+        weights[:, 0] *= _capped(activity.max(axis=0) / np.maximum(activity[0], c.EVENT))
         for k in self._anchors:
             # It is learnt where the first source, the blinks, does not outweigh it.
             weights[:, k] *= _capped(activity[0] / np.maximum(activity[k], c.EVENT))
         instrument = eyes * weights
         gram = np.sum(instrument @ eyes.mT, axis=0)
         np.fill_diagonal(gram, np.einsum("bkt,bkt->k", instrument, y) + _TINY)
-        learnt = np.linalg.solve(gram, np.sum(projected(instrument, self.x.mT), axis=0)).T
-        if len(gram) > 1:
-            # The first pattern takes in nothing of the later ones, which may be bursts of noise.
-            shares = np.linalg.lstsq(np.c_[self.patterns[:, 0], learnt[:, 1:]], learnt[:, 0])[0]
-            learnt[:, 0] -= learnt[:, 1:] @ shares[1:]
-        self.patterns = learnt
+        self.patterns = np.linalg.solve(gram, np.sum(projected(instrument, self.x.mT), axis=0)).T
         prominence = self._prominence()[SLOW].max(axis=0)
         for k, (pattern, _) in self._anchors.items():
             # Events that are mere peaks of the EEG would give it the EEG's pattern.
