@@ -250,9 +250,9 @@ def compare_methods(
     Examples
     --------
     %(example)s
-    >>> table = mo.compare_methods(raw, ["auto", "rls"], truth=truth, verbose=False)
+    >>> table = mo.compare_methods(raw, ["sparing", "rls"], truth=truth, verbose=False)
     >>> table["rrmse"].idxmin()
-    'auto'
+    'sparing'
     """
     check_instance(inst)
     labelled, rows = _labelled(methods), []
