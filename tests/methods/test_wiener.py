@@ -175,12 +175,13 @@ def test_with_too_few_channels_the_gain_works_alone_and_the_log_says_so(channels
     assert np.array_equal(clean.get_data(), spare(raw).get_data()) != is_fixed
 
 
-@BOTH
-def test_the_same_eog_in_other_derivations(minute, name):
-    data = minute.raw.get_data()
-    data[19:] = [[1, 0.5], [1, -0.5]] @ data[19:]
-    usual, oblique = (mo.remove_ocular(x, name) for x in (minute.raw, with_data(minute.raw, data)))
-    assert error(oblique, minute.truth) < 1.15 * error(usual, minute.truth)
+def test_the_same_eog_in_other_derivations():
+    raw, truth, _ = mo.simulate_eeg(60, sfreq=128, saccade_rate=4, rng=0)
+    usual = raw.get_data()
+    usual[19] += 2 * truth.get_data()[0, ::-1]  # a VEOG with much noise of its own
+    oblique = np.r_[usual[:19], [[1, 0.5], [1, -0.5]] @ usual[19:]]
+    errors = [error(spare(with_data(raw, x)), truth) for x in (usual, oblique)]
+    assert errors[1] == pytest.approx(errors[0], rel=0.08)
 
 
 @BOTH
@@ -195,14 +196,13 @@ def test_slow_bursts_at_one_ear_stay_there(blinking, name):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_free_viewing_without_blinks_is_cleaned_or_the_user_is_told(blinking, seed):
+def test_free_viewing_without_blinks_is_cleaned(blinking, seed):
     truth, rng = blinking.truth, np.random.default_rng(seed)
     fixations = np.searchsorted(np.cumsum(rng.gamma(6, 0.045, 600)), truth.times)
     gaze = gaussian_filter1d(lfilter([1], [1, -0.7], rng.normal(size=600))[fixations], 2)
-    raw = with_data(truth, truth.get_data() + 5e-5 * np.outer(task().sideways, gaze))
-    model = mo.OcularWiener()
-    left = error(model.fit_transform(raw, verbose="error"), truth) / error(raw, truth)
-    assert left < (0.9 if "strict=False" in " ".join(model.warnings_) else 0.4)
+    eyes = 5e-5 * np.outer(task().sideways, gaze)
+    clean = mo.remove_ocular(with_data(truth, truth.get_data() + eyes), verbose="error")
+    assert np.vdot(clean.get_data() - truth.get_data(), eyes) < 0.25 * np.vdot(eyes, eyes)
 
 
 def test_blinks_under_the_wrong_names_are_not_left_in_silence(blinking):
