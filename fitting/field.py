@@ -21,6 +21,9 @@ def positions_of(names):
     return locate(mne.create_info(names, 1, "eeg"), names, ["eeg"] * len(names)).positions
 
 
+POSITIONS = positions_of(CHANNELS)
+
+
 def misfit(dipole, patterns, sideways):
     """Return the errors of a dipole on some montages, each of which counts alike."""
     errors = []
