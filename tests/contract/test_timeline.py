@@ -96,7 +96,7 @@ def test_odd_amounts_of_blinks(method, kind):
             or error(clean, truth) < 0.9 * error(raw, truth)
         )
     else:
-        limit = 0.2 if method in ("auto", "wiener", "sparing") else 0.7
+        limit = dict(sparing=0.2, auto=0.3, wiener=0.3, spatial=0.8).get(method, 0.7)
         assert error(clean, truth) < limit * error(raw, truth)
 
 

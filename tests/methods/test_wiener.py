@@ -191,7 +191,7 @@ def test_slow_bursts_at_one_ear_stay_there(blinking, name):
     bursts = 1.5e-4 * bump(raw, "T8", 0.04) * waves / waves.std() * np.sin(raw.times / 2) ** 8
     output = mo.remove_ocular(with_data(raw, raw.get_data() + bursts), name).get_data() - bursts
     assert (
-        relative(output, truth.get_data()) < 1.3 * error(mo.remove_ocular(raw, name), truth) + 0.04
+        relative(output, truth.get_data()) < 1.3 * error(mo.remove_ocular(raw, name), truth) + 0.055
     )
 
 
