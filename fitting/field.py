@@ -27,21 +27,20 @@ POSITIONS = positions_of(CHANNELS)
 def misfit(dipole, patterns, sideways):
     """Return the errors of a dipole on some montages, each of which counts alike."""
     errors = []
-    for names, pattern in patterns:
-        field = dipole_fields(np.vstack([positions_of(names), EARS]), dipole[None], sideways).sum(
-            0
-        )[0]
-        errors.append((field[:-2] - field[-2:].mean() - pattern) / np.sqrt(len(names)))
+    for positions, pattern in patterns:
+        field = dipole_fields(np.vstack([positions, EARS]), dipole[None], sideways).sum(0)[0]
+        errors.append((field[:-2] - field[-2:].mean() - pattern) / np.sqrt(len(pattern)))
     return np.hstack(errors)
 
 
 def fit_field(output):
     fitted, glance = {}, pd.read_csv(TABLE)
     for name, donors in zip(BOUNDS, donor_patterns()):
-        patterns, sideways = [(CHANNELS, np.median(donors, axis=0))], name == "horizontal"
+        patterns, sideways = [(POSITIONS, np.median(donors, axis=0))], name == "horizontal"
         if sideways:
             # Nineteen electrodes leave it open between Fp1 and F7, where it is steepest.
-            patterns.append((glance["channel"].tolist(), glance["pattern"].to_numpy()))
+            dense = positions_of(glance["channel"].tolist())
+            patterns.append((dense, glance["pattern"].to_numpy()))
         start = [0.45, 0.75, -0.2, 2.7, 0.1, 0, 0.1]
         found = least_squares(misfit, start, bounds=BOUNDS[name], args=(patterns, sideways))
         fitted[name], energy = found.x.round(4), sum(np.mean(x**2) for _, x in patterns)
