@@ -255,7 +255,7 @@ def ocular_trials(
             The number of blinks that lie wholly or partly in the trial.
         ``removed``
             The RMS in volts, over the EEG channels, of the eye activity in the trial, as the
-            method ``"sparing"`` removes it. It does not include a gaze that is held for seconds.
+            trained gain estimates it. It does not include a gaze that is held for seconds.
 
         If a trial reaches into a BAD span or beyond the data, its two sizes are NaN, and only the
         events in its usable part are counted.
