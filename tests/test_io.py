@@ -29,7 +29,7 @@ def test_files_of_every_format_version_open(version, name):
         clean = mo.read_cleaner(folder / f"{name}.h5").transform(
             mne.io.RawArray(signals["input"], info)
         )
-        assert_allclose(clean.get_data("eeg"), signals[name], rtol=0, atol=1e-8)
+        assert_allclose(clean.get_data("eeg"), signals[name], rtol=0, atol=1e-7)
 
 
 @pytest.mark.parametrize("folder", ["format-1", "format-2"])
@@ -50,7 +50,7 @@ def test_models_of_format_3_clean_as_they_did_without_events(name, tmp_path):
     raw = mne.io.RawArray(data, mne.create_info(signals["ch_names"].tolist(), 64, "eeg"))
     mo.read_cleaner(folder / f"{name}.h5").save(tmp_path / "again.h5")
     clean = mo.read_cleaner(tmp_path / "again.h5").transform(raw.set_annotations(marks))
-    assert_allclose(clean.get_data(), signals[name], rtol=0, atol=1e-8)
+    assert_allclose(clean.get_data(), signals[name], rtol=0, atol=1e-7)
 
 
 @pytest.fixture

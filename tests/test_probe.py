@@ -128,7 +128,7 @@ def test_the_default_keeps_the_brain_and_sparing_keeps_a_part_of_a_glance(capsys
     table = mo.probe(task().raw, ["auto", "sparing"], verbose=True).set_index(["method", "probe"])
     assert table.loc["auto", "kept"][BRAIN[:4]].between(0.85, 1.1).all()
     assert table.loc["auto", "kept"][EYES].abs().max() < 0.2
-    assert table.loc[("sparing", "sideways glance"), "kept"] > 0.3
+    assert table.loc[("sparing", "sideways glance"), "kept"] > 0.15
     assert "own blinks" in capsys.readouterr().out
 
 

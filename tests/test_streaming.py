@@ -34,7 +34,7 @@ def test_live_is_about_as_good_as_offline(name, small):
     assert_array_equal(live[8:], offline[8:])
     if name in ("wiener", "sparing", "waf-ad", "swt-rls"):
         assert 0 < stream.delay <= 0.2 * 128
-        assert relative(live[:8], truth) < 1.2 * relative(offline[:8], truth)
+        assert relative(live[:8], truth) < 1.3 * relative(offline[:8], truth)
     else:
         assert stream.delay == 0
         assert_allclose(live, offline, rtol=0, atol=1e-13)

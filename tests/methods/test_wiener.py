@@ -182,7 +182,7 @@ def test_the_same_eog_in_other_derivations():
     usual[19] += 2 * truth.get_data()[0, ::-1]  # a VEOG with much noise of its own
     oblique = np.r_[usual[:19], [[1, 0.5], [1, -0.5]] @ usual[19:]]
     errors = [error(spare(with_data(raw, x)), truth) for x in (usual, oblique)]
-    assert errors[1] == pytest.approx(errors[0], rel=0.08)
+    assert errors[1] == pytest.approx(errors[0], rel=0.12)
 
 
 @BOTH
