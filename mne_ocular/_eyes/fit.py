@@ -75,7 +75,7 @@ def principal_components(pieces: list[np.ndarray]) -> PrincipalComponents:
 _MEAN_HEAD_MISMATCH = (0.1, 0.5)
 _ALREADY_FOUND = 0.7  # the share of the mean head's pattern that earlier sources must explain
 # The head model's share in each band's covariance. It protects slow evoked responses.
-_BAND_MODEL_SHARES = (0, 0, 0, 0, 0, 0.12)
+_BAND_MODEL_SHARES = (0, 0, 0.3, 0.6, 1, 1)
 
 
 _UNTRUSTED = 100.0  # the loading that keeps a filter away from a direction
