@@ -228,11 +228,14 @@ class Recording:
         is_eeg[layout.n_targets or len(is_eeg) :] = False
         return Runs(self.stats, self._blink_weights(), is_eeg)
 
-    @cached_property
+    @property
     def parts(self) -> list["Recording"]:
         """The recording, divided into its kinds of run."""
         numbers = self.runs.kinds[1]
-        return [self.part(numbers == number) for number in range(numbers.max() + 1)]
+        if not numbers.any():
+            return [self]  # to cache itself would keep the user's data alive
+        kinds = range(numbers.max() + 1)
+        return self.once("parts", lambda: [self.part(numbers == kind) for kind in kinds])
 
     def segment_number(self, epoch: int, sample: float) -> int:
         """Return the number of the segment in which a sample lies."""

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from copy import copy
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import mne
@@ -188,6 +189,15 @@ def as_index(indices: list[int]) -> slice | np.ndarray:
     return slice(whole.start, whole.stop) if list(whole) == indices else np.array(indices)
 
 
+def _recorded(inst: Any, indices: np.ndarray, epoch: int, start: int, stop: int) -> np.ndarray:
+    if not inst.preload:
+        return inst.get_data(indices, int(start), int(stop), verbose="error")
+    data = samples(inst)[epoch][as_index(indices.tolist()), start:stop]
+    if np.iscomplexobj(data):
+        raise TypeError("The data are complex. Remove eye artifacts before apply_hilbert.")
+    return data.astype(float, copy=False)
+
+
 class StoredData:
     """Some channels of an MNE object. A Raw need not be loaded.
 
@@ -214,7 +224,9 @@ class StoredData:
             self.interpolate(self.covariance(), np.zeros(len(names)))
 
     def _good_samples(self) -> GoodSamples:
-        return GoodSamples(self.recorded, self.spans, self.bad, self.inst.info["sfreq"])
+        # A bound method would make a cycle, which keeps the user's data alive.
+        read = partial(_recorded, self.inst, self._indices)
+        return GoodSamples(read, self.spans, self.bad, self.inst.info["sfreq"])
 
     def covariance(self, wanted: Sequence[tuple[int, int]] = ()) -> np.ndarray:
         """Return the covariance from which one channel is predicted by the others."""
@@ -249,13 +261,7 @@ class StoredData:
 
     def recorded(self, epoch: int, start: int, stop: int, picks: Any = slice(None)) -> np.ndarray:
         """Return samples as they were recorded, the bad ones too."""
-        indices = self._indices[picks].tolist()
-        if not self.inst.preload:
-            return self.inst.get_data(indices, int(start), int(stop), verbose="error")
-        data = samples(self.inst)[epoch][as_index(indices), start:stop]
-        if np.iscomplexobj(data):
-            raise TypeError("The data are complex. Remove eye artifacts before apply_hilbert.")
-        return data.astype(float, copy=False)
+        return _recorded(self.inst, self._indices[picks], epoch, start, stop)
 
     def when(self, epoch: int, sample: int) -> str:
         """Put the time of a sample into words."""

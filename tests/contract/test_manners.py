@@ -1,7 +1,9 @@
 """What every method promises on ordinary data."""
 
+import gc
 import pickle
 import re
+import weakref
 
 import mne
 import numpy as np
@@ -43,6 +45,22 @@ def test_input_and_everything_but_the_eeg_survive(method, raw):
     assert mne.utils.object_diff(clean.info, before.info) == ""
     assert (clean.annotations, clean.first_samp) == (before.annotations, before.first_samp)
     assert not np.array_equal(clean.get_data("Fp1"), before.get_data("Fp1"))
+
+
+@pytest.mark.parametrize("has_bad_span", [False, True])
+def test_the_input_is_freed_on_return(method, small, has_bad_span):
+    raw = small.raw.copy()
+    if has_bad_span:
+        raw.annotations.append(3, 2, "BAD_pop", [["C3"]])
+    alive = weakref.ref(raw)
+    gc.disable()
+    try:
+        model = mo.METHODS[method]()
+        model.fit_transform(raw)
+        del raw
+        assert alive() is None
+    finally:
+        gc.enable()
 
 
 def test_fit_then_transform_is_fit_transform_and_repeats(method, small, raw):
