@@ -235,8 +235,8 @@ eog : str | list | None
     :func:`find_references`. The gaze channels of an :ref:`eye tracker <eye-tracker>` can be
     named too.
 picks : str | list | slice | None
-    The channels to clean. If None, these are the good EEG or CSD channels. In a recording
-    without any, they are the MEG channels. ``["eeg", "eog"]`` cleans the EOG too.""",
+    The channels to clean. If None, these are the good EEG, CSD and MEG channels.
+    ``["eeg", "eog"]`` cleans the EOG too.""",
     "assisted": """
 assisted : bool
     If False, the network of the default method never runs, and the references must be EOG or be
@@ -247,10 +247,6 @@ assisted : bool
 strict : bool
     If True, eye activity counts only if the recording has some clear blinks or saccades, so
     that clean data stay untouched. Set it to False if all the eye activity is small.""",
-    "task_events": """
-task_events : numpy.ndarray, shape (n_events, 3) | False | None
-    It has no effect, and is accepted so that older scripts still run. The result is the same for
-    every way of dividing the trials into conditions.""",
     "kinds": """
 kinds : "all" | list of str | None
     The kinds of event to list, from ``"blink"``, ``"saccade"`` and ``"closure"``. If None,

@@ -56,15 +56,13 @@ def flag(name: str, value: Any) -> None:
     check_flags(**{name: value})
 
 
-def task_events(name: str, events: Any) -> None:
-    """Allow None, False and an array of events."""
-    if events is None or events is False:
-        return
+def check_events(events: Any) -> None:
+    """Refuse anything but MNE's array of events."""
     array = np.asarray(events if isinstance(events, list | np.ndarray) else 0)
     if array.ndim != 2 or array.shape[1] != 3 or array.dtype.kind not in "iu":
         raise TypeError(
-            f"{name} must be None, False, or whole numbers of shape (n_events, 3) as from "
-            f"mne.find_events or mne.events_from_annotations, got {events!r:.60}."
+            "events must be whole numbers of shape (n_events, 3), as from mne.find_events or "
+            f"mne.events_from_annotations, got {events!r:.60}."
         )
 
 

@@ -276,7 +276,7 @@ def compare_methods(
     methods : list | dict | None
         Names of :data:`METHODS`, transformers (which are fitted as copies), functions from an
         instance to its cleaned copy, or fitted ICAs with their ``exclude``. A dict gives each a
-        label. If None, all names run.
+        label. If None, every method runs once.
     truth : mne.io.Raw | mne.Epochs | mne.Evoked | array | None
         The same data without eye activity, if known. An array has all the channels of ``inst``,
         or those that are cleaned.

@@ -27,7 +27,7 @@ from .methods.table import make_cleaner
 def clean_files(
     inputs: str | os.PathLike | Sequence[str | os.PathLike],
     out_dir: str | os.PathLike,
-    method: Any = "auto",
+    method: Any = "default",
     *,
     eog: Any = None,
     picks: Any = None,

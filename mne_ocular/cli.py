@@ -13,7 +13,8 @@ from typing import Any, NoReturn
 from . import __version__
 from ._messages import one_line, record_warnings, showing_progress
 
-_COMPARED = ["wiener", "sparing", "spatial", "ica-rls", "reg-ica", "rls", "aar", "wica"]
+_COMPARED = ["default", "sparing", "spatial", "ica-rls", "reg-ica", "rls", "aar", "wica"]
+_METHOD_HELP = "default, or another such as spatial, ica-rls, reg-ica or rls"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -46,7 +47,7 @@ def _parser() -> argparse.ArgumentParser:
     add = clean.add_argument
     add("inputs", nargs="+", type=Path, metavar="INPUT", help="recordings, or folders of them")
     add("-o", "--output", required=True, type=Path, help="a folder or, for one input, a file")
-    add("--method", default="auto", help="auto (default), spatial, ica-rls, reg-ica, rls, ...")
+    add("--method", default="default", help=_METHOD_HELP)
     add("--as-published", action="store_true", help="use the paper's own settings, and no network")
     add("--eog", **eog)
     add(
@@ -94,7 +95,7 @@ def _parser() -> argparse.ArgumentParser:
 
     demo = commands.add_parser("demo", help="clean simulated data and print the error")
     demo.set_defaults(run=_demo)
-    demo.add_argument("--method", default="auto", help="the method (default: auto)")
+    demo.add_argument("--method", default="default", help=_METHOD_HELP)
     return parser
 
 
@@ -210,7 +211,7 @@ def _assess(args: argparse.Namespace) -> int:
     image = args.plot and check_output(args.plot, False, "no --plot")
     with tempfile.TemporaryDirectory() as scratch, record_warnings() as warned:
         before, after = (read_source(p, Path(scratch)).inst for p in (args.before, args.after))
-        Settings.checked(make_cleaner("auto"), "fif", args.bads, None).prepare(before)
+        Settings.checked(make_cleaner("default"), "fif", args.bads, None).prepare(before)
         assessment = assess(before, after, eog=args.eog)
         if image:
             assessment.plot(show=False).savefig(image)

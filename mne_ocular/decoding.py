@@ -53,7 +53,7 @@ class OcularTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
     def __init__(
         self,
         info: mne.Info,
-        method: Any = "auto",
+        method: Any = "default",
         *,
         eog: Any = None,
         picks: Any = None,

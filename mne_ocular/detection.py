@@ -15,7 +15,7 @@ from ._eyes.detection import LEAST_SECONDS, Detector, events_of
 from ._eyes.events import EVENT_KINDS, bounds_of, haar_events
 from ._eyes.tables import event_table, trial_table
 from ._messages import counted, level_of, listed, logger, warn
-from ._parameters import check_choice, check_flags, check_number, task_events
+from ._parameters import check_choice, check_events, check_flags, check_number
 
 
 def _opened(inst: Any, eog: Any) -> Recording:
@@ -305,9 +305,9 @@ def ocular_trials(
     for name, value in dict(tmin=tmin, tmax=tmax).items():
         check_number(name, value, -np.inf)
     if isinstance(inst, mne.io.BaseRaw):
-        if events is None or events is False:
+        if events is None:
             raise TypeError("A Raw needs events, as from mne.events_from_annotations.")
-        task_events("events", events)
+        check_events(events)
     elif events is not None:
         raise TypeError("Epochs have their own events, so events must be None.")
     with mne.use_log_level(level_of(verbose)):

@@ -115,7 +115,7 @@ def _checked_recording(inst: Any, effects: Any, eog: Any, picks: Any) -> Recordi
             "The probes need EEG channels with positions. Set a montage, or give the channels "
             "their 10-05 names."
         )
-    size = np.median(recording.layout.typical[: recording.layout.n_targets])
+    size = np.median(recording.layout.typical[recording.layout.main_targets])
     if not PLAUSIBLE_VOLTS[0] < size < PLAUSIBLE_VOLTS[1]:
         raise ValueError(
             f"The EEG spans about {size:.2g} V, so its unit is not volts, and probes of some µV "
@@ -143,7 +143,7 @@ def _measure(
 @fill
 def probe(
     raw: Any,
-    methods: Any = "auto",
+    methods: Any = "default",
     *,
     events: Any = None,
     effects: Mapping[str, Any] | None = None,

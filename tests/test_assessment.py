@@ -12,7 +12,7 @@ import mne_ocular as mo
 
 def test_removal_and_preservation_are_apart_and_failures_are_rows(minute):
     methods = {
-        "default": "auto",
+        "default": "default",
         "nothing": lambda raw: raw,
         "everything": lambda raw: raw.apply_function(lambda x: 0 * x),
         "diverges": mo.AdaptiveRegression("lms", step_size=1),
@@ -30,7 +30,7 @@ def test_removal_and_preservation_are_apart_and_failures_are_rows(minute):
 
 def test_no_events_warnings_and_progress(small, capsys):
     table = mo.compare_methods(
-        small.truth.copy().pick("eeg"), ["wiener", "rls"], eog="Fp1", verbose=True
+        small.truth.copy().pick("eeg"), ["default", "rls"], eog="Fp1", verbose=True
     )
     assert np.isnan(table["artifact_left"]).all()
     assert "stand in" in table.loc["rls", "warnings"]

@@ -41,7 +41,7 @@ def study(small, tmp_path):
 def assert_cleaned(table, small):
     for output in table["output"]:
         assert_allclose(
-            mne.io.read_raw(output).get_data(), fitted("auto", small.raw)[1], atol=1e-10
+            mne.io.read_raw(output).get_data(), fitted("default", small.raw)[1], atol=1e-10
         )
 
 
@@ -53,7 +53,7 @@ def test_a_broken_file_does_not_stop_the_others(study, small, n_jobs):
     assert "cannot be read" in table["error"][0]
     assert_cleaned(table[1:], small)
     summary = pd.read_csv(study / "out" / "summary.csv").iloc[1]
-    removed = (small.raw.get_data() - fitted("auto", small.raw)[1])[:8]
+    removed = (small.raw.get_data() - fitted("default", small.raw)[1])[:8]
     assert summary["removed_uv"] == pytest.approx(1e6 * np.sqrt(np.mean(removed**2)), abs=1e-3)
     assert (summary["references"], summary["blinks"]) == ("VEOG, HEOG", 8)
     assert mo.clean_files(study, study / "out")["status"].tolist() == [
@@ -97,7 +97,7 @@ def test_killed_in_mid_write_leaves_no_half_file_and_resumes(study, small, tmp_p
 def test_exports(study, small, tmp_path, fmt):
     table = mo.clean_files(study / "inner", tmp_path / "out", fmt=fmt)
     written = mne.io.read_raw(table["output"][0], verbose="error")
-    assert_allclose(written.get_data(), fitted("auto", small.raw)[1], atol=2e-8)
+    assert_allclose(written.get_data(), fitted("default", small.raw)[1], atol=2e-8)
 
 
 def test_gaps_annotations_and_first_sample_reach_the_file(raw, tmp_path):

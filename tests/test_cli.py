@@ -59,15 +59,15 @@ def test_the_papers_own_settings(small, output, tmp_path):
 
 
 def test_compare_adds_the_published_forms(capsys):
-    assert main("compare in_raw.fif --methods wiener rls --as-published".split()) == 0
+    assert main("compare in_raw.fif --methods default rls --as-published".split()) == 0
     rows = re.findall(r"^ *([a-z ]+?) +\d", capsys.readouterr().out, re.MULTILINE)
-    assert rows == ["wiener", "rls", "rls as published"]
+    assert rows == ["default", "rls", "rls as published"]
 
 
 @pytest.mark.parametrize(
     "arguments, message",
     [
-        ("clean in_raw.fif -o out.fif --as-published", "'auto' has no published form"),
+        ("clean in_raw.fif -o out.fif --as-published", "'default' has no published form"),
         ("clean none.edf -o out.fif", "does not exist"),
         ("clean bad.edf -o out.fif", "cannot be read"),
         ("clean in_raw.fif -o out.fif --eog VEG", "closest names are: VEOG"),
@@ -96,8 +96,8 @@ def test_a_study_with_a_broken_file(tmp_path, capsys):
 
 
 def test_compare(capsys):
-    assert main(["compare", "in_raw.fif", "--methods", "wiener", "rls"]) == 0
-    assert re.search(r"quiet_change.*\n *wiener .*\n *rls ", capsys.readouterr().out)
+    assert main(["compare", "in_raw.fif", "--methods", "default", "rls"]) == 0
+    assert re.search(r"quiet_change.*\n *default .*\n *rls ", capsys.readouterr().out)
 
 
 def test_runs_as_a_module():

@@ -13,7 +13,7 @@ import mne_ocular as mo
 from mne_ocular._data import stored
 
 
-@pytest.mark.parametrize("method", ["wiener", "spatial", "rls", "waf-ad", "reg-ica"])
+@pytest.mark.parametrize("method", ["default", "spatial", "rls", "waf-ad", "reg-ica"])
 def test_many_blocks_after_a_bad_span_without_eog(method, monkeypatch):
     raw, truth, _ = mo.simulate_eeg(50, sfreq=200, channels=8, eog=False, blink_rate=20)
     raw.annotations.append(6, 1.003, "BAD_move")
@@ -25,7 +25,7 @@ def test_many_blocks_after_a_bad_span_without_eog(method, monkeypatch):
     assert_allclose(in_blocks.get_data(), whole.get_data(), rtol=0, atol=1e-9)
 
 
-@pytest.mark.parametrize("method", ["wiener", "sparing", "rls"])
+@pytest.mark.parametrize("method", ["default", "sparing", "rls"])
 def test_an_average_of_25_trials_is_cleaned_as_a_trial_five_times_its_size(method, small):
     raw = small.raw.copy().pick("eeg")
     x = raw.get_data() - raw.get_data().mean(axis=1, keepdims=True)
@@ -36,7 +36,7 @@ def test_an_average_of_25_trials_is_cleaned_as_a_trial_five_times_its_size(metho
     assert relative(5 * average.data, trial.data) < 0.05
 
 
-@pytest.mark.parametrize("method", ["spatial", "wiener"])
+@pytest.mark.parametrize("method", ["spatial", "default"])
 def test_a_live_channel_with_an_offset_dies(method, minute):
     data = minute.raw.get_data() + np.linspace(-5e-3, 5e-3, 21)[:, None]
     model = mo.METHODS[method]().fit(with_data(minute.raw, data))
@@ -50,7 +50,7 @@ def test_a_live_channel_with_an_offset_dies(method, minute):
 @pytest.mark.parametrize("share, n_fits", [(0, 2), (0.3, 1)])
 def test_two_topographies_make_two_runs_only_if_they_do_not_alternate(share, n_fits):
     still = mo.simulate_eeg(120, sfreq=128, eog=False, blink_rate=0, saccade_rate=0).raw
-    blink = fitted("wiener", mo.simulate_eeg(30, sfreq=128).raw)[0].patterns_[:, 0]
+    blink = fitted("default", mo.simulate_eeg(30, sfreq=128).raw)[0].patterns_[:, 0]
     topographies, data = (blink, blink * np.linspace(1, -1, 19) ** 3), still.get_data()
     for k in range(40):
         which = (k >= 20) != (k % 10 < 10 * share)
@@ -62,7 +62,7 @@ def test_two_topographies_make_two_runs_only_if_they_do_not_alternate(share, n_f
 @pytest.mark.parametrize(
     "method, changed",
     [
-        ("wiener", dict(max_patterns=1, strict=False, sparing=True)),
+        ("default", dict(max_patterns=1, strict=False, sparing=True)),
         ("waf-ad", dict(algorithm="lms", warm_start=False, wavelet="db2")),
         ("reg-ica", dict(criterion="kurtosis", warm_start=False)),
         ("awica", dict(threshold=3.0, window=5.0)),
@@ -100,7 +100,7 @@ def test_a_warning_points_at_the_user_and_reaches_the_log_file(raw, tmp_path):
     assert (tmp_path / "log.txt").read_text().count("C3 is flat") == 1
 
 
-@pytest.mark.parametrize("method", ["wiener", "sparing", "rls"])
+@pytest.mark.parametrize("method", ["default", "sparing", "rls"])
 def test_joined_runs_have_the_same_events_in_every_table(method, tmp_path):
     first, second = (mo.simulate_eeg(40, sfreq=128, eog=False, rng=k) for k in (1, 2))
     gains = np.exp(np.random.default_rng(0).normal(0.5, 0.4, (19, 1)))

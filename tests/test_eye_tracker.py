@@ -67,7 +67,7 @@ def test_any_unit_and_any_gap(viewing, scale, offset, gap, names, kind):
     assert viewing.error(clean.drop_channels(names)) < 0.65 * viewing.error(viewing.plain)
 
 
-@pytest.mark.parametrize("name", ["auto", "ica-rls", "rls"])
+@pytest.mark.parametrize("name", ["default", "ica-rls", "rls"])
 def test_both_eyes_of_which_one_may_be_off(viewing, name):
     other = 1.1 * viewing.gaze + 0.05 * np.random.default_rng(1).normal(size=(2, COUNT))
     names, without = [*NAMES, "xpos_right", "ypos_right"], mo.remove_ocular(viewing.raw, name)

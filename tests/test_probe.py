@@ -125,9 +125,11 @@ def test_the_users_effect_through_the_users_ica(minute, sfreq):
 
 
 def test_the_default_keeps_the_brain_and_sparing_keeps_a_part_of_a_glance(capsys):
-    table = mo.probe(task().raw, ["auto", "sparing"], verbose=True).set_index(["method", "probe"])
-    assert table.loc["auto", "kept"][BRAIN[:4]].between(0.85, 1.1).all()
-    assert table.loc["auto", "kept"][EYES].abs().max() < 0.2
+    table = mo.probe(task().raw, ["default", "sparing"], verbose=True).set_index(
+        ["method", "probe"]
+    )
+    assert table.loc["default", "kept"][BRAIN[:4]].between(0.85, 1.1).all()
+    assert table.loc["default", "kept"][EYES].abs().max() < 0.2
     assert table.loc[("sparing", "sideways glance"), "kept"] > 0.15
     assert "own blinks" in capsys.readouterr().out
 

@@ -19,7 +19,7 @@ BLINKING = ["S003R01.edf", "S038R01.edf", "eeglab_data.set", "emotiv_raw.fif"]
 
 @pytest.mark.parametrize(
     "name, method, limit",
-    [(name, "auto", 0.35) for name in [*BLINKING, "dense_blinks_raw.fif"]]
+    [(name, "default", 0.35) for name in [*BLINKING, "dense_blinks_raw.fif"]]
     + [(name, "ica-rls", 0.5) for name in BLINKING]
     + [("eeglab_data.set", "ica-lms", 0.5), ("eeglab_data.set", "reg-ica", 0.7)],
 )

@@ -105,6 +105,17 @@ def test_a_gaze_that_follows_loudness_with_a_lag(lag, share):
     assert found.before == pytest.approx(20e-6 * peak(run), rel=0.3)
     assert found.after / found.before == pytest.approx(share, abs=0.07)
     assert ("effect of loudness" in " ".join(check.reasons)) == bool(share)
+    assert ("linear_below=5" in " ".join(check.reasons)) == bool(share)
+
+
+def test_only_the_reason_of_a_predictor_names_the_crossover():
+    run = task()
+    loudness = gaussian_filter1d(np.random.default_rng(0).normal(size=run.raw.n_times), 8)
+    eyes = run.glances(80e-6) + 25e-6 * np.outer(run.sideways, loudness / loudness.std())
+    check = mo.assess(*versions(run, eyes, 0.5), predictors=dict(loudness=loudness))
+    average, effect = (text for text in check.reasons if "pass for an effect" in text)
+    assert "average of left minus right" in average and "linear_below" not in average
+    assert "effect of loudness" in effect and "linear_below=5" in effect
 
 
 @pytest.fixture(scope="module")
@@ -139,6 +150,12 @@ def test_a_column_of_the_metadata(graded, form):
         assert found["after"] / found["before"] == pytest.approx(0.4, abs=0.08)
         assert not found["within_noise"]
     assert check.plot(show=False).axes
+
+
+def test_a_predictor_of_words_names_the_crossover_too(graded):
+    before, after = graded[2]
+    check = mo.assess(before, after, predictors=before.metadata[["side"]])
+    assert "linear_below=5" in " ".join(check.reasons)
 
 
 def test_events_give_epochs_new_codes(graded):

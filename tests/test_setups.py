@@ -1,8 +1,7 @@
-"""Corrected EOG, MEG, moved electrodes, projectors, and what MNE does with epochs."""
+"""Corrected EOG, moved electrodes, projectors, and what MNE does with epochs."""
 
 import threading
 
-import matplotlib.pyplot as plt
 import mne
 import numpy as np
 import pandas as pd
@@ -12,10 +11,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_ocular as mo
 from mne_ocular._live.events import LiveEvents
-from mne_ocular.viz.report import plot_sources
 
 
-@pytest.mark.parametrize("name", ["auto", "spatial", "rls", "reg-ica"])
+@pytest.mark.parametrize("name", ["default", "spatial", "rls", "reg-ica"])
 def test_the_eog_is_cleaned_if_it_is_picked(minute, name):
     raw, truth, _ = minute
     clean = mo.remove_ocular(raw, name, picks=["eeg", "eog"])
@@ -27,60 +25,12 @@ def test_the_eog_is_cleaned_if_it_is_picked(minute, name):
     )
 
 
-@pytest.mark.parametrize("name", ["auto", "spatial"])
+@pytest.mark.parametrize("name", ["default", "spatial"])
 def test_picking_an_unfiltered_eog_does_not_change_the_eeg(minute, name):
     raw = minute.raw.copy().filter(1, None)
     with pytest.warns(RuntimeWarning, match="EOG was not filtered"):
         clean = mo.remove_ocular(raw, name, picks=["eeg", "eog"])
     assert error(clean, mo.remove_ocular(raw, name)) < 0.02
-
-
-@pytest.fixture(scope="module")
-def meg(minute):
-    """Add a helmet of 40 magnetometers and 40 pairs of gradiometers."""
-    rng, (raw, truth, _) = np.random.default_rng(0), minute
-    types = ["grad", "grad", "mag"] * 40
-    info = mne.create_info([f"MEG {k:04d}" for k in range(120)], 200, types)
-    places = rng.normal(size=(40, 3))
-    places[:, 2] = np.abs(places[:, 2])
-    for k, channel in enumerate(info["chs"]):
-        channel["loc"][:] = np.r_[
-            0.11 * places[k // 3] / np.linalg.norm(places[k // 3]), *np.eye(3)
-        ]
-    units = np.array([[1e-8 if kind == "mag" else 3e-7] for kind in types])
-    brain = units * rng.normal(size=(120, 19)) @ truth.get_data("eeg")[:, ::-1]
-    eyes = units * rng.normal(size=(120, 2)) @ (raw.get_data("eog") - truth.get_data("eog"))
-    return [
-        x.copy().add_channels([mne.io.RawArray(y, info.copy())], force_update_info=True)
-        for x, y in ((raw, brain + eyes), (truth, brain))
-    ]
-
-
-def test_meg_beside_eeg_is_not_left_in_silence(meg):
-    with pytest.warns(RuntimeWarning, match=r"MEG keeps.*picks=\['meg', 'eeg'\]"):
-        clean = (model := mo.OcularWiener()).fit_transform(meg[0])
-    assert "The MEG was left as it was." in model.describe()
-    assert "judged: EEG, but not MEG" in repr(mo.assess(meg[0], clean))
-    assert "judged: EEG and MEG" in repr(mo.assess(meg[0], clean, picks=["meg", "eeg"]))
-    mo.remove_ocular(meg[0], picks="eeg")  # which is asked for, and gets no warning
-
-
-@pytest.mark.parametrize("kinds, maps", [(["mag"], 1), (["grad"], 1), (["mag", "grad", "eeg"], 2)])
-def test_meg_is_cleaned_and_gets_maps(meg, kinds, maps):
-    raw, truth = (x.copy().pick([*kinds, "eog"]) for x in meg)
-    clean = (model := mo.OcularWiener(picks=kinds)).fit_transform(raw)
-    for kind in kinds:
-        before, after = (relative(x.get_data(kind), truth.get_data(kind)) for x in (raw, clean))
-        assert after < 0.4 * before
-    sources, overview = plot_sources(model, raw), model.plot(raw, show=False)
-    assert sum(bool(axes.images) for axes in sources.axes) == maps * len(model.selected_)
-    assert any(axes.images for axes in overview.axes)
-    plt.close("all")
-
-
-def test_meg_without_eog_is_refused(meg):
-    with pytest.raises(ValueError, match="in MEG alone"):
-        mo.remove_ocular(meg[0].copy().pick("meg"))
 
 
 @pytest.mark.filterwarnings("ignore:Oz is flat")  # beside the EEG, if it is taken for that

@@ -32,7 +32,7 @@ def test_live_is_about_as_good_as_offline(name, small):
     (model, offline), truth = fitted(name, small.raw), small.truth.get_data("eeg")
     live = aligned(stream := model.stream(), small.raw.get_data())
     assert_array_equal(live[8:], offline[8:])
-    if name in ("wiener", "sparing", "waf-ad", "swt-rls"):
+    if name in ("default", "sparing", "waf-ad", "swt-rls"):
         assert 0 < stream.delay <= 0.2 * 128
         assert relative(live[:8], truth) < 1.3 * relative(offline[:8], truth)
     else:
@@ -85,7 +85,7 @@ def test_a_calibration_without_eye_activity_is_not_silent(small):
 
 
 def test_delayed_samples_keep_their_timestamps(small):
-    stream, data = fitted("wiener", small.raw)[0].stream(), small.raw.get_data().T
+    stream, data = fitted("default", small.raw)[0].stream(), small.raw.get_data().T
     stamps = 100 + small.raw.times + np.random.default_rng(0).uniform(0, 1e-3, len(data))
     parts = [stream.callback(data[k : k + 7], stamps[k : k + 7]) for k in range(0, 700, 7)]
     output, times = (np.concatenate(each) for each in zip(*parts))
@@ -115,25 +115,36 @@ def test_the_default_is_within_100_ms_and_spreads_its_work(monkeypatch, sfreq):
 
 @pytest.mark.parametrize("lookahead", [0, 0.5, 30])
 def test_the_default_takes_any_lookahead(small, lookahead):
-    (model, offline), truth = fitted("wiener", small.raw), small.truth.get_data("eeg")
+    (model, offline), truth = fitted("default", small.raw), small.truth.get_data("eeg")
     live = aligned(model.stream(lookahead=lookahead), small.raw.get_data())
     assert relative(live[:8], truth) < (1.1 if lookahead else 1.5) * relative(offline[:8], truth)
 
 
 @pytest.mark.parametrize("sfreq", [128, 500])
-def test_the_default_removes_live_what_is_too_small_for_the_gain(sfreq):
+@pytest.mark.parametrize("below, hertz, stays", [(0.8, 0.4, 0.15), (5, 1.5, 0.3)])
+def test_the_default_removes_live_what_is_too_small_for_the_gain(sfreq, below, hertz, stays):
     raw = mo.simulate_eeg(60, sfreq=sfreq, eog=False, saccade_rate=20).raw
     left = []
-    for model in (mo.OcularWiener(sparing=x).fit(raw) for x in (False, True)):
-        gaze = 2e-6 * np.outer(model.patterns_[:, 1], np.sin(2 * np.pi * 1.5 * raw.times))
+    for model in (mo.OcularWiener(linear_below=x).fit(raw) for x in (below, 0)):
+        gaze = 2e-6 * np.outer(model.patterns_[:, 1], np.sin(2 * np.pi * hertz * raw.times))
         plain, probed = (aligned(model.stream(), raw.get_data() + x) for x in (0, gaze))
         left.append(np.vdot(probed - plain, gaze) / np.vdot(gaze, gaze))
     assert abs(left[0]) < 0.1
-    assert left[1] > 0.3
+    assert left[1] > stays
+
+
+@pytest.mark.parametrize("strict", [True, False])
+def test_a_stream_fades_while_the_eyes_rest_and_comes_back_with_them(strict):
+    raw, truth, _ = mo.simulate_eeg(60, sfreq=128, eog=False)
+    blinking, brain = raw.get_data(), truth.get_data()
+    data = np.c_[blinking, brain[:, ::-1], brain, brain[:, ::-1], blinking]
+    minutes = np.split(aligned(mo.OcularWiener(strict=strict).fit(raw).stream(), data), 5, axis=1)
+    assert (relative(minutes[3], brain[:, ::-1]) < 0.005) == strict
+    assert relative(minutes[4], brain) < 1.15 * relative(minutes[0], brain)
 
 
 def test_the_default_remembers_the_past_as_it_was(monkeypatch, small):
-    model, windows, features = fitted("wiener", small.raw)[0], [], live_eyes.network_features
+    model, windows, features = fitted("default", small.raw)[0], [], live_eyes.network_features
     stream, data = model.stream(), small.raw.get_data(stop=1200)
     monkeypatch.setattr(
         live_eyes, "network_features", lambda eyes, x: windows.append(x.copy()) or features(eyes, x)

@@ -84,7 +84,7 @@ def test_a_raw_needs_its_events(acted):
         mo.ocular_trials(acted[0], cues([100]))
 
 
-@pytest.mark.parametrize("name", ["wiener", "spatial"])
+@pytest.mark.parametrize("name", ["default", "spatial"])
 def test_a_stream_gives_each_blink_once_and_soon(acted, name):
     (raw, blinks), found = acted, []
     stream = mo.METHODS[name]().fit(raw).stream()

@@ -122,7 +122,7 @@ print(residuals.round(1).to_string())
 probed = [
     mo.probe(
         raw,
-        {"mne-ocular": "auto", "MNE's ICA": icas[person]},
+        {"mne-ocular": "default", "MNE's ICA": icas[person]},
         events=mne.events_from_annotations(raw, event_id),
     )
     for person, raw in raws.items()

@@ -15,7 +15,7 @@ import mne_ocular as mo
 
 mne.set_log_level("warning")
 raw, truth, _ = mo.simulate_eeg()
-methods = ["wiener", "reg-ica", "ica-rls", "rls", "waf-ad", "aar", "swt-sure"]
+methods = ["default", "reg-ica", "ica-rls", "rls", "waf-ad", "aar", "swt-sure"]
 table = mo.compare_methods(raw, methods, truth=truth)
 print(table[["verdict", "artifact_left", "quiet_change", "rrmse"]].round(2))
 figure = mo.viz.plot_comparison(table)

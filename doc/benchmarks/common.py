@@ -89,7 +89,7 @@ def simulated_eyes_on_real_eeg(strength=1.0):
         yield mne.io.RawArray(brain + strength * eyes, raw.info), mne.io.RawArray(brain, raw.info)
 
 
-def ours(method="auto", **params):
+def ours(method="default", **params):
     return lambda raw: mo.remove_ocular(raw, method, **params)
 
 

@@ -15,7 +15,7 @@ CAP = 2**30  # bytes of address space, libraries included
 
 short, long = long_recording(4), long_recording(40)
 rows = []
-for name in ("wiener", "rls", "ica-rls", "waf-ad"):
+for name in ("default", "rls", "ica-rls", "waf-ad"):
     remove = ours(name)
     first, second = seconds(remove, short, repeats=2), seconds(remove, long)
     peaks = " / ".join(f"{peak_memory(remove, raw):.2f}" for raw in (short, long))

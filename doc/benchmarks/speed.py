@@ -30,13 +30,15 @@ rows = [
     row("assess", lambda raw: mo.assess(raw, clean)),
     row("MNE's EOGRegression", mne_regression),
 ]
-others = [name for name in mo.METHODS if name not in ("auto", "wiener", "sparing", "spatial")]
+others = [
+    name for name in mo.METHODS if name not in ("default", "auto", "wiener", "sparing", "spatial")
+]
 rows += [row(name, ours(name), repeats=5 if name == "rls" else 1) for name in others]
 write_table("speed", ["", "time over the filter's", "peak memory over the data"], rows)
 
 fast, rows = mo.simulate_eeg(60, sfreq=1000, channels=64).raw, []
 chunks = np.split(fast.get_data(stop=30_000), 3000, axis=1)
-for name in "wiener spatial ica-rls reg-ica rls waf-ad".split():
+for name in "default spatial ica-rls reg-ica rls waf-ad".split():
     stream = mo.METHODS[name]().fit(fast).stream()
     shares = np.array([seconds(stream.process, chunk) for chunk in chunks]) / 0.01
     rows.append([name, stream.delay, f"{shares.mean():.3f}", f"{np.percentile(shares, 99.5):.2f}"])

@@ -25,7 +25,7 @@ _LITTLE_SLOW, _LITTLE_BESIDE_SLOPES = 0.05, 0.6
 
 def lacks_slow_activity(recording: Recording) -> bool:
     """Say whether the data were high-passed so far that blinks cannot be recognised."""
-    stats = recording.stats.pick(np.arange(recording.layout.n_targets))
+    stats = recording.stats.pick(recording.layout.main_targets)
     if recording.inst.info["highpass"] > _HIGHEST_HIGHPASS or len(stats.bounds) < 8:
         return bool(recording.inst.info["highpass"] > _HIGHEST_HIGHPASS)
     changes = np.median(np.abs(np.diff(stats.means)), axis=1)
@@ -41,8 +41,7 @@ class Leftovers:
 
     def __init__(self, recording: Recording) -> None:
         self._recording, layout = recording, recording.layout
-        # Channels of another type have another unit.
-        self._picks = np.flatnonzero(np.array(layout.types[: layout.n_targets]) == layout.types[0])
+        self._picks = layout.main_targets
         names = [layout.channels[k] for k in self._picks]
         vertical = Scalp(recording.inst.info, names).vertical
         frontal = np.array([vertical.get(name, 0.0) for name in names])
@@ -141,7 +140,7 @@ class Leftovers:
         """Say where the deflections are, and why they may have been left."""
         recording, layout = self._recording, self._recording.layout
         names = [layout.channels[k] for k in self._picks]
-        head = locate(recording.inst.info, names, [layout.types[0]] * len(names))
+        head = locate(recording.inst.info, names, [layout.types[k] for k in self._picks])
         shown = group.topography - (np.median(group.topography) if len(names) > 4 else 0)
         peak, positions = int(np.abs(shown).argmax()), head.leads @ head.positions
         text = (

@@ -183,7 +183,8 @@ def _users_probe(name: str, evoked: Any, montage: _Montage) -> Probe:
     layout = montage.layout
     if not isinstance(evoked, mne.Evoked):
         raise TypeError(f"The effect {name!r} must be an mne.Evoked, got {type(evoked).__name__}.")
-    if missing := [each for each in layout.targets if each not in evoked.ch_names]:
+    eeg = [layout.channels[k] for k in layout.main_targets]
+    if missing := [each for each in eeg if each not in evoked.ch_names]:
         raise ValueError(
             f"The effect {name!r} lacks the channels {listed(missing)}. Interpolate them, or leave "
             "them out with picks=."

@@ -18,7 +18,7 @@ from .._data.spans import count_epochs, count_times, is_boundary
 from .._data.stored import StoredData
 from .._eyes.bands import working_factor
 from .._messages import counted
-from .._parameters import task_events
+from .._parameters import check_events
 
 # Marks of the eyes are no conditions, but "prosaccade" is one. BrainVision adds "Comment/".
 _NO_TASK = re.compile(r"(comment/)?(bad.*|ocular(_.*)?|blink|saccade|closure|eog)", re.IGNORECASE)
@@ -88,7 +88,7 @@ def checked_events(events: Any) -> tuple[np.ndarray, dict[int, str]]:
     """Return MNE's array of events, and the names of its codes if they came with it."""
     is_pair = isinstance(events, tuple) and len(events) == 2 and isinstance(events[1], Mapping)
     events, event_id = events if is_pair else (events, {})
-    task_events("events", 0 if events is False else events)
+    check_events(events)
     return np.asarray(events), {code: str(name) for name, code in event_id.items()}
 
 

@@ -184,8 +184,8 @@ class _Case:
 
     def faulty_references(self) -> Iterator[Reason]:
         if faulty := self.recording.faulty_references:
-            text = f"{listed(faulty)} should show the eyes, but is flat or noisy, at least at times"
-            yield f"{text}. Look at the frontal channels, and mark it bad.", None
+            text = f"{listed(faulty)} should show the eyes, but is flat, noisy or inverted"
+            yield f"{text}, at least at times. Look at the frontal channels, and mark it bad.", None
 
     def brain_taken(self) -> Iterator[Reason]:
         size, frame = self.worst_change, self.worst_frame
@@ -231,15 +231,22 @@ class _Case:
 
 
 def _false_effects(task: Task, contrasts: Contrasts, has_eyes: bool) -> Iterator[Reason]:
-    for worst in contrasts.residuals[:1]:
-        if worst.stands_out:
-            what = "effect" if worst.contrast in task.predictors else "average"
-            text = (
-                f"The {what} of {worst.contrast} holds {1e6 * abs(worst.after):.1f} +- "
-                f"{1e6 * worst.standard_error:.1f} uV with the eyes' topography, at "
-                f"{worst.channel} around {worst.time:.2f} s. That could pass for an effect."
-            )
-            yield text, None
+    """Name the worst average, and the worst effect of a predictor, that hold the eyes."""
+    worst_of: dict[str, Residual] = {}
+    for each in contrasts.residuals:
+        if each.stands_out:
+            # A predictor that holds words gives conditions such as "side=left".
+            is_effect = any(f"{each.contrast}=".startswith(f"{x}=") for x in task.predictors)
+            worst_of.setdefault("effect" if is_effect else "average", each)
+    for what, worst in worst_of.items():
+        text = (
+            f"The {what} of {worst.contrast} holds {1e6 * abs(worst.after):.1f} +- "
+            f"{1e6 * worst.standard_error:.1f} uV with the eyes' topography, at "
+            f"{worst.channel} around {worst.time:.2f} s. That could pass for an effect."
+        )
+        if what == "effect":
+            text += " For this analysis, clean with the default method and linear_below=5."
+        yield text, None
     if task.has_gap and has_eyes:
         yield " ".join(task.gaps), None
 

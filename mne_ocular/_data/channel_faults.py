@@ -23,7 +23,7 @@ from .._algorithms.dsp import (
     stretches,
 )
 from .._messages import listed, warn
-from .channels import locate
+from .channels import is_main_type, locate, modalities
 from .chunks import ChunkStats, Reader
 from .deflections import in_a_row
 from .disturbances import find_lost
@@ -54,6 +54,7 @@ _MOST_PEERS, _N_SPREAD, _N_ALIKE = 72, 32, 8  # of more peers, so many of each k
 _DETACHED_CORRELATION, _PEAKED, _LEAST_CHUNKS = 0.35, 2.0, 80
 # A loose electrode has this many times the others' slow changes and range, and shares little.
 _LOOSE_SIZE, _LOOSE_RANGE, _LOOSE_CORRELATION = 3.0, 1.5, 0.45
+_INVERTED = -0.2  # a sound electrode has a positive correlation with at least one neighbour
 _FRONTAL = 0.45  # towards the nose; further back, no method takes an electrode for the eyes
 
 
@@ -300,12 +301,12 @@ class ChannelFaults:
     dead: dict[str, list[Span]]
     kinds: dict[str, str]
     throughout: set[str]
+    inverted: list[str]  # these are only named, since they still show the brain and the eyes
 
 
 def peers_of(types: list[str], is_located: np.ndarray) -> np.ndarray:
     """Mark the channels that show how large the EEG is. Spare inputs have no position."""
-    main = next((kind for kind in types if kind != "eog"), "eog")
-    is_main = np.array(types) == main
+    is_main = is_main_type(types)
     return is_located if is_located.sum() > is_main.sum() / 2 else is_main
 
 
@@ -326,6 +327,16 @@ def _is_faint(stats: ChunkStats, head: Head) -> np.ndarray:
     return is_near.any(axis=1) & (sizes < _SMALL * smallest)
 
 
+def _is_inverted(stats: ChunkStats, head: Head) -> np.ndarray:
+    """Mark the frontal electrodes whose slow activity opposes that of all their neighbours."""
+    is_near, x = _frontal_neighbours(head), _slow_changes(stats)
+    if not is_near.any() or x.shape[1] < _LEAST_CHUNKS:
+        return np.zeros(len(x), bool)
+    x = x - np.median(x[head.common == 1], axis=0)  # the reference may lie between two neighbours
+    shared = np.max(correlate_rows(x, x), axis=1, where=is_near, initial=-1)
+    return is_near.any(axis=1) & (shared < _INVERTED)
+
+
 def _is_unsound(stats: ChunkStats, head: Head, is_peer: np.ndarray) -> np.ndarray:
     """Mark the loose frontal electrodes and the detached EOG, which show only over a long time."""
     found, picks = np.zeros(len(is_peer), bool), np.flatnonzero(head.common == 1)
@@ -340,11 +351,23 @@ def find_channel_faults(
     stored: StoredData, stats: ChunkStats, names: list[str], usual: np.ndarray | None = None
 ) -> ChannelFaults:
     """Test the named channels. ``usual`` has their sound ranges, if a fit has shown those."""
-    faults = ChannelFaults(defaultdict(list), defaultdict(list), {}, set())
+    faults = ChannelFaults(defaultdict(list), defaultdict(list), {}, set(), [])
     is_finite = np.isfinite(stats.means).all(axis=1)
     picks = np.flatnonzero(np.isin(stored.names, names) & is_finite)
-    if len(picks) < 2 or isinstance(stored.inst, mne.Evoked):
-        return faults
+    for is_own in modalities(np.array(channel_types(stored))[picks].tolist()):
+        if is_own.sum() > 1 and not isinstance(stored.inst, mne.Evoked):
+            _add_faults(faults, stored, stats, picks[is_own], usual)
+    return faults
+
+
+def _add_faults(
+    faults: ChannelFaults,
+    stored: StoredData,
+    stats: ChunkStats,
+    picks: np.ndarray,
+    usual: np.ndarray | None,
+) -> None:
+    """Compare some channels with each other."""
     own, types = stats.pick(picks), np.array(channel_types(stored))[picks]
     if (is_lost := find_lost(own)).any() and not is_lost.all():
         own = own.chunks(~is_lost)
@@ -355,7 +378,7 @@ def find_channel_faults(
     ranges = _sound_ranges(own, is_peer, is_other) if usual is None else usual[picks]
     may_be_sources = not head.located.any() and is_peer.sum() > 1
     if may_be_sources and not _share_activity(in_a_row(own.slopes[is_peer]).astype(float)):
-        return faults
+        return
     test = ChannelTest(ranges, is_peer, is_other, info["sfreq"])
     is_faulty = np.zeros(own.ranges.shape, bool)
     for fault in _find_faults(own, partial(stored, picks=picks), test):
@@ -366,7 +389,7 @@ def find_channel_faults(
         is_faulty[fault.channel, fault.start : fault.stop] = True
     faults.throughout.update(np.array(names)[is_faulty.mean(axis=1) > _THROUGHOUT].tolist())
     if usual is not None:
-        return faults
+        return
     for k in np.flatnonzero(_is_faint(own, head) & ~is_faulty.any(axis=1)):
         faults.kinds[names[k]] = DEAD
         faults.throughout.add(names[k])
@@ -375,7 +398,8 @@ def find_channel_faults(
         rest = own.chunks(~is_faulty[k])
         if len(rest.bounds) <= _LEAST_CHUNKS or _is_unsound(rest, head, is_peer)[k]:
             faults.throughout.add(names[k])
-    return faults
+    opposed = (names[k] for k in np.flatnonzero(_is_inverted(own, head)))
+    faults.inverted.extend(n for n in opposed if n not in {*faults.kinds, *faults.throughout})
 
 
 def warn_of_unusable(faults: ChannelFaults, names: list[str]) -> None:

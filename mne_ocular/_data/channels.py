@@ -105,13 +105,25 @@ MEG_KINDS = ("mag", "grad")
 CLEANABLE = (*SCALP_KINDS, *MEG_KINDS, "ecog", "seeg", "dbs")
 
 
+def is_main_type(types: list[str]) -> np.ndarray:
+    """Mark the channels of one type, and so of one unit: the EEG, or else the first but EOG."""
+    main = min(types, key=lambda kind: (kind not in SCALP_KINDS, kind == "eog"), default="")
+    return np.array(types, str) == main
+
+
+def modalities(types: list[str]) -> list[np.ndarray]:
+    """Mark the EEG with its EOG, and then the MEG. Without both, mark all channels at once."""
+    is_meg = np.isin(types, MEG_KINDS)
+    has_both = is_meg.any() and np.isin(types, SCALP_KINDS).any()
+    return [~is_meg, is_meg] if has_both else [np.ones(len(types), bool)]
+
+
 def pick_targets(info: mne.Info, picks: Any) -> list[str]:
     """Return the channels to clean. Picks by name or number are taken as they are."""
     kinds, names, cleanable = classify(info), info["ch_names"], set(CLEANABLE)
     if picks is None:
         types = info.get_channel_types()
-        has_scalp = not set(kinds.values()).isdisjoint(SCALP_KINDS)
-        wanted = SCALP_KINDS if has_scalp else ("eeg", *MEG_KINDS)
+        wanted = *SCALP_KINDS, *MEG_KINDS
         picked = [n for n, kind in zip(names, types) if kind in wanted and n not in info["bads"]]
     else:
         picked = list(dict.fromkeys(names[index] for index in pick_indices(info, picks)))

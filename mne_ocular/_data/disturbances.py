@@ -8,7 +8,7 @@ import numpy as np
 
 from .._algorithms.dsp import stretches
 from .._messages import listed, logger, warn
-from .channels import locate
+from .channels import is_main_type, locate
 from .chunks import CHUNK_SECONDS, ChunkStats, Reader
 from .head import ENOUGH_POSITIONS
 from .spans import Span, without
@@ -132,7 +132,8 @@ def without_faults(
     stored: StoredData, stats: ChunkStats, n_targets: int
 ) -> tuple[ChunkStats, bool]:
     """Cut at steps, and leave out lost signal and glitches. Also say whether there were steps."""
-    targets = np.arange(n_targets or len(stored.names))
+    types = channel_types(stored)
+    targets = np.flatnonzero(is_main_type(types[: n_targets or None]))
     lost = find_lost(stats.pick(targets))
     typical = stats.chunks(~lost).typical() * np.isin(range(len(stored.names)), targets)
     if steps := [(epoch, at, at) for epoch, at in find_steps(stats, stored, typical)]:
@@ -142,7 +143,7 @@ def without_faults(
     if lost.any():
         logger.info(f"No signal from {times_of(stored, stats.chunks(lost).spans())}: left as it is")
         stats = stats.chunks(~lost)
-    glitches = find_glitches(stats, stored, channel_types(stored))
+    glitches = find_glitches(stats, stored, types)
     if glitches.any() and not glitches.all():
         times = [stored.when(*stats.bounds[start, :2]) for start, _ in stretches(glitches)]
         warn(

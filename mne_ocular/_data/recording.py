@@ -13,7 +13,7 @@ import numpy as np
 from .._algorithms.dsp import OUTPUTS_AT_ONCE, RESAMPLING_MARGIN, convolve, projected, standardise
 from .._algorithms.stages import Chain, Stage, decimating, mixing
 from .._messages import listed, warn
-from .channels import References, Scalp, Signal, classify, locate, no_references
+from .channels import References, Scalp, Signal, classify, is_main_type, locate, no_references
 from .chunks import CHUNK_SECONDS, LEAST_TREND_CHUNKS, ChunkStats
 from .deflections import eye_moments, in_a_row, peaks_of
 from .disturbances import non_ocular_spans
@@ -44,7 +44,7 @@ class Layout:
     typical: np.ndarray
     largest: np.ndarray
     drifts: bool
-    average_reference: bool
+    average_reference: bool  # of the EEG among the targets
     # How far each channel ever stayed from its mean, and the covariance by which a faulty channel
     # is predicted. Models of formats 1 and 2 have neither.
     wander: np.ndarray | None
@@ -59,6 +59,11 @@ class Layout:
     def targets(self) -> list[str]:
         """The channels that are cleaned."""
         return self.channels[: self.n_targets]
+
+    @property
+    def main_targets(self) -> np.ndarray:
+        """The numbers of the targets that :func:`is_main_type` marks."""
+        return np.flatnonzero(is_main_type(self.types[: self.n_targets]))
 
     def weights(self, signals: list[Signal]) -> np.ndarray:
         """Return the matrix that makes the signals from the channels."""

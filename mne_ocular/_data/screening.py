@@ -55,6 +55,11 @@ def screen(
     left_out |= {name for group in colocated_channels(info, names) for name in group} - wanted
     bads = set(info["bads"]) - set(targets)
     faults = find_channel_faults(candidates, stats, list(wanted - left_out - bads))
+    if faults.inverted:
+        warn(
+            f"{listed(faults.inverted)}: opposite to all the neighbouring electrodes, so probably "
+            "inverted, and a part of the eyes may stay. Multiply it by -1, or mark it bad."
+        )
     if picks is None:
         warn_of_unusable(faults, unusable := [n for n in targets if n in faults.throughout])
         left_out.update(unusable)
@@ -84,6 +89,7 @@ def screen(
     failing = [
         n for n in (ideal.ch_names if ideal else ()) if n in {*faults.kinds, *faults.throughout}
     ]
+    failing += [name for name in faults.inverted if name not in failing]
     layout = replace(recording.layout, covariance=covariance)
     return replace(
         recording, layout=layout, faulty_references=tuple(failing), gaze=tuple(gaze), eog=eog
@@ -246,8 +252,9 @@ def _assemble(
     drifting = [True] * len(segments) if has_steps else _drifting(stats, segments, level, fitted)
     segments = [s if drifts else _with_level(s, level) for s, drifts in zip(segments, drifting)]
     # Where a channel is predicted, an average reference no longer shows.
-    x = stored.recorded(longest.epoch, longest.start, longest.start + min(count, 2048))[:n_targets]
-    x = x if np.isfinite(x).all() else probe[:n_targets, :2048]
+    scalp = [k for k in eeg if types[k] == "eeg"]
+    x = stored.recorded(longest.epoch, longest.start, longest.start + min(count, 2048))[scalp]
+    x = x if np.isfinite(x).all() else probe[scalp, :2048]
     layout = Layout(
         ch_names=list(info["ch_names"]),
         bads=list(info["bads"]),
@@ -261,8 +268,7 @@ def _assemble(
         typical=stats.typical(),
         largest=stats.ranges.max(axis=1),
         drifts=any(drifting) or is_eog_centred,
-        average_reference=n_targets > 2
-        and set(types[:n_targets]) == {"eeg"}
+        average_reference=len(scalp) > 2
         and bool(np.std(x.mean(axis=0)) < 1e-3 * np.median(x.std(axis=1))),
         wander=stats.wander(level),
         covariance=None if fitted is None else fitted.covariance,

@@ -123,9 +123,10 @@ class Estimate:
 
 
 def keep_reference(artifact: np.ndarray, layout: Layout) -> np.ndarray:
-    """Make an estimate sum to zero over channels if the data do."""
+    """Make an estimate sum to zero over the EEG channels if the data do."""
     if layout.average_reference:
-        artifact -= artifact.mean(axis=0)
+        eeg = as_index(layout.main_targets.tolist())
+        artifact[eeg] -= artifact[eeg].mean(axis=0)
     return artifact
 
 

@@ -17,7 +17,7 @@ from scipy.signal import find_peaks
 from scipy.special import expit, logsumexp
 
 from .._algorithms.stages import Chain, local, mixing
-from .._data.channels import locate
+from .._data.channels import locate, modalities
 from .._data.head import ENOUGH_POSITIONS, Head
 from .._data.recording import Recording
 from .._data.spans import Span
@@ -29,7 +29,7 @@ from .network import ESTIMATE_MARGIN, STEP, EyeModel, Ramp, estimate_eyes, estim
 
 _SUGGESTIVE = 2.0  # odds this near to the evidence that is needed, on either side, get a warning
 _ONE_BLINK = 4.0  # a listed blink's own odds may be this far below what a recording needs
-_FADING = 0.15  # what an event's odds lose for each second of distance
+FADING = 0.15  # what an event's odds lose for each second of distance
 _PAUSE_SECONDS = (6.0, 14.0)  # the ramp of a segment's length, for it to show a pause of the eyes
 _SACCADE_DISCOUNT = 3.0  # pathological slow waves pass for steps more easily than for blinks
 TOPOGRAPHY_ODDS = (-4.0, -2.0)  # the ramp for a source to be the eyes by its topography
@@ -59,7 +59,7 @@ def ramp(x: np.ndarray | float, limits: Ramp) -> np.ndarray:
     return np.asarray(np.interp(x, limits, (0, 1)))
 
 
-def _event_odds(
+def event_odds(
     out: np.ndarray, topography_odds: np.ndarray, discount: np.ndarray | float = _SACCADE_DISCOUNT
 ) -> np.ndarray:
     """Return the odds at each moment that a source is the eyes', is active, and is in an event."""
@@ -77,11 +77,16 @@ def presence(out: np.ndarray, topography_odds: np.ndarray, needed: Ramp) -> np.n
     """
     if out.shape[-1] / RATE <= _PAUSE_SECONDS[0]:
         return np.ones(out.shape[-1])
-    odds, fading = _event_odds(out, topography_odds), np.arange(out.shape[-1]) / RATE * _FADING
+    return presence_from(event_odds(out, topography_odds), needed, out.shape[-1] / RATE)
+
+
+def presence_from(odds: np.ndarray, needed: Ramp, seconds: float) -> np.ndarray:
+    """Return the :func:`presence` from some :func:`event_odds` in a piece of so many seconds."""
+    fading = np.arange(len(odds)) / RATE * FADING
     earlier = np.maximum.accumulate(odds + fading) - fading
     later = np.maximum.accumulate((odds - fading)[::-1])[::-1] + fading
     absent = 1 - ramp(np.maximum(earlier, later), needed)
-    return 1 - absent * ramp(len(odds) / RATE, _PAUSE_SECONDS)
+    return 1 - absent * ramp(seconds, _PAUSE_SECONDS)
 
 
 def total_odds(
@@ -92,7 +97,7 @@ def total_odds(
     discount = np.clip(_SACCADE_DISCOUNT - topography_odds[:, None] / 2, 0, _SACCADE_DISCOUNT)
     moments = []
     for out in outputs:
-        odds = np.r_[-np.inf, _event_odds(out, topography_odds, discount), -np.inf]
+        odds = np.r_[-np.inf, event_odds(out, topography_odds, discount), -np.inf]
         moments += odds[find_peaks(odds, distance=RATE)[0]].tolist()
     minutes = sum(out.shape[-1] for out in outputs) / RATE / 60
     minutes = max(minutes, out_of / 60)
@@ -163,16 +168,11 @@ _UNSURE = (
 
 @dataclass(frozen=True)
 class Detector:
-    """How to look for the eyes.
-
-    With ``references_only`` it sees no other channel. ``for_gain`` says that no fixed filter will
-    replace the slow bands.
-    """
+    """How to look for the eyes. With ``references_only`` it sees no other channel."""
 
     max_patterns: int = 3
     strict: bool = True
     references_only: bool = False
-    for_gain: bool = False
 
 
 DEFAULT_DETECTOR = Detector()
@@ -216,12 +216,9 @@ def working_blocks(
     )
 
 
-def _sample(recording: Recording, picks: Any, for_gain: bool) -> list[np.ndarray]:
+def _sample(recording: Recording, picks: Any) -> list[np.ndarray]:
     """Return the pieces that the search sees, at the working rate."""
-    steady = recording.without_non_ocular()
-    # Slow noise makes the patterns unsteady, but the gain's filters must know what they meet.
-    if recording.layout.drifts or not for_gain:
-        steady = steady.without_drift()
+    steady = recording.without_non_ocular().without_drift()  # drift makes the patterns unsteady
     spans = steady.sample_spans(working_factor(recording.sfreq), _SAMPLE_SECONDS)
     return [working_signal(steady, span, picks) for span in spans]
 
@@ -281,11 +278,15 @@ def run_model(
 def _weighted(
     kept: np.ndarray, out: np.ndarray, model: EyeModel, strict: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return one segment's sources as the gain removes them, and the weight of a fixed filter."""
+    """Return one segment's :func:`faded` sources."""
     odds, needed = model.odds[model.kept], model.limits.evidence_nearby
-    nearby = presence(out, odds, needed) if strict else np.ones(kept.shape[1])
+    return faded(kept, model, presence(out, odds, needed) if strict else np.ones(kept.shape[1]))
+
+
+def faded(kept: np.ndarray, model: EyeModel, nearby: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the sources as the gain removes them, and the weight of a fixed filter."""
     signals = np.zeros((len(model.weights), kept.shape[1]))
-    signals[model.kept] = kept * model.weights[model.kept, None] * nearby
+    signals[model.kept] = kept * model.shares[model.kept, None] * nearby
     # A fixed filter takes more of a brain without eyes than the gain does, so it fades sooner.
     return signals, model.weights.max() * nearby**2
 
@@ -316,7 +317,7 @@ def fit_sources(recording: Recording, detector: Detector, out_of: float = 0.0) -
     picks = np.flatnonzero(references.any(axis=0)) if detector.references_only else slice(None)
     names, types = (np.array(each)[picks].tolist() for each in (layout.channels, layout.types))
     head = locate(recording.inst.info, names, types)
-    pca = principal_components(_sample(recording, picks, detector.for_gain))
+    pca = principal_components(_sample(recording, picks), modalities(types))
     model, brain = fit_eyes(pca, head, references[:, picks], detector.max_patterns, strict)
     signals, outputs = map(list, zip(*run_model(recording, model, picks)))
     needed = evidence_needed(head, model) if strict else None
@@ -354,7 +355,7 @@ def listed_events(
     to, and a list of them all would then come and go with the crop.
     """
     least = -np.inf if needed is None else needed[0] - _ONE_BLINK
-    are_clear = [_event_odds(out, model.odds[model.kept]) >= least for out in outputs]
+    are_clear = [event_odds(out, model.odds[model.kept]) >= least for out in outputs]
     return read_events(recording, picks, model, outputs, are_clear, known)
 
 

@@ -10,14 +10,15 @@ Below the limit of the drift there is a second fixed filter, for a gaze that is 
 """
 
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
+from scipy.fft import dct, idct
 from scipy.linalg import null_space, orth
-from scipy.ndimage import convolve1d, gaussian_filter1d, uniform_filter1d
-from scipy.signal import firwin
+from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
 from .._algorithms.dsp import interpolate, reflect, resampled
+from .._data.channels import MEG_KINDS
 from .._data.chunks import CHUNK_SECONDS, LEAST_TREND_CHUNKS, trend_of
 from .._data.head import ENOUGH_POSITIONS, LEAST_POSITIONS, Head
 from .._data.recording import Recording
@@ -114,6 +115,15 @@ def modelled_brain(measured: np.ndarray, head: Head, share: float) -> np.ndarray
     return brain + _PATTERN_ERROR * np.diag(brain)[head.located].sum() * np.diag(head.located)
 
 
+def unread_meg(types: list[str], head: Head) -> np.ndarray:
+    """Return a pattern (channels, n) for each MEG channel, if a fixed filter can do with the EEG.
+
+    The mean head has no MEG. A filter that read it would miss a glance too small to be learnt.
+    """
+    is_unread = np.isin(types, MEG_KINDS) & (head.located.sum() >= ENOUGH_POSITIONS)
+    return np.eye(len(types))[:, is_unread]
+
+
 def leak_of(filters: np.ndarray, residual: np.ndarray, brain: np.ndarray) -> np.ndarray:
     """Return the power that each filter passes of a brain, over the power of its residual."""
     return np.sum(filters @ brain * filters, axis=1) / (np.vdot(residual @ brain, residual) or 1)
@@ -158,8 +168,8 @@ def fixed_filter(
     return FixedFilter(filters, sources, residual, leak_of(filters, residual, brain))
 
 
-CROSSOVER = 5.0  # Hz; at 3 Hz, a quarter of a gaze that follows speech would stay
-CROSSOVER_REACH = 20  # samples at the working rate; a longer filter would spread pulses further
+_CROSSOVER_ORDER = 6  # a lower one takes more delta, and a higher one rings for longer
+_SLOW_BRAIN_BELOW = 5.0  # Hz; a narrower band has too few samples for a covariance
 # The electrodes at which the head model has half of the brain's covariance. A larger share protects
 # evoked responses, and a smaller one is more accurate in single samples. A dense cap resolves the
 # model well, and gives the data's own covariance more entries to estimate.
@@ -170,42 +180,37 @@ _HELD_GAZE = 3.0  # the eyes' power below the drift's limit, over their power in
 _LONGEST_GAZE = 10.0  # how many times that they can be at most
 
 
-def slow_filter(
-    eyes: Expected, brain: np.ndarray, head: Head, is_centred: np.ndarray
-) -> np.ndarray:
+def slow_filter(eyes: Expected, brain: np.ndarray, head: Head, ignored: np.ndarray) -> np.ndarray:
     """Return the matrix from the channels to the sources, for the slow bands.
 
-    ``brain`` is the covariance of the EEG in those bands. ``is_centred`` marks the channels that
-    have an average reference.
+    ``brain`` is the covariance of the EEG in those bands. The filter passes nothing of the
+    ``ignored`` patterns (channels, n).
     """
     measured = with_sensor_noise(brain)
     # The head model knows nothing of the reference, but a few channels cannot do without it.
-    ignored = np.c_[is_centred, head.common * (head.located.sum() >= ENOUGH_POSITIONS)]
+    ignored = np.c_[ignored, head.common * (head.located.sum() >= ENOUGH_POSITIONS)]
     share = head.located.sum() / (head.located.sum() + _HALF_MODELLED)
     modelled = modelled_brain(measured, head, share)
     fixed = fixed_filter(eyes, modelled, measured, ignored, gradual=True)
     return fixed.sources @ fixed.filters
 
 
-@cache
-def _lowpass(rate: float) -> np.ndarray:
-    return np.asarray(firwin(2 * CROSSOVER_REACH + 1, CROSSOVER, fs=rate))
+def slow_part(x: np.ndarray, below: float, rate: float) -> np.ndarray:
+    """Low-pass as a Butterworth filter does that is run both ways. Frequencies are in Hz.
+
+    The cosine transform mirrors both ends, so a short epoch has no transient of the filter.
+    """
+    freqs = np.linspace(0, rate / 2, x.shape[-1], endpoint=False)
+    return idct(dct(x) / (1 + (freqs / below) ** (2 * _CROSSOVER_ORDER)))
 
 
-def slow_part(x: np.ndarray, rate: float) -> np.ndarray:
-    """Return what signals hold below the crossover. The ``rate`` is in Hz."""
-    return np.asarray(convolve1d(x, _lowpass(rate), mode="mirror"))
-
-
-def drift_filter(
-    eyes: Expected, brain: np.ndarray, head: Head, is_centred: np.ndarray
-) -> FixedFilter:
+def drift_filter(eyes: Expected, brain: np.ndarray, head: Head, ignored: np.ndarray) -> FixedFilter:
     """Return the filter for the band in which electrodes drift. See :func:`slow_filter`."""
     # Electrodes drift each by itself, and the reference's drift is in all.
     sizes = np.diag(with_sensor_noise(brain)).copy()
     sizes[head.located] = sizes[head.located].mean() if head.located.any() else 0
     drift = with_head_model(np.diag(sizes), head, _DRIFT_MODEL_SHARE)
-    return fixed_filter(eyes, drift, drift, np.c_[is_centred, head.common])
+    return fixed_filter(eyes, drift, drift, np.c_[ignored, head.common])
 
 
 def held_gaze(fixed: FixedFilter, trend: np.ndarray, estimate: np.ndarray) -> np.ndarray:
@@ -242,7 +247,7 @@ def _slow_brain(recording: Recording, eyes: Eyes, patterns: np.ndarray) -> np.nd
         x = working_signal(steady, (k, start, stop))
         first = (start - recording.segments[k].start) // factor
         x = x - patterns @ eyes.signals[k][:, first : first + x.shape[1]]
-        pieces.append(slow_part(x, recording.sfreq / factor)[:, ::4])
+        pieces.append(slow_part(x, _SLOW_BRAIN_BELOW, recording.sfreq / factor)[:, ::4])
     sizes = recording.layout.typical[:, None]  # an EOG or MEG may have another scale
     cleaned = robust_covariance(np.hstack(pieces) / sizes) * sizes * sizes.T
     return np.asarray(eyes.brain[SLOW].sum(axis=0) + cleaned)
@@ -252,19 +257,23 @@ def fit_slow_filters(recording: Recording, eyes: Eyes, sparing: bool) -> SlowFil
     """Make the fixed filters for eyes that were found."""
     layout, head = recording.layout, eyes.head
     assert eyes.model is not None
-    is_centred = (np.arange(len(layout.channels)) < layout.n_targets) & layout.average_reference
+    is_centred = (
+        np.isin(range(len(layout.channels)), layout.main_targets) & layout.average_reference
+    )
+    ignored = np.c_[is_centred, unread_meg(layout.types, head)]
     expected = expected_eyes(eyes, head)
-    drift = drift_filter(expected, eyes.brain.sum(axis=0), head, is_centred)
+    drift = drift_filter(expected, eyes.brain.sum(axis=0), head, ignored)
     if sparing:
         return SlowFilters(None, drift)
     brain = _slow_brain(recording, eyes, eyes.model.patterns)
-    return SlowFilters(slow_filter(expected, brain, head, is_centred), drift)
+    return SlowFilters(slow_filter(expected, brain, head, ignored), drift)
 
 
 def _with_slow_bands(
     recording: Recording,
     patterns: np.ndarray,
     filters: SlowFilters,
+    linear_below: float,
     sources: list[tuple[np.ndarray, np.ndarray]],
 ) -> list[np.ndarray]:
     """Put the fixed filter into the slow bands of :func:`gain_sources`, and add a held gaze."""
@@ -274,7 +283,7 @@ def _with_slow_bands(
         if matrix is not None:
             blocks = working_blocks(recording, (k, segment.start, segment.stop))
             linear = np.hstack([matrix @ block for block, _ in blocks])
-            x = x + presence * slow_part(linear - x, recording.sfreq / factor)
+            x = x + presence * slow_part(linear - x, linear_below, recording.sfreq / factor)
         # Unless a segment drifts, it is read with its slowest band, and the matrix has seen that.
         if len(part.knots) >= LEAST_TREND_CHUNKS and (matrix is None or len(segment.knots) > 1):
             times, means = np.arange(segment.start, segment.stop, factor), part.means
@@ -293,11 +302,17 @@ def _with_slow_bands(
 
 
 def eye_signals(
-    recording: Recording, model: EyeModel, slow: SlowFilters, strict: bool, n_averaged: float = 1
+    recording: Recording,
+    model: EyeModel,
+    slow: SlowFilters,
+    linear_below: float,
+    strict: bool,
+    n_averaged: float = 1,
 ) -> list[np.ndarray]:
     """Return the default method's sources (k, times) for each segment, at the working rate."""
     sources = gain_sources(recording, model, strict, n_averaged)
-    return recording.once(slow, partial(_with_slow_bands, recording, model.patterns, slow, sources))
+    combine = partial(_with_slow_bands, recording, model.patterns, slow, linear_below, sources)
+    return recording.once(slow, combine)
 
 
 def padded(signals: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Scale the channels of a sample alike, and reduce many to their principal components."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -25,6 +25,8 @@ from .search import (
 
 _ALIKE_IN_SIZE = 4.0  # the factor within which channels are taken to have one unit and scale
 _MOST_COMPONENTS = 40  # more channels are reduced to this many principal components, for speed
+_MEG_COMPONENTS = 20  # beside those of the EEG
+_NULL = 1e-10  # of the largest variance; a direction with less was projected out of the data
 
 
 _ENOUGH_SAMPLES = 4096  # to estimate a channel's size
@@ -52,14 +54,27 @@ def _scales(x: np.ndarray) -> np.ndarray:
     return sd / np.clip(sd / np.median(sd), 1 / _ALIKE_IN_SIZE, _ALIKE_IN_SIZE)
 
 
-def principal_components(pieces: list[np.ndarray]) -> PrincipalComponents:
-    """Prepare pieces (channels, times) at the working rate for the search."""
+def _leading_axes(x: np.ndarray, is_used: np.ndarray, most: int) -> np.ndarray:
+    """Return the axes (n, channels) along which the marked channels vary most."""
+    variances, axes = np.linalg.eigh(robust_covariance(x[is_used]))
+    leading = axes[:, variances >= _NULL * variances[-1]][:, -most:]
+    return leading.T @ np.eye(len(x))[is_used]
+
+
+def principal_components(
+    pieces: list[np.ndarray], modalities: Sequence[np.ndarray] = ()
+) -> PrincipalComponents:
+    """Prepare pieces (channels, times) at the working rate for the search.
+
+    EEG and MEG get components of their own, or the MEG would crowd out the mean head's patterns.
+    """
     sample = np.hstack(pieces)
     scales = _scales(sample)
     sample = sample[:, ::STRIDE] / scales[:, None]
-    axes = np.eye(len(sample))
-    if len(sample) > _MOST_COMPONENTS:
-        axes = np.linalg.eigh(robust_covariance(sample))[1][:, -_MOST_COMPONENTS:].T
+    axes, groups = np.eye(len(sample)), modalities or [np.ones(len(sample), bool)]
+    if len(sample) > _MOST_COMPONENTS or len(groups) > 1:
+        limits = zip(groups, (_MOST_COMPONENTS, _MEG_COMPONENTS))
+        axes = np.vstack([_leading_axes(sample, is_used, most) for is_used, most in limits])
     joined, own = join_mirrored([axes / scales @ piece for piece in pieces])
     joined = in_single_precision(joined)
     level = log_level(joined)[own[::STRIDE]]

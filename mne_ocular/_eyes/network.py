@@ -6,7 +6,7 @@ PyTorch. Within the layers, signals are (sources, times, channels), in single pr
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from pathlib import Path
 
 import numpy as np
@@ -201,6 +201,16 @@ class EyeModel:
     def kept(self) -> np.ndarray:
         """Which sources are the eyes. The others only tell the network what else is going on."""
         return self.weights > 0
+
+    @cached_property
+    def shares(self) -> np.ndarray:
+        """The weights, divided among any sources whose filters pass each other's patterns.
+
+        Blinks that never pause can be learnt twice, and must not be subtracted twice.
+        """
+        passed = self.filters[SLOW] @ self.basis @ self.patterns
+        overlaps = np.mean(passed * passed.mT, axis=0) @ self.weights
+        return self.weights / np.maximum(overlaps, 1)
 
 
 def _arcsinh(x: np.ndarray) -> np.ndarray:

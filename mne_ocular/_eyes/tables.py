@@ -121,10 +121,10 @@ class _Timeline:
 
     @staticmethod
     def _traces(recording: Recording, eyes: Eyes, k: int, count: int) -> np.ndarray:
-        """Return one segment's sideways trace, and the artifact's mean power over the targets."""
+        """Return one segment's sideways trace, and the artifact's mean power over the EEG."""
         if eyes.model is None or eyes.gaze is None:
             return np.zeros((2, count))
-        x, patterns = eyes.signals[k], eyes.model.patterns[: recording.layout.n_targets]
+        x, patterns = eyes.signals[k], eyes.model.patterns[recording.layout.main_targets]
         sideways = gaussian_filter1d(eyes.gaze.weights[1] @ x[eyes.model.kept], _GAZE_SMOOTHING)
         power = np.sum(patterns.T @ patterns @ x * x, axis=0) / (len(patterns) or np.nan)
         return np.array([sideways, power])

@@ -15,7 +15,7 @@ from .._data.spans import Block, Segment
 from .._docs import cite
 from .._messages import listed, logger
 from .bands import working_factor
-from .detection import LEAST_SECONDS, Detector, detect, gain_sources, warn_of_doubts
+from .detection import LEAST_SECONDS, detect, gain_sources, warn_of_doubts
 from .filters import at_full_rate, padded
 from .live import LiveStage, live_estimate
 from .network import EyeModel
@@ -137,8 +137,8 @@ class EyeTraces:
         if live.stage is None or self.model is None:
             return live
         scales = self._scales(layout)
-        placed = replace(self.model, patterns=np.pad(scales, ((len(layout.channels), 0), (0, 0))))
-        traces = live_estimate(placed, layout.sfreq, lookahead)
+        placed = np.pad(scales, ((len(layout.channels), 0), (0, 0)))
+        traces = live_estimate(self.model, placed, layout.sfreq, lookahead)
         assert traces.stage is not None
         channels = each(lambda x: np.pad(x, ((0, len(scales)), (0, 0))))
         stage = Chain(Sum([channels, traces.stage]), live.stage)
@@ -182,5 +182,5 @@ def choose_traces(recording: Recording, warm_start: bool, cleans_references: boo
     elif not (cleans_references and are_targets and is_known):
         return EyeTraces()
     recording.require_length("finding the eyes' traces", LEAST_SECONDS)
-    eyes = warn_of_doubts(detect(recording, Detector(for_gain=True)))
+    eyes = warn_of_doubts(detect(recording))
     return EyeTraces(eyes.model, reason is not None)

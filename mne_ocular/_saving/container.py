@@ -21,7 +21,7 @@ import numpy as np
 from .. import __version__
 from .._files import staged
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 LARGEST = 2**30  # bytes of a file, and of its arrays together
 _TITLE = "mne_ocular"
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"

@@ -124,8 +124,26 @@ def _from_format_3(tree: dict[str, Any]) -> dict[str, Any]:
     return tree | dict(params=params, state=state)
 
 
+def _has_average_reference(layout: dict[str, Any]) -> bool:
+    """Say whether the means of the fitted EEG channels sum to zero."""
+    count = layout["n_targets"]
+    means = layout["level"][:count][np.equal(layout["types"][:count], "eeg")]
+    return len(means) > 2 and bool(abs(means.mean()) < 1e-4 * means.std())
+
+
+def _from_format_4(tree: dict[str, Any]) -> dict[str, Any]:
+    params = {name: value for name, value in tree["params"].items() if name != "task_events"}
+    if tree["class"] == "OcularWiener":
+        params["linear_below"] = 0.8  # its own 5 Hz took the brain's delta waves
+    layout = tree["state"]["layout"]
+    if set(layout["types"][: layout["n_targets"]]) != {"eeg"}:  # then nobody had looked for one
+        layout["average_reference"] = _has_average_reference(layout)
+    return tree | dict(params=params)
+
+
 # The steps on decoded trees, by the format that each starts from.
 MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
     2: _from_format_2,
     3: _from_format_3,
+    4: _from_format_4,
 }

@@ -140,7 +140,7 @@ def with_saved_model(settings: Settings, path: Any) -> Settings:
         return settings
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"model must be the path of a saved model, got {path!r}.")
-    if repr(settings.model) != repr(make_cleaner("auto")):
+    if repr(settings.model) != repr(make_cleaner("default")):
         raise ValueError("A saved model has its own method and settings, so give no others.")
     model, content = read_cleaner(path), Path(path).expanduser().read_bytes()
     return replace(settings, model=model, model_checksum=hashlib.sha256(content).hexdigest())

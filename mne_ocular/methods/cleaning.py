@@ -108,7 +108,9 @@ def _warn_of_what_stays(recording: Recording, picks: Any) -> None:
     """Name the eye activity that the cleaning will leave by design, if the user may not know."""
     inst = recording.inst
     if picks is None and _leaves_meg(recording):
-        warn("The MEG keeps its eye artifacts. To clean it too, use picks=['meg', 'eeg'].")
+        warn(
+            "The MEG keeps its eye artifacts, as the model or its ICA lacks it. Fit again on both."
+        )
     labels = set(inst.annotations.description) if getattr(inst, "annotations", None) else ()
     named = sorted(label for label in labels if is_bad(label) and _OF_THE_EYES.search(label))
     # An eye tracker marks its blinks for its own channels.

@@ -34,7 +34,7 @@ from .._data.recording import Layout, Recording
 from .._data.screening import screen
 from .._data.stored import check_instance
 from .._eyes.bands import working_factor
-from .._eyes.detection import Detector, can_detect, detect
+from .._eyes.detection import can_detect, detect
 from .._eyes.traces import EyeTraces
 from .._messages import listed, logger, warn
 from .._parameters import check_keywords
@@ -179,7 +179,7 @@ def eye_shares(recording: Recording, matrices: Matrices) -> LazyShares:
     def shares() -> EyeShares | None:
         if not can_detect(recording):
             return None
-        if (model := detect(recording, Detector(for_gain=True)).model) is None:
+        if (model := detect(recording).model) is None:
             return EyeShares(np.zeros(len(unmixing)), np.zeros(len(unmixing), bool))
         traces = EyeTraces(model)
         steady = traces.added_to(recording).without_non_ocular()

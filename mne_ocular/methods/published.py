@@ -11,7 +11,7 @@ from .base import Cleaner
 from .state import setting_text
 
 ONE_CHANNEL_ADVICE = (
-    "For one channel use 'wiener', 'swt-sure' or, with eog unset, 'rls' or 'waf-ad'."
+    "For one channel use 'default', 'swt-sure' or, with eog unset, 'rls' or 'waf-ad'."
 )
 OWN_CONSTANTS = "the thresholds were those of mne-ocular, since the source gives none"
 

@@ -25,7 +25,13 @@ from .._eyes.detection import (
     sample_of,
     warn_of_doubts,
 )
-from .._eyes.filters import expected_eyes, fixed_filter, modelled_brain, with_sensor_noise
+from .._eyes.filters import (
+    expected_eyes,
+    fixed_filter,
+    modelled_brain,
+    unread_meg,
+    with_sensor_noise,
+)
 from .._eyes.live import LiveStage
 from .._fixes import lead_fields
 from .._messages import counted, listed, warn
@@ -120,7 +126,6 @@ class OcularSpatial(SelectingCleaner):
     ----------
     %(max_patterns)s
     %(strict)s
-    %(task_events)s
     %(eog_picks)s
 
     Attributes
@@ -149,7 +154,6 @@ class OcularSpatial(SelectingCleaner):
 
     max_patterns: int = 3
     strict: bool = True
-    task_events: Any = None
     eog: Any = None
     picks: Any = None
 
@@ -170,7 +174,7 @@ class OcularSpatial(SelectingCleaner):
         if count < _LEAST_CHANNELS:
             raise ValueError(
                 f"A spatial filter needs at least {_LEAST_CHANNELS} channels to clean, and there "
-                f"are {count}. The default method, 'wiener', works with fewer."
+                f"are {count}. The method 'default' works with fewer."
             )
         eyes = warn_of_doubts(self._find_eyes(recording))
         has_head_model = bool(head.located.sum() >= LEAST_POSITIONS)
@@ -252,7 +256,8 @@ def _projection(
     # matrix where the data get them before. So the filter must ignore both.
     common = np.where(head.located, head.common, np.equal(layout.types[:count], "eeg"))
     eog = np.eye(count)[:, np.equal(layout.types[:count], "eog")]  # it may be cleaned, but not used
-    fixed = fixed_filter(expected, brain, measured, np.c_[common, projected, eog])
+    meg = unread_meg(layout.types[:count], head)
+    fixed = fixed_filter(expected, brain, measured, np.c_[common, projected, eog, meg])
     patterns = keep_reference(expected.patterns @ fixed.sources, layout)
     patterns /= peak_values(patterns)
     return patterns, np.linalg.solve(fixed.filters @ patterns, fixed.filters)

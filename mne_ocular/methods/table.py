@@ -48,6 +48,7 @@ _swt = partial(WaveletAdaptive, **SWT)
 _vote = partial(_guarded, "vote", {}, with_eog=True)
 
 METHODS: dict[str, Callable[..., Cleaner]] = {
+    "default": OcularWiener,
     "auto": OcularWiener,
     "wiener": OcularWiener,
     "sparing": partial(OcularWiener, sparing=True),
@@ -76,6 +77,8 @@ METHODS: dict[str, Callable[..., Cleaner]] = {
     "swt-sure": WaveletThreshold,
 }
 """Each method's name, with a callable that takes settings and makes its transformer."""
+
+SYNONYMS = ("auto", "wiener")  # of "default"
 
 
 def published_method(name: str) -> Cleaner:
@@ -110,9 +113,9 @@ def make_cleaner(method: Any, **params: Any) -> Cleaner:
 
 
 def labelled_methods(methods: Any) -> dict[str, Any]:
-    """Give a label to one method, or to each of several. None stands for all the names."""
+    """Give a label to one method, or to each of several. None stands for all the methods."""
     if methods is None:
-        methods = [name for name in METHODS if name != "auto"]
+        methods = [name for name in METHODS if name not in SYNONYMS]
     if isinstance(methods, Mapping):
         return dict(methods)
     labelled: dict[str, Any] = {}
@@ -144,7 +147,7 @@ def runner_of(method: Any, eog: Any, picks: Any) -> Callable[[Any], Any]:
 @fill
 def remove_ocular(
     inst: Any,
-    method: Any = "auto",
+    method: Any = "default",
     *,
     eog: Any = None,
     picks: Any = None,
@@ -161,9 +164,9 @@ def remove_ocular(
         The data, which are not changed and need not be loaded.
     method : str | transformer
         A name of :data:`METHODS`, or a transformer whose settings are used, such as
-        ``ICARLS.as_published()``. The default is :class:`OcularWiener`. It needs an EOG channel,
-        or a frontal EEG channel with a known name or position. Use the default for averages,
-        contrasts and decoding, and ``"sparing"`` for clinical reading, sleep and absolute power.
+        ``ICARLS.as_published()``. ``"default"`` is :class:`OcularWiener`, whose one result serves
+        averages, spectra and clinical reading. It needs an EOG channel, or a frontal EEG channel
+        with a known name or position.
     %(eog_picks)s
     %(verbose)s
     **params

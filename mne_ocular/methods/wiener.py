@@ -1,7 +1,7 @@
 """The default method.
 
 1. :func:`detect` finds this person's eye topographies, and the trained gain estimates their signal.
-2. Below 5 Hz, a fixed filter takes the place of the gain.
+2. Below the crossover, a fixed filter takes the place of the gain.
 3. The artifact is the topographies times that signal.
 """
 
@@ -20,11 +20,10 @@ from .._data.recording import Recording
 from .._data.spans import overlapping
 from .._data.subtraction import Estimate
 from .._docs import cite, fill
-from .._eyes.bands import working_factor
+from .._eyes.bands import LEAST_SFREQ, working_factor
 from .._eyes.detection import LEAST_SECONDS, Detector, covariance_of, detect, warn_of_doubts
 from .._eyes.events import to_annotations
 from .._eyes.filters import (
-    CROSSOVER,
     SlowFilters,
     at_full_rate,
     eye_signals,
@@ -34,13 +33,14 @@ from .._eyes.filters import (
 from .._eyes.live import LiveStage, live_estimate
 from .._eyes.network import EyeModel
 from .._messages import counted, logger
-from .._parameters import Rule, flag, number, task_events
+from .._parameters import Rule, flag, number
 from .base import SelectingCleaner, from_state
 from .state import SourceState, Tags, idle_stream
 
-EYE_RULES: dict[str, Rule] = dict(
-    max_patterns=number(at_most=8, whole=True), strict=flag, task_events=task_events
-)
+EYE_RULES: dict[str, Rule] = dict(max_patterns=number(at_most=8, whole=True), strict=flag)
+# A glance biases an average through what it holds below 1 Hz, where spectra have not yet begun.
+_LINEAR_BELOW = 0.8  # Hz
+_HIGHEST_CROSSOVER = LEAST_SFREQ / 2
 _NEGLIGIBLE = 1e-3  # a source with a smaller share of the removed energy is not shown
 # A fixed filter gives up a channel for the reference and two for the eyes, and must leave some
 # to the brain. An EOG shows the eyes by itself, so fewer will do beside one.
@@ -110,7 +110,8 @@ class WienerState(EyePatternState):
         """Yield the signals of all sources, times some patterns."""
         assert self.model is not None and self.slow is not None
         n_averaged, factor = self.n_averaged(recording), working_factor(self.layout.sfreq)
-        signals = eye_signals(recording, self.model, self.slow, self.settings.strict, n_averaged)
+        below, strict = self.settings.linear_below, self.settings.strict
+        signals = eye_signals(recording, self.model, self.slow, below, strict, n_averaged)
         for segment, x in zip(recording.segments, map(padded, signals)):
             for block in overlapping(0, len(segment), recording.stored.block_size, 0):
                 part = at_full_rate(x, factor, block.start, block.stop)
@@ -129,8 +130,9 @@ class WienerState(EyePatternState):
         """Run the network on the newest samples."""
         if self.model is None or self.slow is None:
             return idle_stream()
-        chosen = replace(self.model, patterns=self.selected_patterns())
-        live = live_estimate(chosen, self.layout.sfreq, lookahead, self.slow.matrix)
+        patterns, sfreq, matrix = self.selected_patterns(), self.layout.sfreq, self.slow.matrix
+        below, strict = self.settings.linear_below, self.settings.strict
+        live = live_estimate(self.model, patterns, sfreq, lookahead, strict, matrix, below)
         return replace(live, model=self.model)
 
     def with_totals(self, states: list[Any], lengths: list[int]) -> Self:
@@ -161,8 +163,8 @@ class WienerState(EyePatternState):
         if self.slow is None or self.slow.matrix is None:
             return text
         return (
-            f"{text}; below {CROSSOVER:g} Hz, one fixed spatial filter (after {cite('Berg1994')}) "
-            "took the place of the gain, and no task events were used"
+            f"{text}; below {self.settings.linear_below:g} Hz, one fixed spatial filter (after "
+            f"{cite('Berg1994')}) took the place of the gain, and no task events were used"
         )
 
 
@@ -171,9 +173,10 @@ class WienerState(EyePatternState):
 class OcularWiener(SelectingCleaner):
     """Remove the eyes with a fixed filter and a trained gain. This is the default method.
 
-    The method learns this person's eye topographies. Below 5 Hz it removes them with one fixed
-    matrix, which has the same effect on every average and every contrast. Above that, a small
-    trained network decides how much to subtract at each time. It reads no task events.
+    The method learns this person's eye topographies. Below 0.8 Hz it removes them with one fixed
+    matrix, which keeps them out of every average and every contrast. Above that, a small trained
+    network decides how much to subtract at each time, which spares spectra and a patient's slow
+    waves. It reads no task events.
 
     It needs an EOG channel, or a frontal EEG channel with a known name or position. The result is
     the same on every run and in any unit. If the method finds no eye activity, it changes nothing.
@@ -185,14 +188,17 @@ class OcularWiener(SelectingCleaner):
     ----------
     %(max_patterns)s
     %(strict)s
+    linear_below : float
+        The crossover in Hz, from 0 to 16, below which the fixed matrix acts. A higher one removes
+        more of small eye movements, and more of the brain. See :ref:`crossover`. With fewer than
+        five channels, or three if one is an EOG, it counts as 0.
+
+        .. versionadded:: 0.5
     sparing : bool
-        If True, the network decides in all bands, so the EEG changes only while the eyes move. Use
-        that for clinical reading, sleep and absolute power. It leaves a part of every small eye
-        movement in an average. With fewer than five channels, or three if one is an EOG, the method
-        always works in this way.
+        True means ``linear_below=0``. The network then decides in all bands, so the EEG changes
+        only while the eyes move, and a part of every small eye movement stays in an average.
 
         .. versionadded:: 0.4
-    %(task_events)s
     %(eog_picks)s
 
     Attributes
@@ -225,13 +231,15 @@ class OcularWiener(SelectingCleaner):
     True
     """
 
-    _rules = EYE_RULES | dict(sparing=flag)
+    _rules = EYE_RULES | dict(
+        linear_below=number(at_most=_HIGHEST_CROSSOVER, or_zero=True), sparing=flag
+    )
 
     max_patterns: int = 3
     strict: bool = True
-    task_events: Any = None
     eog: Any = None
     picks: Any = None
+    linear_below: float = _LINEAR_BELOW
     sparing: bool = False
 
     patterns_ = from_state(lambda state: state.patterns)
@@ -244,8 +252,7 @@ class OcularWiener(SelectingCleaner):
     def _fit(self, recording: Recording) -> WienerState:
         is_alone, count = self._uses_gain_alone(recording), recording.layout.n_targets
         recording.require_length("the default method", LEAST_SECONDS)
-        detector = Detector(self.max_patterns, self.strict, for_gain=is_alone)
-        eyes = warn_of_doubts(detect(recording, detector))
+        eyes = warn_of_doubts(detect(recording, Detector(self.max_patterns, self.strict)))
         events = to_annotations([e for e in eyes.events if e.kind != "closure"], recording.inst)
         state = partial(
             WienerState, settings=self, layout=recording.layout, uses_network=True, events=events
@@ -253,7 +260,7 @@ class OcularWiener(SelectingCleaner):
         if (model := eyes.model) is None:
             return state(patterns=np.zeros((count, 0)), selected=[], removed=np.zeros(count))
         slow = fit_slow_filters(recording, eyes, is_alone)
-        power = covariance_of(eye_signals(recording, model, slow, self.strict))
+        power = covariance_of(eye_signals(recording, model, slow, self.linear_below, self.strict))
         patterns = model.patterns[:count]
         order = np.argsort(-(energies := np.diag(power) * np.sum(patterns**2, axis=0)))
         # A source may hold nothing but what the fixed filter passes.
@@ -268,11 +275,18 @@ class OcularWiener(SelectingCleaner):
         )
 
     def _uses_gain_alone(self, recording: Recording) -> bool:
+        if self.sparing and self.linear_below not in (0, _LINEAR_BELOW):
+            raise ValueError(
+                f"sparing=True means linear_below=0, but that is {self.linear_below:g}. Give only "
+                "one of the two."
+            )
+        if self.sparing or self.linear_below == 0:
+            return True
         types = recording.layout.types
         least = _LEAST_CHANNELS_WITH_EOG if "eog" in types else _LEAST_CHANNELS
-        if not self.sparing and len(types) < least:
+        if len(types) < least:
             logger.info(
                 f"A fixed filter needs {least} channels, so the trained gain works alone, as with "
                 "'sparing'. A part of any small eye movement stays in averages."
             )
-        return self.sparing or len(types) < least
+        return len(types) < least

@@ -177,7 +177,7 @@ def plot_comparison(table: Any, show: bool = True) -> "Figure":
     Examples
     --------
     %(example)s
-    >>> table = mo.compare_methods(raw, ["auto", "rls"], verbose=False)
+    >>> table = mo.compare_methods(raw, ["default", "rls"], verbose=False)
     >>> figure = mo.viz.plot_comparison(table, show=False)
     """
     columns = [column for column in _COLUMN_LABELS if column in table]

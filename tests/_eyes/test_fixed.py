@@ -2,6 +2,7 @@ import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.signal import butter, sosfiltfilt
 
 from mne_ocular._data.channels import locate
 from mne_ocular._data.head import SOURCE_RADIUS, SPHERE_CENTRE, scalp_covariance
@@ -78,7 +79,9 @@ def test_a_main_source_is_removed_however_small_and_another_by_degrees():
 
 
 @pytest.mark.parametrize("rate", [50, 64, 80])
-@pytest.mark.parametrize("hertz, share", [(0, 1), (1.5, 1), (5, 0.5), (10, 0)])
-def test_the_crossover_lies_at_five_hertz_and_shifts_nothing(rate, hertz, share):
-    wave = np.cos(2 * np.pi * hertz * np.arange(4 * rate + 1) / rate)[None]
-    assert_allclose(slow_part(wave, rate), share * wave, atol=0.02)
+@pytest.mark.parametrize("below", [0.8, 2])
+def test_the_crossover_is_a_butterworth_filter_run_both_ways(rate, below):
+    x = np.random.default_rng(0).normal(size=(2, 20 * rate))
+    mirrored = np.c_[x[:, ::-1], x, x[:, ::-1]]
+    expected = sosfiltfilt(butter(6, below, fs=rate, output="sos"), mirrored)
+    assert_allclose(slow_part(x, below, rate), np.split(expected, 3, axis=1)[1], atol=0.005)

@@ -95,7 +95,7 @@ def test_a_study_of_the_first_release_is_resumed(raw, tmp_path):
     (record,) = (out / ".records").glob("*.json")
     now, stat = json.loads(record.read_text()), path.stat()
     texts = {"class": "OcularWiener", "eog": "None", "picks": "None"}
-    texts |= {k: v for k, v in now["settings"].items() if k not in "task_events bads montage"}
+    texts |= {k: v for k, v in now["settings"].items() if k not in "bads montage"}
     then = dict(source=str(path), stamp=[stat.st_size, stat.st_mtime_ns], settings=texts)
     record.write_text(json.dumps(then | dict(name="a", row=now["row"])))
     assert mo.clean_files(path, out)["status"][0] == "skipped"

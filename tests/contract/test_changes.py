@@ -16,7 +16,7 @@ import mne_ocular as mo
 from mne_ocular._messages import record_warnings
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*did not converge", STAND_INS)
-FAMILIES = ["wiener", "spatial", "ica-rls", "reg-ica", "rls", "waf-ad", "aar", "swt-sure"]
+FAMILIES = ["default", "spatial", "ica-rls", "reg-ica", "rls", "waf-ad", "aar", "swt-sure"]
 
 
 def noise(shape, width=4, seed=0):
@@ -24,7 +24,7 @@ def noise(shape, width=4, seed=0):
     return x / x.std()
 
 
-def cleaned(raw, name="auto"):
+def cleaned(raw, name="default"):
     """Return the output's samples, and all the warnings as one text."""
     with record_warnings() as warned:
         data = mo.remove_ocular(raw, name, verbose="error").get_data()
@@ -128,7 +128,7 @@ def joined(raws, is_marked=True):
 
 
 @pytest.mark.parametrize("is_marked", [True, False])
-@pytest.mark.parametrize("name", ["wiener", "ica-rls", "rls"])
+@pytest.mark.parametrize("name", ["default", "ica-rls", "rls"])
 def test_each_run_is_cleaned_as_well_as_by_itself(name, is_marked):
     output = cleaned(joined([raw for raw, _ in two_days()], is_marked), name)[0]
     for part, (raw, truth) in zip(np.hsplit(output, 2), two_days()):
@@ -193,7 +193,7 @@ def test_the_cleaning_fades_towards_a_bad_span(method, small, raw, names):
     assert np.abs(np.diff(taken[at - 2 : at + 66])).max() < 0.1 * artifact[at]
 
 
-@pytest.mark.parametrize("name", ["wiener", "spatial", "ica-rls", "reg-ica"])
+@pytest.mark.parametrize("name", ["default", "spatial", "ica-rls", "reg-ica"])
 def test_a_model_that_has_learnt_no_eyes_says_so(name, minute):
     with mne.utils.catch_logging() as log:
         model = mo.METHODS[name]().fit(minute.truth, verbose=True)
@@ -226,8 +226,21 @@ def test_names_that_do_not_fit_the_data_are_never_passed_in_silence(minute, spoi
     output, warned = cleaned(raw)
     if relative(output, truth) > 0.5:
         assert cause in warned
-        assert mo.assess(raw, with_data(raw, output)).verdict == "check"
-    assert mo.assess(raw, raw).verdict == "check"
+        assert mo.assess(raw, with_data(raw, output), verbose="error").verdict == "check"
+    assert mo.assess(raw, raw, verbose="error").verdict == "check"
+
+
+@pytest.mark.parametrize("reference", [[], "average"])
+def test_an_inverted_electrode_is_named_even_if_most_of_the_eyes_go(minute, reference):
+    raw, truth = (x.copy().apply_function(np.negative, "Fp2") for x in minute[:2])
+    raw, truth = (x.set_eeg_reference(reference) for x in (raw, truth))
+    assert "Fp2: opposite to all the neighbouring electrodes" in cleaned(raw)[1]
+    check = mo.assess(raw, truth, verbose="error")
+    assert "Fp2 should show the eyes, but is flat, noisy or inverted" in " ".join(check.reasons)
+
+
+def test_a_reference_between_two_electrodes_inverts_neither(minute):
+    assert "inverted" not in cleaned(minute.raw.copy().set_eeg_reference(["Fp1", "Fp2"]))[1]
 
 
 def test_epochs_that_are_rejected_on_loading(raw):
@@ -296,7 +309,7 @@ def test_a_live_channel_fails_and_comes_back(name, fault, minute):
     assert_as_good(output, usual, truth, np.s_[:19, 9200:])
 
 
-@pytest.mark.parametrize("name", ["wiener", "ica-rls", "rls"])
+@pytest.mark.parametrize("name", ["default", "ica-rls", "rls"])
 @pytest.mark.parametrize("kind", ["offset", "drift"])
 def test_a_live_offset_or_drift_is_followed(name, kind, minute):
     model, data, times = fitted(name, minute.raw)[0], minute.raw.get_data(), minute.raw.times

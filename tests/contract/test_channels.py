@@ -179,14 +179,14 @@ def test_picks_and_four_channels(method, small, raw):
 @pytest.mark.parametrize("eog", [[], ["VEOG"]])
 def test_one_channel(method, small, raw, eog):
     raw.pick(["Fp1", *eog])
-    able = ["auto", "wiener", "sparing", "swt-sure"]
+    able = ["default", "auto", "wiener", "sparing", "swt-sure"]
     able += [name for name in REGRESSIONS if name != "reg-ica"]
     if eog:
         able += ["ica-vote", "sobi-vote", "example"]
     if method in able:
         assert_works(mo.remove_ocular(raw, method), raw, small.events, "Fp1")
     else:
-        with pytest.raises(ValueError, match=r"at least \d.*'wiener'"):
+        with pytest.raises(ValueError, match=r"at least \d.*'default'"):
             mo.remove_ocular(raw, method)
 
 

@@ -26,16 +26,15 @@ def test_lowers_the_error(method, minute):
 
 
 def test_input_and_everything_but_the_eeg_survive(method, raw):
-    others = mne.create_info(["STI", "MEG1", "misc"], 128, ["stim", "mag", "misc"])
+    others = mne.create_info(["STI", "REF1", "misc"], 128, ["stim", "ref_meg", "misc"])
     noise = np.random.default_rng(0).standard_normal((3, raw.n_times))
     raw.add_channels([mne.io.RawArray(noise, others)], force_update_info=True)
     raw.set_meas_date(1e9).set_annotations(mne.Annotations([3], [1], ["task"])).crop(1)
     raw.info["bads"], raw.info["description"] = ["C3"], "Pilot"
     before = raw.copy()
-    with pytest.warns(RuntimeWarning, match="MEG keeps"):
-        clean = mo.remove_ocular(raw, method)
+    clean = mo.remove_ocular(raw, method)
     assert_array_equal(raw.get_data(), before.get_data())
-    kept = ["C3", "VEOG", "HEOG", "STI", "MEG1", "misc"]
+    kept = ["C3", "VEOG", "HEOG", "STI", "REF1", "misc"]
     assert_array_equal(clean.get_data(kept), before.get_data(kept))
     name = type(mo.METHODS[method]()).__name__
     assert re.fullmatch(

@@ -86,7 +86,7 @@ def test_odd_amounts_of_blinks(method, kind):
         # Regression also takes the brain signal that the EOG picks up.
         limit = 0.65 if method in [*REGRESSIONS, "example"] and method != "reg-ica" else 0.2
         assert error(clean, truth) <= (
-            0 if method in ("auto", "wiener", "sparing", "spatial") else limit
+            0 if method in ("default", "auto", "wiener", "sparing", "spatial") else limit
         )
     elif method in NEED_A_PAUSE if kind == "only" else (method, kind) == ("aar", "one"):
         assert error(clean, truth) < 1.01 * error(raw, truth)  # these are not claimed to work
@@ -96,7 +96,7 @@ def test_odd_amounts_of_blinks(method, kind):
             or error(clean, truth) < 0.9 * error(raw, truth)
         )
     else:
-        limit = dict(sparing=0.2, auto=0.3, wiener=0.3, spatial=0.8).get(method, 0.7)
+        limit = dict(sparing=0.2, default=0.3, auto=0.3, wiener=0.3, spatial=0.8).get(method, 0.7)
         assert error(clean, truth) < limit * error(raw, truth)
 
 

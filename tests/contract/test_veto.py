@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_ocular as mo
 
-SELECTING = ["wiener", "spatial", "ica-rls", "reg-ica", "wica"]
+SELECTING = ["default", "spatial", "ica-rls", "reg-ica", "wica"]
 
 
 def test_a_kept_span_stays_and_has_no_step_at_its_edge(method, small, raw):

@@ -10,10 +10,10 @@ from tasks import SFREQ, task
 
 import mne_ocular as mo
 
-BOTH = pytest.mark.parametrize("name", ["auto", "spatial"])
+BOTH = pytest.mark.parametrize("name", ["default", "spatial"])
 
 
-def passed(run, added, name="auto", **options):
+def passed(run, added, name="default", **options):
     """Return what comes out for something that is added to the input."""
     plain, probed = (mo.remove_ocular(run.plus(x), name, **options) for x in (0, added))
     return probed.get_data() - plain.get_data()
@@ -32,14 +32,15 @@ def test_a_glance_after_every_cue_leaves_the_average(name, interval, volts):
 
 def test_the_fixed_filter_is_what_removes_that_bias():
     glances = (run := task()).glances(15e-6)
-    assert share(*(run.effect(passed(run, glances, name)) for name in ("auto", "sparing"))) < 0.7
+    assert share(*(run.effect(passed(run, glances, name)) for name in ("default", "sparing"))) < 0.7
 
 
 @pytest.mark.parametrize("eog", [False, True])
-def test_the_slow_bands_are_one_matrix_whatever_the_signal_and_its_size(eog):
+@pytest.mark.parametrize("settings, width", [({}, 100), (dict(linear_below=5), 16)])
+def test_the_slow_bands_are_one_matrix_whatever_the_signal_and_its_size(eog, settings, width):
     raw = mo.simulate_eeg(60, sfreq=SFREQ, eog=eog, rng=3).raw
-    model, rng = mo.OcularWiener().fit(raw), np.random.default_rng(0)
-    waves = gaussian_filter1d(rng.normal(size=(2, len(raw.ch_names), raw.n_times)), 16)
+    model, rng = mo.OcularWiener(**settings).fit(raw), np.random.default_rng(0)
+    waves = gaussian_filter1d(rng.normal(size=(2, len(raw.ch_names), raw.n_times)), width)
     small, large = 1e-6 * waves[0] / waves.std(), 4e-6 * waves[1] / waves.std()
     plain = model.transform(raw).get_data()
     taken = [
@@ -47,20 +48,20 @@ def test_the_slow_bands_are_one_matrix_whatever_the_signal_and_its_size(eog):
         for x in (small, large)
     ]
     matrix = np.linalg.lstsq(small.T, taken[0].T)[0].T
-    assert relative(*(gaussian_filter1d(x, 8) for x in (matrix @ large, taken[1]))) < 0.03
+    assert relative(*(gaussian_filter1d(x, width / 2) for x in (matrix @ large, taken[1]))) < 0.03
     assert np.any(np.abs(matrix[:19, 19:]) > 0.05) == eog
 
 
-def test_a_gaze_that_follows_something_unmarked_goes():
+def test_a_gaze_that_follows_something_unmarked_goes_with_a_higher_crossover():
     run = task()
     loudness = mne.filter.filter_data(
         np.random.default_rng(0).normal(size=run.raw.n_times), SFREQ, 0.5, 3
     )
     gaze = 5e-6 * np.outer(run.sideways, loudness / loudness.std())
-    assert abs(np.vdot(passed(run, gaze), gaze)) < 0.08 * np.vdot(gaze, gaze)
+    assert abs(np.vdot(passed(run, gaze, linear_below=5), gaze)) < 0.08 * np.vdot(gaze, gaze)
 
 
-@pytest.mark.parametrize("name, most", [("auto", 0.7), ("spatial", 0.36)])
+@pytest.mark.parametrize("name, most", [("default", 0.7), ("spatial", 0.36)])
 def test_a_glance_that_shows_only_in_the_average(name, most):
     glances = (run := task(saccade_rate=0)).glances(15e-6)
     clean = mo.remove_ocular(run.plus(glances), name).get_data()
@@ -142,12 +143,11 @@ def test_trials_stay_apart_for_a_decoder():
 
 
 @BOTH
-def test_codes_and_given_events_change_nothing(name):
+def test_codes_change_nothing(name):
     epochs = epochs_of((run := task()).plus(run.glances(20e-6)))
     expected = mo.remove_ocular(epochs, name).get_data()
     epochs.events[:, 2] = np.random.default_rng(0).integers(5, 8, len(epochs))
-    for events in (None, False, epochs.events):
-        assert_array_equal(mo.remove_ocular(epochs, name, task_events=events).get_data(), expected)
+    assert_array_equal(mo.remove_ocular(epochs, name).get_data(), expected)
 
 
 @BOTH

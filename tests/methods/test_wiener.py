@@ -11,7 +11,7 @@ from tasks import task
 
 import mne_ocular as mo
 
-BOTH = pytest.mark.parametrize("name", ["auto", "sparing"])
+BOTH = pytest.mark.parametrize("name", ["default", "sparing"])
 
 
 def spare(raw, **options):
@@ -174,6 +174,14 @@ def test_with_too_few_channels_the_gain_works_alone_and_the_log_says_so(channels
         assert ("gain works alone" in log.getvalue()) != is_fixed
     assert ("fixed spatial filter" in model.describe()) == is_fixed
     assert np.array_equal(clean.get_data(), spare(raw).get_data()) != is_fixed
+
+
+@BOTH
+@pytest.mark.parametrize("seed", range(1, 4))
+def test_blinks_that_never_pause_are_not_subtracted_twice(name, seed):
+    options = dict(sfreq=128, channels=8, blink_rate=78, saccade_rate=0, rng=seed)
+    raw, truth, _ = mo.simulate_eeg(15, **options)
+    assert error(mo.remove_ocular(raw, name, verbose="error"), truth) < 0.3 * error(raw, truth)
 
 
 def test_the_same_eog_in_other_derivations():

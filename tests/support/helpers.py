@@ -12,7 +12,7 @@ LEFT = "ignore:.*(that may be blinks are left|But the data hold eye activity)"
 STAND_INS = "ignore:.*stand in for an EOG"
 REGRESSIONS = [name for name, make in mo.METHODS.items() if hasattr(make(), "n_taps")]
 STREAMING = [
-    "wiener",
+    "default",
     "sparing",
     "spatial",
     "ica-rls",

@@ -37,7 +37,7 @@ def test_overview_of_awkward_data(small, raw):
     assert "Nothing was removed" in shown
     epochs = mne.make_fixed_length_epochs(raw, 3)
     for inst in (epochs, epochs.average("all")):
-        assert "µV²/Hz" in texts(fitted("wiener", small.raw)[0].plot(inst, show=False))
+        assert "µV²/Hz" in texts(fitted("default", small.raw)[0].plot(inst, show=False))
 
 
 def test_scores(small):
