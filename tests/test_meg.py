@@ -11,6 +11,8 @@ from scipy.ndimage import gaussian_filter1d
 from tasks import task
 
 import mne_ocular as mo
+from mne_ocular._data.channels import modalities
+from mne_ocular._eyes.fit import principal_components
 from mne_ocular.viz.report import plot_sources
 
 
@@ -27,7 +29,9 @@ def with_meg(raw, truth, noise=0.0):
         ]
     units = np.array([[1e-8 if kind == "mag" else 3e-7] for kind in types])
     brain = units * rng.normal(size=(120, 19)) @ truth.get_data("eeg")[:, ::-1]
-    brain += noise * brain.std(axis=1, keepdims=True) * rng.normal(size=brain.shape)
+    slow = gaussian_filter1d(rng.normal(size=(80, raw.n_times)), 6)
+    room = rng.normal(size=(120, 80)) @ slow  # which the EEG does not see
+    brain += noise * brain.std(axis=1, keepdims=True) * room / room.std()
     fp1, f7, f8 = raw.get_data(["Fp1", "F7", "F8"]) - truth.get_data(["Fp1", "F7", "F8"])
     eyes = units * rng.normal(size=(120, 2)) @ [2 * fp1, 2 * (f7 - f8)]
     return [
@@ -71,8 +75,9 @@ def test_meg_that_stays_is_asked_for_or_named(meg):
     assert mo.assess(raw, clean).verdict == "check"
 
 
-def test_each_type_keeps_its_reference_its_projectors_and_its_rank(meg):
-    raw = meg[0].copy().set_eeg_reference()
+def test_each_type_keeps_its_reference_its_projectors_and_its_rank():
+    run = task(saccade_rate=0)  # so the sideways pattern is the mean head's, and not the data's
+    raw = with_meg(run.raw, run.truth)[0].set_eeg_reference()
     heart = raw.get_data(start=100, stop=102)
     projectors = mne.compute_proj_evoked(mne.EvokedArray(heart, raw.info), 1, 1, 1)
     clean = mo.remove_ocular(raw.add_proj(projectors).apply_proj())
@@ -88,12 +93,20 @@ def test_each_type_keeps_its_reference_its_projectors_and_its_rank(meg):
 def test_the_eeg_loses_as_much_of_a_glance_as_without_meg(saccade_rate):
     run = task(saccade_rate=saccade_rate)
     raw = run.plus(run.glances(15e-6))
-    both = with_meg(raw, run.truth, noise=0.3)[0]
+    both = with_meg(raw, run.truth, noise=1)[0]
     alone, beside = (
         abs(run.sideways @ run.effect(mo.remove_ocular(x).get_data("eeg") - run.truth.get_data()))
         for x in (raw, both)
     )
     assert beside < alone + 0.05 * abs(run.sideways @ run.effect(run.glances(15e-6)))
+
+
+def test_the_meg_crowds_no_topography_of_the_eeg_out_of_the_components():
+    run = task()
+    raw = with_meg(run.raw, run.truth, noise=1)[0]
+    pca = principal_components([raw.get_data()], modalities(raw.get_channel_types()))
+    pattern = np.r_[np.zeros(120), run.sideways]
+    assert_allclose(pca.to_channels @ pca.basis @ pattern, pattern, atol=1e-9)
 
 
 @pytest.mark.parametrize("name, seconds", [("Fp1", 5), ("MEG 0003", 60)])

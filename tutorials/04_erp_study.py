@@ -90,9 +90,8 @@ legend = panels[1].legend()
 # How much of the eyes is left in my contrast?
 # --------------------------------------------
 # :func:`~mne_ocular.assess` measures the eyes' topography in the contrasts that you give it, with
-# a standard error. We compare the default with ``"sparing"``, which acts only while it sees the
-# eyes move and so leaves a part of a held gaze, and with MNE's ICA. There is no EOG, so we exclude
-# the components that follow Fp1 and Fp2, and the one that best follows F7 − F8.
+# a standard error. We compare the default with MNE's ICA. There is no EOG, so we exclude the
+# components that follow Fp1 and Fp2, and the one that best follows F7 − F8.
 icas, residuals = {}, {}
 for person, raw in raws.items():
     ica = mne.preprocessing.ICA(20, method="picard", random_state=0)
@@ -100,8 +99,7 @@ for person, raw in raws.items():
     gaze = ica.score_sources(filtered, np.subtract(*filtered.get_data(["F7", "F8"])))
     ica.exclude = [*ica.find_bads_eog(filtered, ["Fp1", "Fp2"])[0], int(np.abs(gaze).argmax())]
     icas[person], events = ica, mne.events_from_annotations(raw, event_id)
-    versions = dict(default=cleaned[person], sparing=mo.remove_ocular(raw, "sparing"))
-    for name, data in (versions | dict(ICA=ica.apply(raw.copy()))).items():
+    for name, data in dict(default=cleaned[person], ICA=ica.apply(raw.copy())).items():
         check = mo.assess(raw, data, events=events)
         residuals[name, person] = check.residuals.set_index("contrast").loc["left minus right"]
 residuals = pd.DataFrame(residuals).T.sort_index().infer_objects()

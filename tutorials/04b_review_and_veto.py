@@ -3,8 +3,7 @@ How do I see what was taken, and refuse it?
 ===========================================
 
 A clinician must be able to overrule a cleaning. You can refuse a source for the whole recording, or
-all cleaning for a span. For reading traces we use ``sparing=True``, which acts only while the eyes
-move.
+all cleaning for a span.
 """
 
 # %%
@@ -18,7 +17,7 @@ mne.set_log_level("warning")
 raw = mne.io.read_raw(eegbci.load_data(32, 3, update_path=False)[0], preload=True)
 eegbci.standardize(raw)
 raw.pick("Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2".split()).filter(0.5, 40)
-model = mo.OcularWiener(sparing=True).fit(raw)
+model = mo.OcularWiener().fit(raw)
 clean = model.apply(raw)
 
 # %%

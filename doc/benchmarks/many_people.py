@@ -4,6 +4,8 @@ This needs the corpus of fitting/README.md in MNE_OCULAR_DATA/corpus. It reads o
 the training left out.
 """
 
+from itertools import cycle
+
 import mne
 import numpy as np
 from common import (
@@ -18,7 +20,7 @@ from common import (
     study,
     write_table,
 )
-from scipy import ndimage
+from scipy import ndimage, signal
 
 SFREQ, LENGTH = corpus.SFREQ, 60 * corpus.SFREQ
 CAPS = {
@@ -107,17 +109,51 @@ def pathological_with_blinks(remove):
         yield error(x[:, quiet], cleaned(remove, x + eyes * x.std() / eyes.std())[:, quiet])
 
 
+def front(x, low=None, high=None):
+    """Return a band of Fp1, Fp2, F7 and F8, against the average."""
+    return mne.filter.filter_data((x - x.mean(axis=0))[[0, 1, 2, 6]], SFREQ, low, high)
+
+
 def power_error(low, high):
-    """Measure by how many dB the power of a band at Fp1, Fp2, F7 and F8 is wrong."""
+    """Measure by how many dB the frontal power of a band is wrong."""
 
     def errors(remove):
         for truth, mixed, _ in MIXTURES:
-            pair = np.array([cleaned(remove, mixed), truth])
-            front = (pair - pair.mean(axis=1, keepdims=True))[:, [0, 1, 2, 6]]
-            power = mne.filter.filter_data(front, SFREQ, low, high).var(axis=(1, 2))
-            yield abs(10 * np.log10(power[0] / power[1]))
+            output, own = (front(x, low, high).var() for x in (cleaned(remove, mixed), truth))
+            yield abs(10 * np.log10(output / own))
 
     return errors
+
+
+def exponent_error(remove):
+    """Fit a line to each frontal log spectrum from 1 to 30 Hz, leaving out the alpha peak."""
+    for truth, mixed, _ in MIXTURES:
+        versions = [front(cleaned(remove, mixed)), front(truth)]
+        freqs, power = signal.welch(np.array(versions), SFREQ, nperseg=2 * SFREQ)
+        is_used = (freqs >= 1) & (freqs <= 30) & ~((freqs > 7) & (freqs < 14))
+        ratios = (power[0] / power[1])[:, is_used]
+        yield np.abs(np.polyfit(np.log(freqs[is_used]), np.log(ratios.T), 1)[0]).mean()
+
+
+def patients():
+    """Yield a minute of each patient's EEG, and the samples in which their own eyes rest."""
+    for entry in left_out("brain") + [each for each in left_out("wards") if each["still"]]:
+        x = filtered(entry["data"][:, : min([LENGTH, *entry.get("joins", [])])])
+        is_quiet = entry.get("quiet", np.ones(LENGTH, bool))[: x.shape[1]]
+        missing = 0, LENGTH - x.shape[1]
+        yield np.pad(x, ((0, 0), missing), "reflect"), np.pad(is_quiet, missing, "reflect")
+
+
+def delta_lost(remove):
+    """Add eyes of 150 µV to patients, and measure the loss a second or more from any of them."""
+    for (truth, is_quiet), eyes in zip(patients(), cycle(ARTIFACTS)):
+        eyes = 150 * eyes / np.abs(eyes[0]).max()
+        is_far = is_quiet & ~ndimage.maximum_filter1d(np.abs(eyes[0]) > 15, 2 * SFREQ)
+        if is_far.sum() >= 5 * SFREQ:
+            output, own = (
+                front(x, 1, 4)[:, is_far] for x in (cleaned(remove, truth + eyes), truth)
+            )
+            yield 1 - np.vdot(output, own) / np.vdot(own, own)
 
 
 CASES = {
@@ -127,6 +163,8 @@ CASES = {
 }
 CASES["frontal delta power (dB)"] = power_error(1, 4)
 CASES["frontal theta power (dB)"] = power_error(4, 8)
+CASES["1/f exponent"] = exponent_error
+CASES["patients' frontal delta lost"] = delta_lost
 CASES["pathological EEG, with blinks"] = pathological_with_blinks
 CASES["change to eye-free EEG"] = change("clean")
 CASES["change to pathological EEG"] = change("brain")
@@ -140,7 +178,7 @@ def cell(remove, case):
     except (ValueError, RuntimeError) as refusal:  # of too few channels, or of no EOG
         print(case, refusal)
         return ""
-    return f"{np.mean(errors):.2f} ({max(errors):.2f})"
+    return f"{np.mean(errors):z.2f} ({max(errors):z.2f})"
 
 
 def detection():
@@ -157,6 +195,7 @@ def detection():
 
 if __name__ == "__main__":
     print({kind: len(left_out(kind)) for kind in ("clean", "eyes", "brain", "awake", "labelled")})
+    print("patients:", len(list(delta_lost(COMPARED["no cleaning"]))))
     write_table("detection", ["labelled blinks", "precision", "recall"], [detection()])
     columns = for_each(lambda remove: [cell(remove, case) for case in CASES], MAIN.values())
     write_table("many_people", ["", *MAIN], list(zip(CASES, *columns)))

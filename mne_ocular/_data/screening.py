@@ -57,8 +57,9 @@ def screen(
     faults = find_channel_faults(candidates, stats, list(wanted - left_out - bads))
     if faults.inverted:
         warn(
-            f"{listed(faults.inverted)}: opposite to all the neighbouring electrodes, so probably "
-            "inverted, and a part of the eyes may stay. Multiply it by -1, or mark it bad."
+            f"{listed(faults.inverted)}: opposite to all the neighbouring electrodes, so a part of "
+            "the eyes may stay. It may be inverted, or have been dead when the reference was "
+            "changed. Mark it bad."
         )
     if picks is None:
         warn_of_unusable(faults, unusable := [n for n in targets if n in faults.throughout])

@@ -240,7 +240,8 @@ def test_an_inverted_electrode_is_named_even_if_most_of_the_eyes_go(minute, refe
 
 
 def test_a_reference_between_two_electrodes_inverts_neither(minute):
-    assert "inverted" not in cleaned(minute.raw.copy().set_eeg_reference(["Fp1", "Fp2"]))[1]
+    raw = minute.raw.copy().apply_function(lambda x: 1.3 * x, "Fp2")  # nearer to its eye
+    assert "inverted" not in cleaned(raw.set_eeg_reference(["Fp1", "Fp2"]))[1]
 
 
 def test_epochs_that_are_rejected_on_loading(raw):

@@ -104,10 +104,14 @@ def test_the_readmes_table_is_the_benchmarks():
     root = Path(__file__).parents[2]
     lines = (root / "README.md").read_text(encoding="utf-8").splitlines()
     header, _, *rows = ([x.strip() for x in s.split("|")[1:-1]] for s in lines if s[:1] == "|")
-    measured = pd.read_csv(root / "doc/benchmarks/results/group_study.csv", index_col=0)
-    assert len(rows) == 4
-    for method, *cells in rows:
-        assert cells == measured.loc[method, header[1:]].tolist()
+    study, corpus = (
+        pd.read_csv(root / f"doc/benchmarks/results/{name}.csv", index_col=0)
+        for name in ("group_study", "many_people")
+    )
+    measured = pd.concat([study.T, corpus])
+    assert len(rows) == 8
+    for _, measure, *cells in rows:
+        assert cells == measured.loc[measure, header[2:]].tolist()
 
 
 def test_works_where_numba_cannot_cache(tmp_path):
