@@ -60,7 +60,7 @@ class Layout:
         """The channels that are cleaned."""
         return self.channels[: self.n_targets]
 
-    @property
+    @cached_property
     def main_targets(self) -> np.ndarray:
         """The numbers of the targets that :func:`is_main_type` marks."""
         return np.flatnonzero(is_main_type(self.types[: self.n_targets]))

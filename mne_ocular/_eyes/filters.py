@@ -257,10 +257,8 @@ def fit_slow_filters(recording: Recording, eyes: Eyes, sparing: bool) -> SlowFil
     """Make the fixed filters for eyes that were found."""
     layout, head = recording.layout, eyes.head
     assert eyes.model is not None
-    is_centred = (
-        np.isin(range(len(layout.channels)), layout.main_targets) & layout.average_reference
-    )
-    ignored = np.c_[is_centred, unread_meg(layout.types, head)]
+    is_main = np.isin(range(len(layout.channels)), layout.main_targets)
+    ignored = np.c_[is_main & layout.average_reference, unread_meg(layout.types, head)]
     expected = expected_eyes(eyes, head)
     drift = drift_filter(expected, eyes.brain.sum(axis=0), head, ignored)
     if sparing:

@@ -57,7 +57,7 @@ class _Presence:
 class _Crossover:
     """Low-pass as the offline cleaning would if the recording ended ``ahead`` samples later.
 
-    With none ahead, the output has the offline one's part in phase, so it takes as little delta.
+    With none ahead, the real part of its response is the offline one, so it takes as little delta.
     """
 
     def __init__(self, below: float, rate: float, hop: int, known: int, n_sources: int) -> None:

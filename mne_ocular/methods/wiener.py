@@ -174,7 +174,7 @@ class OcularWiener(SelectingCleaner):
     """Remove the eyes with a fixed filter and a trained gain. This is the default method.
 
     The method learns this person's eye topographies. Below 0.8 Hz it removes them with one fixed
-    matrix, which keeps them out of every average and every contrast. Above that, a small trained
+    matrix, which keeps even small glances out of averages. Above that, a small trained
     network decides how much to subtract at each time, which spares spectra and a patient's slow
     waves. It reads no task events.
 
