@@ -232,7 +232,7 @@ def test_names_that_do_not_fit_the_data_are_never_passed_in_silence(minute, spoi
 
 @pytest.mark.parametrize("reference", [[], "average"])
 def test_an_inverted_electrode_is_named_even_if_most_of_the_eyes_go(minute, reference):
-    raw, truth = (x.copy().apply_function(np.negative, "Fp2") for x in minute[:2])
+    raw, truth = (x.copy().apply_function(lambda y: -y, "Fp2") for x in minute[:2])
     raw, truth = (x.set_eeg_reference(reference) for x in (raw, truth))
     assert "Fp2: opposite to all the neighbouring electrodes" in cleaned(raw)[1]
     check = mo.assess(raw, truth, verbose="error")
