@@ -22,6 +22,8 @@ from common import (
 )
 from scipy import ndimage, signal
 
+from mne_ocular.methods.table import SYNONYMS
+
 SFREQ, LENGTH = corpus.SFREQ, 60 * corpus.SFREQ
 CAPS = {
     "19 channels": corpus.CHANNELS,
@@ -200,7 +202,7 @@ if __name__ == "__main__":
     columns = for_each(lambda remove: [cell(remove, case) for case in CASES], MAIN.values())
     write_table("many_people", ["", *MAIN], list(zip(CASES, *columns)))
     methods = {}
-    for name in (name for name in mo.METHODS if name not in ("auto", "wiener", *MAIN)):
+    for name in (name for name in mo.METHODS if name not in (*SYNONYMS, *MAIN)):
         methods[name] = ours(name)
         if name in PAPERS:
             methods[f"{name}, as published"] = published(PAPERS[name])

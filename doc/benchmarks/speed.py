@@ -4,6 +4,8 @@ import mne
 import numpy as np
 from common import long_recording, mne_regression, mo, ours, peak_memory, seconds, write_table
 
+from mne_ocular.methods.table import SYNONYMS
+
 raw = long_recording()
 clean = mo.remove_ocular(raw)
 for name in mo.METHODS:  # loads the compiled code
@@ -30,9 +32,7 @@ rows = [
     row("assess", lambda raw: mo.assess(raw, clean)),
     row("MNE's EOGRegression", mne_regression),
 ]
-others = [
-    name for name in mo.METHODS if name not in ("default", "auto", "wiener", "sparing", "spatial")
-]
+others = [name for name in mo.METHODS if name not in ("default", *SYNONYMS, "sparing", "spatial")]
 rows += [row(name, ours(name), repeats=5 if name == "rls" else 1) for name in others]
 write_table("speed", ["", "time over the filter's", "peak memory over the data"], rows)
 
