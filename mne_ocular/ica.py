@@ -7,8 +7,6 @@ import numpy as np
 
 from ._algorithms.criteria import check_selection, needs_references, select_components
 from ._algorithms.decomposition import IcaSettings, draw_seed
-from ._data.channels import SCALP_KINDS
-from ._data.recording import Recording
 from ._data.screening import screen
 from ._docs import fill
 from ._messages import level_of, listed, logger
@@ -22,15 +20,6 @@ from .methods.component_steps import (
     screen_with_ica,
     warn_of_brain,
 )
-
-
-def _screen_for_ica(inst: Any, picks: Any) -> Recording:
-    """Leave out MEG beside EEG unless it is picked, as tools that label components need."""
-    recording = screen(inst, picks=picks)
-    layout = recording.layout
-    eeg = [name for name, kind in zip(layout.targets, layout.types) if kind in SCALP_KINDS]
-    has_both = 0 < len(eeg) < layout.n_targets
-    return screen(inst, picks=eeg) if picks is None and has_both else recording
 
 
 @fill
@@ -99,7 +88,8 @@ def fit_ica(
     """
     ica_settings = IcaSettings(method, n_components, l_freq, fit_params)
     with mne.use_log_level(level_of(verbose)):
-        recording = _screen_for_ica(inst, picks).without_non_ocular()
+        # Tools that label components, such as ICLabel, need an ICA of the EEG alone.
+        recording = screen(inst, picks=picks, prefers_eeg=True).without_non_ocular()
         ica, _ = fit_sample(recording, ica_settings, recording.layout.n_targets, draw_seed(rng))
         logger.info(f"Found {ica.n_components_} components by {ica.method}")
     return ica

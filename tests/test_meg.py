@@ -75,6 +75,11 @@ def test_meg_that_stays_is_asked_for_or_named(meg):
     assert mo.assess(raw, clean).verdict == "check"
 
 
+def test_fit_ica_does_not_read_the_meg_that_it_leaves_out(meg):
+    raw = meg[0].copy().apply_function(lambda x: np.nan * x, "MEG 0000")
+    assert mo.fit_ica(raw).ch_names == raw.copy().pick("eeg").ch_names
+
+
 def test_each_type_keeps_its_reference_its_projectors_and_its_rank():
     run = task(saccade_rate=0)  # so the sideways pattern is the mean head's, and not the data's
     raw = with_meg(run.raw, run.truth)[0].set_eeg_reference()

@@ -118,12 +118,16 @@ def modalities(types: list[str]) -> list[np.ndarray]:
     return [~is_meg, is_meg] if has_both else [np.ones(len(types), bool)]
 
 
-def pick_targets(info: mne.Info, picks: Any) -> list[str]:
-    """Return the channels to clean. Picks by name or number are taken as they are."""
+def pick_targets(info: mne.Info, picks: Any, prefers_eeg: bool = False) -> list[str]:
+    """Return the channels to clean. Picks by name or number are taken as they are.
+
+    Without picks, ``prefers_eeg`` leaves out MEG that lies beside EEG.
+    """
     kinds, names, cleanable = classify(info), info["ch_names"], set(CLEANABLE)
     if picks is None:
         types = info.get_channel_types()
-        wanted = *SCALP_KINDS, *MEG_KINDS
+        has_scalp = not set(kinds.values()).isdisjoint(SCALP_KINDS)
+        wanted = SCALP_KINDS if prefers_eeg and has_scalp else (*SCALP_KINDS, *MEG_KINDS)
         picked = [n for n, kind in zip(names, types) if kind in wanted and n not in info["bads"]]
     else:
         picked = list(dict.fromkeys(names[index] for index in pick_indices(info, picks)))

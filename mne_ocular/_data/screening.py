@@ -33,12 +33,17 @@ _DRIFT_CHUNKS = round(60 / CHUNK_SECONDS)  # drift is looked for in each such pa
 
 
 def screen(
-    inst: Any, eog: Any = None, picks: Any = None, helpers: Sequence[str] = (), cleans: bool = True
+    inst: Any,
+    eog: Any = None,
+    picks: Any = None,
+    helpers: Sequence[str] = (),
+    cleans: bool = True,
+    prefers_eeg: bool = False,
 ) -> Recording:
     """Open data for a fit. ``helpers`` are further channels to read but not clean."""
     inst = loaded_if_epochs(inst)
     info = inst.info
-    targets, kinds = pick_targets(info, picks), classify(info)
+    targets, kinds = pick_targets(info, picks, prefers_eeg), classify(info)
     gaze, eog = split_off_gaze(inst, eog)
     targets = [name for name in targets if name not in gaze]
     wanted = {*targets, *helpers}.union(*eog_signals(info, eog))
