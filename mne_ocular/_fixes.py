@@ -67,6 +67,9 @@ class ComputedRaw(mne.io.BaseRaw):
         info = source.info.copy()
         for channel in info["chs"]:
             channel["cal"] = channel["range"] = 1.0
+        # MNE would write CTF's compensation for the old calibrations, and read it with the new.
+        for compensation in info["comps"]:
+            compensation["save_calibrated"] = True
         super().__init__(
             info,
             first_samps=[source.first_samp],

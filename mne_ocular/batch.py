@@ -16,7 +16,7 @@ from ._study.bids_output import check_root, write_lists
 from ._study.finding import gather
 from ._study.jobs import Job, Study, make_jobs, run_jobs
 from ._study.reading import parts_of
-from ._study.records import PAGES, RECORDS, alone_in, records_in, source_of
+from ._study.records import PAGES, RECORDS, alone_in, check_one_release, records_in, source_of
 from ._study.settings import Settings, with_saved_model
 from ._study.summary import as_table, write_methods, write_summary
 from .methods.base import fit_of
@@ -48,7 +48,8 @@ def clean_files(
 
     If one file fails, the others are still cleaned. If a run is killed, run it again to finish it.
     Files that were cleaned from the same input with the same settings are then skipped, also if the
-    study has been moved. A second run on the same folder waits for the first.
+    study has been moved. A second run on the same folder waits for the first. A folder with outputs
+    of another release is refused, unless ``overwrite`` replaces them all.
 
     An output holds everything that its input held, and only the eye activity is removed. If the
     format cannot hold something, the column ``warnings`` of the summary names it.
@@ -149,7 +150,9 @@ def clean_files(
                 "Each file gets a new fit, so the change to selected_ does not hold. To apply this "
                 "model as it is, save it and give its path as model=."
             )
-        return _run(make_jobs(found, study), study, n_jobs, scheduler)
+        jobs = make_jobs(found, study)
+        check_one_release(folder, replaced={job.key for job in jobs} if overwrite else ())
+        return _run(jobs, study, n_jobs, scheduler)
 
 
 def _check_desc(desc: Any, fmt: str) -> None:

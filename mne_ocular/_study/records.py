@@ -4,7 +4,7 @@ import json
 import os
 import sys
 import zlib
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,9 +15,11 @@ import mne
 import numpy as np
 from filelock import FileLock, Timeout
 
+import mne_ocular
+
 from .._algorithms.decomposition import ica_matrices
 from .._files import write_text
-from .._messages import printable, warn
+from .._messages import listed, printable, warn
 from .reading import everything_of
 from .settings import Settings
 
@@ -60,6 +62,22 @@ def records_in(folder: Path) -> dict[str, dict[str, Any]]:
     """Return the records of a folder of outputs, by the name of their file."""
     records = {path.name: read_record(path) for path in sorted((folder / RECORDS).glob("*.json"))}
     return {name: record for name, record in records.items() if record}
+
+
+def check_one_release(folder: Path, replaced: Container[str]) -> None:
+    """Refuse a run that would leave the outputs of another release beside its own."""
+    others = [
+        record["output"]
+        for key, record in records_in(folder).items()
+        if record.get("version") != mne_ocular.__version__
+        and key not in replaced
+        and (folder / record["output"]).exists()
+    ]
+    if others:
+        raise FileExistsError(
+            f"Another release of mne-ocular wrote {listed(others, 3)} in {folder}, and releases "
+            "clean differently. Choose a new folder, or clean all of those again with overwrite."
+        )
 
 
 def outputs_in(folder: Path) -> set[str]:
@@ -112,7 +130,7 @@ def _content(value: Any) -> Any:
 
 
 def origin_of(source: Path, settings: Settings, folder: Path) -> dict[str, Any]:
-    """Describe the files and the settings that an output is made from."""
+    """Describe the files, the settings and the release that an output is made from."""
     values = settings.model.get_params(deep=False)
     values |= dict(
         bads=settings.bads or None, montage=settings.montage, model=settings.model_checksum
@@ -126,6 +144,7 @@ def origin_of(source: Path, settings: Settings, folder: Path) -> dict[str, Any]:
         relative=_relative(source, folder),
         stamps=_stamps(source),
         settings=texts,
+        version=mne_ocular.__version__,
     )
 
 
@@ -144,12 +163,7 @@ class Record:
     def has_files(self, source: Path) -> bool:
         """Say whether the output was made from a recording's files, wherever they were then."""
         old, stamps = self.content, _stamps(source)
-        if "stamps" not in old:
-            written = self.path.stat().st_mtime_ns
-            later = any(not stamp or stamp[1] > written for stamp in stamps.values())
-            return old["stamp"] == _stamp(source) and not later
-        # Release 2 also noted sidecars that do not count.
-        noted = old["stamps"] if "relative" in old else {k: old["stamps"].get(k) for k in stamps}
+        noted = old.get("stamps", {})
         if noted == stamps:
             return True
         # A copy has new times.
@@ -157,16 +171,9 @@ class Record:
         return has_moved and old.get("checksums") == checksums_of(source)
 
     def has_origin(self, origin: dict[str, Any]) -> bool:
-        """Say whether the output was made from these files with these settings."""
-        old = self.content
-        if not old:
-            return False
-        # A setting that came with a later release counts as left at None.
-        if any(
-            old["settings"].get(key, "None") != text for key, text in origin["settings"].items()
-        ):
-            return False
-        return self.has_files(Path(origin["source"]))
+        """Say whether the output was made from these files, and in the same way."""
+        is_same_way = all(self.content.get(key) == origin[key] for key in ("settings", "version"))
+        return is_same_way and self.has_files(Path(origin["source"]))
 
     def parts(self) -> list[Path]:
         """Return the output's files."""

@@ -89,7 +89,7 @@ def test_a_run_on_part_of_a_study_keeps_the_other_rows(raw, header, tmp_path):
     assert sorted(pd.read_csv(out / "summary.csv")["status"]) == ["cleaned", "cleaned", "failed"]
 
 
-def test_a_study_of_the_first_release_is_resumed(raw, tmp_path):
+def test_a_study_of_the_first_release_is_cleaned_again(raw, tmp_path):
     raw.save(path := tmp_path / "a_raw.fif")
     mo.clean_files(path, out := tmp_path / "out")
     (record,) = (out / ".records").glob("*.json")
@@ -98,7 +98,9 @@ def test_a_study_of_the_first_release_is_resumed(raw, tmp_path):
     texts |= {k: v for k, v in now["settings"].items() if k not in "bads montage"}
     then = dict(source=str(path), stamp=[stat.st_size, stat.st_mtime_ns], settings=texts)
     record.write_text(json.dumps(then | dict(name="a", row=now["row"])))
-    assert mo.clean_files(path, out)["status"][0] == "skipped"
+    with pytest.raises(FileExistsError, match="Another release"):
+        mo.clean_files(path, out)
+    assert mo.clean_files(path, out, overwrite=True)["status"][0] == "cleaned"
 
 
 def test_bads_and_montage(header, tmp_path):
