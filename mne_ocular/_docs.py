@@ -313,7 +313,7 @@ rng : int | numpy.random.Generator | None
     The seed for algorithms that have a random start.""",
     "components": """
 ica_ : mne.preprocessing.ICA
-    The decomposition. Its ``exclude`` is set to ``selected_``.
+    The decomposition. Its ``exclude`` is ``selected_``, and you may change either.
 selected_ : list of int
     The components that are corrected, with the most artifact-like first. You can set it, and
     :meth:`transform` and :meth:`save` then follow your choice.

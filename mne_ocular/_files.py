@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from ._messages import listed
+
 
 def check_output(path: str | os.PathLike, overwrite: bool, remedy: str = "overwrite=True") -> Path:
     """Refuse a path that cannot be written, or may not be."""
@@ -19,6 +21,14 @@ def check_output(path: str | os.PathLike, overwrite: bool, remedy: str = "overwr
     if not path.parent.is_dir():
         raise FileNotFoundError(f"The folder {path.parent} does not exist. Make it first.")
     return path
+
+
+def check_names_for_fif(names: list[str], remedy: str) -> None:
+    """Refuse the channel names that MNE cannot write."""
+    if refused := [name for name in names if not name.isascii()]:
+        raise ValueError(
+            f"FIF holds only ASCII in a channel's name, and so not {listed(refused)}. {remedy}"
+        )
 
 
 def new_folder_in(parent: Path) -> Path:

@@ -23,13 +23,18 @@ def level_of(verbose: Any) -> Any:
     return logger.level if verbose is None else verbose
 
 
-def warn(message: str) -> None:
-    """Warn as MNE does. Within a record, a message that recurs is given once."""
+def warn(message: str, numbers_vary: bool = False) -> None:
+    """Warn as MNE does. Within a record, a message that recurs is given once.
+
+    With ``numbers_vary``, so is one that recurs with other numbers, as for each of many windows.
+    """
     import mne
 
+    def gist(text: str) -> str:
+        return _NUMBER.sub("", text) if numbers_vary else text
+
     records = _records.get()
-    # Windowed methods would say the same of every window, with other numbers.
-    known = [_NUMBER.sub("", message) in (_NUMBER.sub("", m) for m in record) for record in records]
+    known = [gist(message) in map(gist, record) for record in records]
     for record, is_known in zip(records, known):
         if not is_known:
             record.append(message)

@@ -87,7 +87,7 @@ def annotate_ocular(
     method : "shape" | "haar"
         ``"shape"`` is the default method's detector, which tells blinks from saccades, brain
         rhythms and slow waves. ``"haar"`` is the edge detector of Kirkove et al. (2013). It names
-        every steep zone ``blink``.
+        every steep zone ``blink``, so ``kinds`` must include that.
     %(kinds)s
     bad : bool
         Whether to put ``BAD_`` before each name, so that MNE drops the epochs that it then cuts
@@ -123,6 +123,11 @@ def annotate_ocular(
     check_flags(bad=bad, strict=strict)
     check_choice("method", method, ("shape", "haar"))
     kinds = _checked_kinds(kinds)
+    if method == "haar" and "blink" not in kinds:
+        raise ValueError(
+            'The method "haar" cannot tell kinds apart, and names every event a blink. Leave out '
+            'kinds, or use the method "shape".'
+        )
     with mne.use_log_level(level_of(verbose)):
         recording = _opened(raw, eog)
         detector = Detector(strict=strict, references_only=recording.eog is not None)

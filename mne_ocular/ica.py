@@ -99,7 +99,7 @@ def fit_ica(
 def find_bads(
     ica: mne.preprocessing.ICA,
     inst: Any,
-    criterion: Any = "eog_fd",
+    criterion: Any = "eye_field",
     *,
     eog: Any = None,
     threshold: float | None = None,
@@ -120,11 +120,14 @@ def find_bads(
     inst : mne.io.Raw | mne.Epochs | mne.Evoked
         The data to score it on. Channels are matched by name.
     criterion : str | callable
-        ``"eye_field"``, which asks our network and is the safest for the eyes; the published
+        ``"eye_field"``, which asks our network and chooses nothing in eye-free data; the published
         ``"eog_fd"``, ``"eog_corr"``, ``"kurtosis"``, ``"vote"`` and ``"peak"``; ``"eog_rls"``,
         which ranks as published and lets the network decide how many; or, for muscle,
         ``"emg_psd"``. See :ref:`criteria`. A callable takes ``(sources, references, sfreq)`` and
         returns component numbers, or ``(numbers, scores)``.
+
+        .. versionchanged:: 0.5
+           The default was ``"eog_fd"``.
     eog : str | list | None
         Reference channels, as in :func:`find_references`.
     threshold : float | None
@@ -157,7 +160,7 @@ def find_bads(
     --------
     %(example)s
     >>> ica = mo.fit_ica(raw, "jade", verbose=False)
-    >>> ica.exclude, scores = mo.find_bads(ica, raw, "eye_field", verbose=False)
+    >>> ica.exclude, scores = mo.find_bads(ica, raw, verbose=False)
     >>> scores.shape
     (8,)
     """

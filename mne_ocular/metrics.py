@@ -445,7 +445,8 @@ def detection_rates(
     Returns
     -------
     sensitivity, specificity : float
-        TP / (TP + FN) and TN / (TN + FP).
+        TP / (TP + FN) and TN / (TN + FP), as those words usually mean. The paper prints
+        TP / (TP + FP) and 1 - FP / (TN + FN) for them.
 
     See Also
     --------

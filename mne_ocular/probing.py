@@ -29,7 +29,6 @@ from ._messages import (
     record_warnings,
     warn,
 )
-from .methods.regression import PLAUSIBLE_VOLTS
 from .methods.table import labelled_methods, runner_of
 
 _INTERVAL = (1.5, 2.5)  # seconds between trials, if there are no events; a fixed one would alias
@@ -115,11 +114,10 @@ def _checked_recording(inst: Any, effects: Any, eog: Any, picks: Any) -> Recordi
             "The probes need EEG channels with positions. Set a montage, or give the channels "
             "their 10-05 names."
         )
-    size = np.median(recording.layout.typical[recording.layout.main_targets])
-    if not PLAUSIBLE_VOLTS[0] < size < PLAUSIBLE_VOLTS[1]:
+    if not recording.is_in_volts:
         raise ValueError(
-            f"The EEG spans about {size:.2g} V, so its unit is not volts, and probes of some µV "
-            "would mean nothing. Rescale the data to volts."
+            "By its size, the EEG's unit is not volts, and probes of some µV would mean nothing. "
+            "Rescale the data to volts."
         )
     return recording
 

@@ -67,3 +67,11 @@ def test_names_as_real_systems_store_them(data_dir, system, references, n_others
     info = info_of(json.loads((data_dir / "channel_names.json").read_text())[system])
     assert mo.find_references(info).ch_names == references.split("|")
     assert list(classify(info).values()).count("other") == n_others
+
+
+def test_e1_and_e2_are_eog_only_in_a_sleep_montage():
+    cap = mne.channels.make_standard_montage("GSN-HydroCel-128")
+    names = [name for name in cap.ch_names if name != "E3"]
+    assert mo.find_references(mne.create_info(names, 250, "eeg").set_montage(cap)).kind == "eeg"
+    sleep = mne.create_info(["E1-M2", "E2-M2", "F3-M2", "C3-M2"], 250, "eeg")
+    assert mo.find_references(sleep).kind == "eog"

@@ -125,3 +125,8 @@ def test_blinks_are_read_from_their_main_source_even_if_another_is_surer(monkeyp
     )
     assert len(found) == len(true)
     assert np.abs(found - true).max() < 0.1
+
+
+def test_haar_refuses_kinds_that_it_cannot_find(raw):
+    with pytest.raises(ValueError, match="cannot tell kinds apart"):
+        mo.annotate_ocular(raw, method="haar", kinds=["saccade"])

@@ -2,7 +2,7 @@ import matplotlib.pyplot as plt
 import mne
 import numpy as np
 import pytest
-from helpers import SEEDED
+from helpers import SEEDED, error
 from numpy.testing import assert_allclose
 
 import mne_ocular as mo
@@ -69,3 +69,24 @@ def test_frontal_references_do_not_make_frontal_discharges_the_eyes():
     selected, _ = mo.find_bads(ica, raw, "eog_rls")
     assert selected
     assert likeness.max() > 0.9 > likeness[selected].max()
+
+
+def test_the_default_criterion_takes_the_eyes_and_nothing_else(small):
+    assert mo.find_bads(mo.fit_ica(small.truth), small.truth)[0] == []
+    ica = mo.fit_ica(small.raw)
+    cleaned = ica.apply(small.raw.copy(), exclude=mo.find_bads(ica, small.raw)[0])
+    assert error(cleaned, small.truth) < 0.5 * error(small.raw, small.truth)
+
+
+def test_exclude_is_set_as_in_mne(raw, tmp_path):
+    model = mo.ICARLS().fit(raw)
+    model.ica_.exclude = [6]
+    model.ica_.exclude.append(4)
+    wanted = model.ica_.apply(raw.copy(), exclude=[4, 6]).get_data()
+    model.save(tmp_path / "a-ocular.h5")
+    for each in (model, mo.read_cleaner(tmp_path / "a-ocular.h5")):
+        assert_allclose(each.transform(raw).get_data(), wanted, atol=1e-10)
+        assert each.selected_ == [6, 4] and "changed by the user" in each.describe()
+    model.ica_.exclude = [99]
+    with pytest.raises(ValueError, match="has 8 sources"):
+        model.transform(raw)

@@ -158,3 +158,39 @@ def test_meg_is_cleaned_and_gets_maps(meg, kinds, maps):
 def test_meg_without_eog_is_refused(meg):
     with pytest.raises(ValueError, match="in MEG alone"):
         mo.remove_ocular(meg[0].copy().pick("meg"))
+
+
+@pytest.fixture
+def ctf(meg):
+    """Magnetometers with calibrations and one reference sensor, as MNE reads them from CTF."""
+    raw = meg[0].copy().pick(["mag", "eeg", "eog"]).crop(0, 20)
+    room = 1e-12 * np.random.default_rng(0).normal(size=(1, raw.n_times))
+    reference = mne.io.RawArray(room, mne.create_info(["REF"], raw.info["sfreq"], "ref_meg"))
+    raw.add_channels([reference], force_update_info=True)
+    for channel in raw.info["chs"]:
+        channel["cal"] = 1e-14 if channel["ch_name"] == "REF" else 1e-13
+    matrix = dict(nrow=40, ncol=1, row_names=raw.ch_names[:40], col_names=["REF"])
+    matrix["data"] = np.full((40, 1), 0.5)
+    scales = dict(rowcals=np.full(40, 1e-13), colcals=np.full(1, 1e14))
+    with raw.info._unlock():
+        raw.info["comps"] = [dict(ctfkind=3, kind=3, save_calibrated=False, data=matrix, **scales)]
+    return raw
+
+
+@pytest.mark.parametrize("picks", ["eeg", "mag"])
+def test_ctf_compensation_is_written_unchanged(ctf, picks, tmp_path):
+    ctf.save(tmp_path / "a_raw.fif")
+    output = mo.clean_files(tmp_path / "a_raw.fif", tmp_path / "out", picks=picks)["output"][0]
+    (compensation,) = mne.io.read_info(output)["comps"]
+    assert_allclose(compensation["data"]["data"], 0.5, rtol=1e-5)
+
+
+def test_another_compensation_grade_is_refused(ctf, tmp_path):
+    other = ctf.copy().apply_gradient_compensation(3)
+    mo.OcularWiener().fit(ctf).save(tmp_path / "a-ocular.h5")
+    with pytest.raises(ValueError, match="grade 0, and is given grade 3"):
+        mo.read_cleaner(tmp_path / "a-ocular.h5").transform(other)
+    with pytest.raises(ValueError, match="The ICA was fitted at the compensation grade 0"):
+        mo.find_bads(mo.fit_ica(ctf, "pca", picks="mag"), other)
+    of_eeg = mo.OcularWiener(picks="eeg").fit(ctf)
+    assert_array_equal(*(of_eeg.transform(x).get_data("eeg") for x in (ctf, other)))

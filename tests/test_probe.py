@@ -1,3 +1,5 @@
+import re
+
 import mne
 import numpy as np
 import pandas as pd
@@ -187,3 +189,19 @@ def test_the_figure_has_the_tables_numbers_also_for_a_group_and_in_a_report(raw,
     assert "Known signals after the cleaning" in text
     with pytest.raises(TypeError, match="table that"):
         mo.viz.plot_probe(one[["kept"]])
+
+
+@pytest.mark.parametrize("method", ["default", "sparing", "spatial"])
+def test_the_fit_says_what_a_montage_without_a_midline_loses(minute, method):
+    eight = "Fp1 Fp2 C3 C4 P7 P8 O1 O2".split()
+    few, more = (
+        minute.raw.copy().pick(names).set_eeg_reference()
+        for names in (eight, [*eight, "Fz", "Cz", "Pz"])
+    )
+    with pytest.warns(RuntimeWarning, match="parietal response .* Fz, Cz and Pz") as caught:
+        mo.remove_ocular(few, method)
+    said = int(re.search(r"about (\d+)%", str(caught[0].message))[1]) / 100
+    tables = (mo.probe(x, method, verbose="error").set_index("probe") for x in (few, more))
+    kept, kept_with_more = (table["kept"]["parietal"] for table in tables)
+    assert kept < 0.7 and said == pytest.approx(1 - kept, abs=0.3)
+    assert kept_with_more > 0.7 and not mo.METHODS[method]().fit(more).warnings_

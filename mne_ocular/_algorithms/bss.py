@@ -78,7 +78,7 @@ def inverse_root(matrix: np.ndarray) -> np.ndarray:
 
 def warn_unconverged(how: str) -> None:
     """Say how far an algorithm has come, and what the user can do."""
-    warn(f"{how}. Raise max_iter in fit_params, or lower n_components.")
+    warn(f"{how}. Raise max_iter in fit_params, or lower n_components.", numbers_vary=True)
 
 
 def diagonalise(matrices: np.ndarray, n_samples: int, max_iter: int, name: str) -> np.ndarray:

@@ -15,9 +15,10 @@ from .adaptive import AdaptiveFilter, Constants, design_filter
 from .bss import whiten
 from .dsp import correlate_rows, mutual_information, robust_sd, standardise
 from .spectra import Estimator, spectra
-from .wavelets import filter_bank
+from .wavelets import filter_bank, level_below
 
 TRACE_OF_EYES = 0.15  # of a component's variance, below which it is the brain's
+LOWEST_VOTING = 4.0  # Hz, at which the vote's wavelet bands begin; a blink has little above 8
 
 
 @dataclass(frozen=True)
@@ -333,24 +334,25 @@ def vote(
     threshold: float = 4,
     per_reference: bool = False,
     wavelet: str = "bior4.4",
+    lowest: float = LOWEST_VOTING,
     kurtosis: str = "standard",
 ) -> Ranking:
     """Give one vote for each measure to the component on which it is largest.
 
     The measures are mutual information and correlation with the references (once in all, or for
     each reference), projection strength near the eyes, and the kurtosis of the component and of
-    three wavelet bands. Components with at least ``threshold`` votes are proposed.
+    three wavelet bands, of which the slowest begins near ``lowest`` Hz. Components with at least
+    ``threshold`` votes are proposed.
     """
     check_choice("kurtosis", kurtosis, ("standard", "raw"))
+    check_number("lowest", lowest, 0.1)
     peakedness = dsp.kurtosis if kurtosis == "standard" else _raw_kurtosis
     sources, references = standardise(components.sources), components.require_references()
     information = np.array([mutual_information(sources, reference) for reference in references])
     correlation = np.abs(correlate_rows(references, sources))
     if not per_reference:
         information, correlation = information.max(axis=0)[None], correlation.max(axis=0)[None]
-    # Levels 3 to 5 at 500 Hz are above the blink's band; the same levels at 256 Hz reach 4 Hz.
-    level = max(3, 5 + round(np.log2(components.sfreq / 256)))
-    details = filter_bank(wavelet, level)[-4:-1]
+    details = filter_bank(wavelet, max(3, level_below(lowest, components.sfreq)))[-4:-1]
     own = peakedness(sources)
     measures = [*information, *correlation, own]
     measures += [peakedness(band.coefficients(sources)) for band in details]

@@ -84,9 +84,11 @@ def classify(info: mne.Info) -> dict[str, str]:
 def _classified(names: tuple[str, ...], types: tuple[str, ...]) -> dict[str, str]:
     kinds = dict(zip(names, types))
     firsts = {electrodes_of(name)[0] for name in kinds}
+    # E1 and E2 are a sleep montage's EOG, unless they begin a numbered cap.
+    is_sleep = {first for first in firsts if re.fullmatch(r"E\d+", first)} == {"E1", "E2"}
     for name in [name for name, kind in kinds.items() if kind == "eeg"]:
         first = electrodes_of(name)[0]
-        sleep_eog = first in ("E1", "E2") and {"E1", "E2"} <= firsts and "E3" not in firsts
+        sleep_eog = is_sleep and first in ("E1", "E2")
         side_eog = first in ("HL", "HR") and {"HL", "HR"} <= firsts
         if "EOG" in name.upper() or _EOG.search(first) or sleep_eog or side_eog:
             kinds[name] = "eog"

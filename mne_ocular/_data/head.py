@@ -48,14 +48,19 @@ def _spectrum() -> np.ndarray:
     return np.r_[0, weights / weights.sum()]
 
 
+def _on_sphere(positions: np.ndarray) -> np.ndarray:
+    """Return the directions of some positions from the sphere's own centre."""
+    centre = np.array(SPHERE_CENTRE)
+    along = positions @ centre
+    return positions * (along + np.sqrt(along**2 + 1 - centre @ centre))[:, None] - centre
+
+
 def scalp_covariance(positions: np.ndarray) -> np.ndarray:
     """Return G Gᵀ, scaled to a variance of 1, for unit vectors (positions, 3) in head coordinates.
 
     G is the lead field of dipoles that fill the brain evenly and point in every direction.
     """
-    centre = np.array(SPHERE_CENTRE)
-    along = positions @ centre
-    on_sphere = positions * (along + np.sqrt(along**2 + 1 - centre @ centre))[:, None] - centre
+    on_sphere = _on_sphere(positions)
     return np.asarray(legval(np.clip(on_sphere @ on_sphere.T, -1, 1), _spectrum()))
 
 
@@ -91,6 +96,16 @@ def dipole_potential(sensors: np.ndarray, position: np.ndarray, moment: Any) -> 
     """Return the potential of a dipole in a medium without bounds, up to a factor."""
     offsets = sensors - position
     return offsets @ moment / np.linalg.norm(offsets, axis=1) ** 3
+
+
+_RESPONSE_RADIUS = 0.3  # a dipole this deep has the broad field of a large patch of cortex
+
+
+def response_fields(positions: np.ndarray, sites: np.ndarray) -> np.ndarray:
+    """Return the fields (positions, sites) of radial dipoles under some sites, against the ears."""
+    sensors = _on_sphere(np.vstack([unit_rows(EARS), positions]))
+    fields = [dipole_potential(sensors, _RESPONSE_RADIUS * x, x) for x in _on_sphere(sites)]
+    return np.array([field[2:] - field[:2].mean() for field in fields]).T
 
 
 def on_the_face(position: np.ndarray) -> bool:

@@ -22,6 +22,18 @@ from .runs import Runs
 from .spans import Block, Segment, Span, overlapping, spread_sample, without
 from .stored import StoredData
 
+# The usual range of an EEG or EOG within a quarter second, in volts, can only lie within these.
+PLAUSIBLE_VOLTS = (1e-8, 1e-2)
+
+
+def check_grade(info: mne.Info, fitted: int | None, what: str) -> None:
+    """Refuse MEG with another compensation than was fitted, since its topographies differ."""
+    if fitted is not None and info.compensation_grade not in (None, fitted):
+        raise ValueError(
+            f"{what} was fitted at the compensation grade {fitted}, and is given grade "
+            f"{info.compensation_grade}. Use apply_gradient_compensation({fitted}), or fit again."
+        )
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -45,6 +57,7 @@ class Layout:
     largest: np.ndarray
     drifts: bool
     average_reference: bool  # of the EEG among the targets
+    compensation_grade: int | None  # of CTF's MEG; None without MEG, and before format 5
     # How far each channel ever stayed from its mean, and the covariance by which a faulty channel
     # is predicted. Models of formats 1 and 2 have neither.
     wander: np.ndarray | None
@@ -83,6 +96,7 @@ class Layout:
                 f"The model was fitted with {listed(bad)}, marked bad in these data. "
                 "Mark the same channels bad and fit again, or interpolate them first."
             )
+        check_grade(info, self.compensation_grade, "The model")
         known = {*self.ch_names, *info["bads"]}
         if new := [n for n, kind in classify(info).items() if kind == "eeg" and n not in known]:
             warn(f"The model was not fitted with {listed(new)}: left uncleaned.")
@@ -168,6 +182,7 @@ _Result = TypeVar("_Result")
 _SAMPLE_SECONDS, _SAMPLE_VALUES = 300.0, 2**24  # the most that a fit sees, which bounds its cost
 # Of a piece of that sample, and of the shortest data to fit on.
 _PIECE_SECONDS, _MIN_SECONDS = 15.0, 0.5
+_BACKGROUND_SECONDS = 10.0  # in less, the usual size is so unsure that ordinary waves stand out
 
 
 @dataclass(frozen=True)
@@ -214,6 +229,17 @@ class Recording:
         """Where the targets lie."""
         layout = self.layout
         return locate(self.inst.info, layout.targets, layout.types[: layout.n_targets])
+
+    @property
+    def shows_background(self) -> bool:
+        """Whether the data are long enough to tell a few blinks from chance, as a trial is not."""
+        return self.n_times >= _BACKGROUND_SECONDS * self.sfreq
+
+    @property
+    def is_in_volts(self) -> bool:
+        """Whether the EEG, if there is any, has a size that is possible in volts."""
+        sizes = self.layout.typical[np.equal(self.layout.types, "eeg")]
+        return not len(sizes) or bool(PLAUSIBLE_VOLTS[0] < np.median(sizes) < PLAUSIBLE_VOLTS[1])
 
     @cached_property
     def non_ocular(self) -> list[Span]:

@@ -10,6 +10,7 @@ import numpy as np
 from .._messages import counted, ignoring_warnings, listed, logger, warn
 from .channel_faults import ChannelFaults, describe_faults, find_channel_faults, warn_of_unusable
 from .channels import (
+    MEG_KINDS,
     SCALP_KINDS,
     References,
     check_one_head,
@@ -276,6 +277,7 @@ def _assemble(
         drifts=any(drifting) or is_eog_centred,
         average_reference=len(scalp) > 2
         and bool(np.std(x.mean(axis=0)) < 1e-3 * np.median(x.std(axis=1))),
+        compensation_grade=info.compensation_grade if set(types) & set(MEG_KINDS) else None,
         wander=stats.wander(level),
         covariance=None if fitted is None else fitted.covariance,
     )

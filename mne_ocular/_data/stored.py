@@ -164,6 +164,11 @@ BLOCK_VALUES = 2**20  # values read at a time
 
 def check_instance(inst: Any) -> None:
     """Refuse anything but Raw, Epochs and Evoked."""
+    if isinstance(inst, mne.Forward | mne.Covariance):
+        raise TypeError(
+            f'Only a fitted model of the method "spatial" can transform a {type(inst).__name__}. '
+            "Fit OcularSpatial on the data, and give both to its transform."
+        )
     if not isinstance(inst, mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked):
         raise TypeError(
             f"Expected an MNE Raw, Epochs or Evoked, got {type(inst).__name__}. "

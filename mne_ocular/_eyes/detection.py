@@ -157,8 +157,9 @@ _LONGEST_PIECE = 400  # samples at that rate; a shorter segment has more margin 
 
 _FAINT = (
     "Something here might be the eyes, but it might be the brain, so it is left, wholly or in "
-    "part. Look at the frontal channels. If it is the eyes, use the default method with "
-    "strict=False."
+    "part. In sleep and in patients it is often the brain. Look at the frontal channels, and "
+    "reject the times at which it is the eyes. An EOG, or more clear blinks, would tell the two "
+    "apart better."
 )
 _UNSURE = (
     "Some of what is taken for the eyes may be brain activity. Compare the result with the "

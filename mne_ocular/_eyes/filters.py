@@ -18,10 +18,13 @@ from scipy.linalg import null_space, orth
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
 from .._algorithms.dsp import interpolate, reflect, resampled
-from .._data.channels import MEG_KINDS
+from .._data.channels import MEG_KINDS, template
 from .._data.chunks import CHUNK_SECONDS, LEAST_TREND_CHUNKS, trend_of
-from .._data.head import ENOUGH_POSITIONS, LEAST_POSITIONS, Head
-from .._data.recording import Recording
+from .._data.deflections import without_common
+from .._data.head import ENOUGH_POSITIONS, LEAST_POSITIONS, Head, response_fields
+from .._data.recording import Layout, Recording
+from .._data.subtraction import keep_reference
+from .._messages import warn
 from .bands import INTERPOLATION_REACH, RATE, SLOW, working_factor
 from .detection import (
     TOPOGRAPHY_ODDS,
@@ -44,6 +47,11 @@ _UNLIKELY_SOURCE, _SIZE_ODDS = 0.3, (-6.0, 4.0)
 # White noise on each electrode, as a share of the variance of all together. Without it, a dense
 # cap lets a filter cancel the eyes by the least error in their pattern.
 _PATTERN_ERROR = 0.001
+# A fixed filter gives up a channel for the reference and two for the eyes, and must leave some
+# to the brain.
+LEAST_FOR_FIXED = 5
+_SITES = dict(CZ="central", PZ="parietal")  # of the responses that a user expects to be safe
+_MOST_LOST = 0.3  # of such a response, without a warning
 
 
 @dataclass(frozen=True)
@@ -67,6 +75,14 @@ def with_sensor_noise(covariance: np.ndarray) -> np.ndarray:
     return covariance + np.diag(_SENSOR_NOISE * np.diag(covariance) + 1e-300)
 
 
+def _following(measured: np.ndarray, head: Head) -> tuple[np.ndarray, np.ndarray]:
+    """Return the differences (channels, n) between located electrodes, and how all follow those."""
+    known = orth(head.referenced(np.eye(head.located.sum())))
+    differences = np.eye(len(measured))[:, head.located] @ known
+    own = differences.T @ measured @ differences
+    return differences, np.linalg.solve(own, differences.T @ measured).T
+
+
 def with_head_model(measured: np.ndarray, head: Head, share: float) -> np.ndarray:
     """Return a brain covariance in which the head model has a share.
 
@@ -75,12 +91,35 @@ def with_head_model(measured: np.ndarray, head: Head, share: float) -> np.ndarra
     """
     if head.located.sum() < LEAST_POSITIONS:
         return measured
-    known = orth(head.referenced(np.eye(head.located.sum())))
-    differences = np.eye(len(measured))[:, head.located] @ known
+    differences, following = _following(measured, head)
     own, model = (differences.T @ x @ differences for x in (measured, head.brain_covariance))
     model = model / np.trace(model) + _SENSOR_NOISE * np.eye(len(own)) / len(own)
-    following = np.linalg.solve(own, differences.T @ measured).T
     return measured + share * following @ (model * np.trace(own) - own) @ following.T
+
+
+def warn_of_lost_responses(
+    removal: np.ndarray, brain: np.ndarray, head: Head, layout: Layout
+) -> None:
+    """Say if a fixed filter takes much of a broad response at the vertex or behind it.
+
+    ``removal`` (channels, channels) gives what it takes, and ``brain`` is the EEG's covariance.
+    """
+    if head.located.sum() < LEAST_FOR_FIXED:
+        return
+    fields = head.leads @ response_fields(head.positions, np.array([template()[x] for x in _SITES]))
+    differences, following = _following(with_sensor_noise(brain), head)
+    fields = np.where(head.located[:, None], fields, following @ differences.T @ fields)
+    keep_reference(fields[: layout.n_targets], layout)
+    given, taken = (without_common(x[head.located]) for x in (fields, removal @ fields))
+    losses = np.sum(given * taken, axis=0) / np.sum(given**2, axis=0)
+    if losses.max() > _MOST_LOST:
+        kind = list(_SITES.values())[losses.argmax()]
+        share = min(losses.max().round(1), 1)
+        warn(
+            f"On these channels a {kind} response looks like the eyes. By the head model, the "
+            f"cleaning takes about {share:.0%} of a slow one. Measure that with probe. To keep "
+            "the response, record more channels, with Fz, Cz and Pz among them."
+        )
 
 
 @dataclass(frozen=True)
@@ -261,10 +300,12 @@ def fit_slow_filters(recording: Recording, eyes: Eyes, sparing: bool) -> SlowFil
     ignored = np.c_[is_main & layout.average_reference, unread_meg(layout.types, head)]
     expected = expected_eyes(eyes, head)
     drift = drift_filter(expected, eyes.brain.sum(axis=0), head, ignored)
-    if sparing:
-        return SlowFilters(None, drift)
-    brain = _slow_brain(recording, eyes, eyes.model.patterns)
-    return SlowFilters(slow_filter(expected, brain, head, ignored), drift)
+    patterns = eyes.model.patterns
+    brain = eyes.brain[SLOW].sum(axis=0) if sparing else _slow_brain(recording, eyes, patterns)
+    matrix = slow_filter(expected, brain, head, ignored)
+    # The gain alone takes nearly as much, since it cannot tell the two apart either.
+    warn_of_lost_responses(patterns @ matrix, brain, head, layout)
+    return SlowFilters(None if sparing else matrix, drift)
 
 
 def _with_slow_bands(

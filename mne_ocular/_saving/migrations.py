@@ -136,6 +136,7 @@ def _from_format_4(tree: dict[str, Any]) -> dict[str, Any]:
     if tree["class"] == "OcularWiener":
         params["linear_below"] = 0.8  # its own 5 Hz took the brain's delta waves
     layout = tree["state"]["layout"]
+    layout["compensation_grade"] = None
     if set(layout["types"][: layout["n_targets"]]) != {"eeg"}:  # then nobody had looked for one
         layout["average_reference"] = _has_average_reference(layout)
     return tree | dict(params=params)

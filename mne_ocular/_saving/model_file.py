@@ -19,7 +19,7 @@ import numpy as np
 from .._data.recording import Layout
 from .._data.runs import Signature
 from .._data.tracker import Tracker
-from .._files import check_output
+from .._files import check_names_for_fif, check_output
 from .._fixes import drop_projectors
 from ..methods.base import Cleaner, model_of
 from ..methods.state import Fit, State
@@ -34,6 +34,9 @@ def _classes() -> dict[str, type[Cleaner]]:
 
 
 def _ica_bytes(ica: mne.preprocessing.ICA) -> np.ndarray:
+    check_names_for_fif(
+        ica.ch_names, "A saved model holds its ICA as FIF, so rename and fit again."
+    )
     ica = ica.copy()
     for name in {"rng", "random_state"} & set(vars(ica)):
         if not isinstance(getattr(ica, name), int):

@@ -54,11 +54,12 @@ class AwicaState(State):
 
     def _window_artifact(self, window: np.ndarray) -> np.ndarray:
         layout, settings = self.layout, self.settings
-        x = window[: layout.n_targets] - window[: layout.n_targets].mean(axis=1, keepdims=True)
+        x = window if settings.with_eog else window[: layout.n_targets]
+        x = x - x.mean(axis=1, keepdims=True)
         # 1. Split each channel into its rhythms, and pick the abnormal ones.
         rhythms = split_rhythms(x, layout.sfreq).reshape(-1, x.shape[1])
         critical = np.flatnonzero(_stands_out(rhythms, settings.threshold, settings.two_sided))
-        channels, artifact = critical % len(x), np.zeros_like(x)
+        channels, artifact = critical % len(x), np.zeros((layout.n_targets, x.shape[1]))
         if len(critical) < 2:
             return artifact
         # 2. Decompose those.
@@ -74,7 +75,8 @@ class AwicaState(State):
         if (dropped := is_abnormal.mean(axis=1) > settings.share).any():
             taken = sources[dropped]
             taken = taken if settings.whole else large_part(taken, layout.sfreq, settings.per_band)
-            np.add.at(artifact, channels, found.mixing[:, dropped] @ taken)
+            is_target = channels < layout.n_targets
+            np.add.at(artifact, channels[is_target], found.mixing[is_target][:, dropped] @ taken)
         return artifact
 
     def artifact(self, recording: Recording) -> Iterator[Estimate]:
@@ -119,6 +121,11 @@ class AWICA(PublishedCleaner):
     per_band : bool
         Whether each wavelet band has a threshold of its own. That changes clean EEG less, but
         leaves most of frequent blinks.
+    with_eog : bool
+        Whether the EOG channels are split and decomposed too, if there are any. They are never
+        changed.
+
+        .. versionadded:: 0.5
     bss : str | callable
         The decomposition, as in :func:`fit_ica`.
     n_components : int | None
@@ -138,9 +145,10 @@ class AWICA(PublishedCleaner):
 
     Notes
     -----
-    In :meth:`as_published`, the threshold of 1.5 and the trials of 0.5 s are our choices. That
-    form can raise the error, for two reasons. Z-scores find an outlier in clean data too. And a
-    blink fills a short trial, so it does not look peaked there.
+    :meth:`as_published` follows Kirkove et al., who use FastICA and decompose the EOG too. In it,
+    the threshold of 1.5 and the trials of 0.5 s are our choices. That form can raise the error, for
+    two reasons. Z-scores find an outlier in clean data too. And a blink fills a short trial, so it
+    does not look peaked there.
 
     %(references Mammone2012 Kirkove2013)s
 
@@ -160,6 +168,7 @@ class AWICA(PublishedCleaner):
         share=number(at_most=1, or_zero=True),
         whole=flag,
         per_band=flag,
+        with_eog=flag,
         bss=check_decomposition,
         n_components=DECOMPOSITION_RULES["n_components"],
         rng=seed,
@@ -172,7 +181,8 @@ class AWICA(PublishedCleaner):
             two_sided=True,
             trial=0.5,
             whole=True,
-            bss="infomax",
+            with_eog=True,
+            bss="fastica",
             n_components=None,
         )
     )
@@ -184,6 +194,7 @@ class AWICA(PublishedCleaner):
     share: float = 0.2
     whole: bool = False
     per_band: bool = False
+    with_eog: bool = False
     bss: Any = "jade"
     n_components: int | None = 16
     rng: Any = 0
@@ -204,7 +215,12 @@ class AWICA(PublishedCleaner):
                 + ONE_CHANNEL_ADVICE
             )
         recording.require_length("AWICA", _LEAST_SECONDS)
-        departures = [*self._departures(own_settings), OWN_CONSTANTS]
+        has_eog = len(recording.layout.channels) > recording.layout.n_targets
+
+        def choices(model: AWICA) -> dict[str, Any]:
+            return own_settings(model) | dict(with_eog=model.with_eog and has_eog)
+
+        departures = [*self._departures(choices), OWN_CONSTANTS]
         return AwicaState(
             settings=self, layout=recording.layout, departures=departures, seed=draw_seed(self.rng)
         )

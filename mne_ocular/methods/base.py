@@ -237,7 +237,7 @@ class SelectingCleaner(Cleaner):
     @property
     def selected_(self) -> list[int]:
         """The numbers of the sources that are removed."""
-        return stored_fit(self).selection
+        return self._choice()
 
     @selected_.setter
     def selected_(self, numbers: Any) -> None:
@@ -248,7 +248,14 @@ class SelectingCleaner(Cleaner):
                 "This model has a fit for each kind of run, and selected_ is of the first. That "
                 "fit and your choice now apply to all runs. To choose for each, fit each by itself."
             )
-        self._fitted = replace(stored, selection=chosen.selection)
+        self._choose(chosen.selection)
+
+    def _choice(self) -> list[int]:
+        """Return the list that holds the user's choice."""
+        return stored_fit(self).selection
+
+    def _choose(self, selection: list[int]) -> None:
+        self._fitted = replace(stored_fit(self), selection=selection)
 
     @fill
     def get_sources(self, inst: Any, *, verbose: Any = None) -> Any:
@@ -317,13 +324,15 @@ def stored_fit(model: Cleaner) -> Fit:
 def fit_of(model: Cleaner) -> Fit:
     """Return a model's fit, with the sources that the user has selected."""
     stored = stored_fit(model)
-    return stored.selecting(stored.selection)
+    return stored.selecting(model.selected_) if isinstance(model, SelectingCleaner) else stored
 
 
 def model_of(states: list[State], **others: Any) -> Cleaner:
     """Make a fitted model from saved states, and the other fields of a :class:`Fit`."""
     model = _unfitted_copy(states[0].settings)
     model._fitted = Fit(states, model._tags(), **others)
+    if isinstance(model, SelectingCleaner):
+        model._choose(model._fitted.selection)
     return model
 
 

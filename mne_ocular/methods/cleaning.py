@@ -86,7 +86,7 @@ def _assign_runs(fit: Fit, recording: Recording) -> list[tuple[State, Recording]
     if not fit.signatures or len(recording.layout.channels) < len(fit.state.layout.channels):
         return [(fit.state, recording)]
     runs = recording.runs
-    for span in runs.spans():
+    for span in runs.spans() if recording.shows_background else ():
         own = runs.signature(*span)
         if own is not None and min(map(own.distance, fit.signatures)) > _OTHER_CAP:
             time = recording.stored.when(*recording.stats.bounds[span[0], :2])

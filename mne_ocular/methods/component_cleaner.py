@@ -13,7 +13,10 @@ from .regression import FilterMethod
 
 _AAR: dict[str, Any] = dict(window="auto", with_eog=True, **UNFILTERED)
 _ONE_BY_VOTES: dict[str, Any] = dict(criterion="vote", n_range=(1, 1), **UNFILTERED)
-_FOUR_VOTES: dict[str, Any] = dict(criterion="vote", threshold=4, with_eog=True, **UNFILTERED)
+# Kirkove's wavelet levels 3 to 5 begin at 8 Hz, since their rate is 500 Hz.
+_FOUR_VOTES: dict[str, Any] = dict(
+    criterion="vote", threshold=4, criterion_params=dict(lowest=8.0), with_eog=True, **UNFILTERED
+)
 
 
 def _check_correction(name: str, value: Any) -> None:

@@ -12,6 +12,7 @@ from .._algorithms.adaptive import Constants
 from .._algorithms.band_filters import Filters
 from .._algorithms.bss import Pieces, n_samples
 from .._algorithms.criteria import (
+    LOWEST_VOTING,
     TRACE_OF_EYES,
     Components,
     EyeShares,
@@ -30,7 +31,7 @@ from .._algorithms.decomposition import (
 from .._algorithms.spectra import without_hum
 from .._algorithms.wavelets import Shrinkage, fit_wica
 from .._data.channels import classify, standard_names
-from .._data.recording import Layout, Recording
+from .._data.recording import Layout, Recording, check_grade
 from .._data.screening import screen
 from .._data.stored import check_instance
 from .._eyes.bands import working_factor
@@ -112,6 +113,7 @@ def screen_with_ica(ica: Any, inst: Any, eog: Any, picks: Any = None) -> Recordi
             f"The ICA has {listed(bad)}, marked bad in these data. Interpolate them, or fit the "
             "ICA again without them."
         )
+    check_grade(inst.info, ica.info.compensation_grade, "The ICA")
     if picks is None:
         kinds = classify(inst.info)
         picks = [name for name in ica.ch_names if kinds[name] not in ("eog", "other")]
@@ -292,7 +294,10 @@ class Plan:
         if not is_decomposed:
             with_eog = self.with_eog and len(layout.channels) > layout.n_targets
             choices |= dict(bss=how.method, fit_params=how.fit_params, with_eog=with_eog)
-        choices |= dict(l_freq=how.l_freq, criterion=self.criterion) | self.criterion_params
+        choices |= dict(l_freq=how.l_freq, criterion=self.criterion)
+        if self.criterion_name == "vote":  # whose default is not every paper's
+            choices |= dict(lowest=LOWEST_VOTING)
+        choices |= self.criterion_params
         choices |= dict(correction=self.correction, shift=self.shift)
         if self.filter is None:
             choices |= self.correction_params

@@ -144,7 +144,7 @@ class ComponentState(SourceState):
         return run_stages(recording, lambda _: unmixing)
 
     def selecting(self, selected: list[int]) -> Self:
-        """Follow another choice, which the ICA that the user sees then shows too."""
+        """Follow another choice, if the correction allows it."""
         if self.window is not None and sorted(selected) != sorted(self.selected):
             raise ValueError(
                 "This model selects anew in every window, so it cannot follow selected_. Use "
@@ -161,7 +161,6 @@ class ComponentState(SourceState):
                 "A model of an earlier release has learnt to correct only the components "
                 f"{listed(self.corrected) or 'that it selected'}. Fit it again to select others."
             )
-        self.ica.exclude = list(selected)
         return replace(self, selected=selected)
 
     def _selected_correction(self) -> Correction | None:
@@ -322,6 +321,13 @@ class ComponentMethod(SelectingCleaner, PublishedCleaner):
     def _plan(self) -> Plan:
         raise NotImplementedError
 
+    def _choice(self) -> list[int]:
+        """Return the ICA's own list, which MNE's users and plots change."""
+        return self.ica_.exclude
+
+    def _choose(self, selection: list[int]) -> None:
+        self.ica_.exclude = selection
+
     def _tags(self) -> Tags:
         plan = self._plan()
         tags = Tags(
@@ -451,6 +457,12 @@ class ComponentMethod(SelectingCleaner, PublishedCleaner):
         is_set = any(map(plan.criterion_params.get, ("forgetting", "step_size")))
         if plan.criterion_name == "eog_rls" and not is_set:
             clauses.append("the selecting filter's constant was set from the data")
+        is_welch = plan.criterion_params.get("estimator", "welch") == "welch"
+        if plan.criterion_name == "emg_psd" and is_welch and "segment" not in plan.criterion_params:
+            clauses.append(
+                "Welch's segments lasted at most 2 s, as in AAR's code, where its manual has the "
+                "whole window"
+            )
         if plan.correction == "wavelet":
             clauses.append(OWN_CONSTANTS)
         return clauses + (filter_departures(recording, plan.is_centred) if plan.filter else [])

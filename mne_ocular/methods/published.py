@@ -79,6 +79,8 @@ class PublishedCleaner(Cleaner):
 
 
 def _clause(key: str, value: str, published: str | None) -> str:
+    if key == "lowest":
+        return f"the wavelet bands of the vote began at {value} Hz and not at {published} Hz"
     if key in _ADDITIONS:
         return _ADDITIONS[key].format(value)
     if key in _IF_UNSET and value == "None":

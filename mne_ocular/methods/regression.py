@@ -15,7 +15,7 @@ from .._algorithms.adaptive import FILTER_RULES, MEMORY, MENU, AdaptiveFilter, C
 from .._algorithms.band_filters import FilterPlan, Filters
 from .._algorithms.stages import Stage, Sum, each
 from .._algorithms.wavelets import WAVELET_SAMPLE_SECONDS
-from .._data.recording import Layout, Recording
+from .._data.recording import PLAUSIBLE_VOLTS, Layout, Recording
 from .._data.spans import Segment, count_times
 from .._data.subtraction import Estimate, run_stages
 from .._docs import cite, fill
@@ -29,8 +29,6 @@ from .published import ONE_CHANNEL_ADVICE, PublishedCleaner, require_given_refer
 from .state import State, Tags, idle_stream, without_movements
 
 _MICROVOLTS = 1e6
-# The usual range of an EEG or EOG within a quarter second, in volts, can only lie within these.
-PLAUSIBLE_VOLTS = (1e-8, 1e-2)
 # The constants of Valipour et al., also for their AF-T.
 WAF_CONSTANTS: dict[str, float] = dict(forgetting=0.9998, sigma=1e-4)
 COLD: dict[str, Any] = dict(highpass=None, warm_start=False)  # as in every paper

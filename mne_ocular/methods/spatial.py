@@ -12,7 +12,7 @@ from .._algorithms.dsp import peak_values
 from .._algorithms.stages import Chain, each, mixing
 from .._checking.leftovers import MOST_BLINK_LEFT
 from .._data.head import LEAST_POSITIONS, Head
-from .._data.recording import Layout, Recording
+from .._data.recording import Layout, Recording, check_grade
 from .._data.spans import overlapping
 from .._data.subtraction import Estimate, keep_reference
 from .._docs import cite, fill
@@ -30,6 +30,7 @@ from .._eyes.filters import (
     fixed_filter,
     modelled_brain,
     unread_meg,
+    warn_of_lost_responses,
     with_sensor_noise,
 )
 from .._eyes.live import LiveStage
@@ -42,6 +43,7 @@ from .wiener import EYE_RULES, EyePatternState
 # One dimension goes to the reference and one to the eyes, and one must be left.
 _LEAST_CHANNELS = 3
 _IGNORED = 0.01  # of a projector's vector, which the matrix may change
+_ROUNDING = 1e-8  # of one channel's size; another that adds less to it is not read
 _MODEL_SHARE = 0.85  # of the head model in the brain's covariance; the data's own has the rest
 
 
@@ -214,7 +216,8 @@ class OcularSpatial(SelectingCleaner):
         Parameters
         ----------
         inst : mne.io.Raw | mne.Epochs | mne.Evoked | mne.Forward | mne.Covariance
-            Anything that has the channels of ``ch_names_``, in any order. It needs no EOG.
+            Anything that has the channels of ``ch_names_``, in any order. A forward model or a
+            covariance may lack those that the filter does not read, such as the EOG.
         copy : bool
             If False, change ``inst`` itself. Data must then be loaded.
         %(verbose)s
@@ -226,7 +229,7 @@ class OcularSpatial(SelectingCleaner):
             again changes nothing. A diagonal covariance becomes a full one.
         """
         if isinstance(inst, mne.Forward | mne.Covariance):
-            return _transform_operator(inst, self.matrix_, self.ch_names_, copy)
+            return _transform_operator(inst, self.matrix_, fit_of(self).state.layout, copy)
         return super().transform(inst, copy=copy, verbose=verbose)
 
 
@@ -260,27 +263,39 @@ def _projection(
     fixed = fixed_filter(expected, brain, measured, np.c_[common, projected, eog, meg])
     patterns = keep_reference(expected.patterns @ fixed.sources, layout)
     patterns /= peak_values(patterns)
-    return patterns, np.linalg.solve(fixed.filters @ patterns, fixed.filters)
+    filters = np.linalg.solve(fixed.filters @ patterns, fixed.filters)
+    warn_of_lost_responses(patterns @ filters, measured, head, layout)
+    return patterns, filters
 
 
-def _picks(kind: str, present: list[str], names: list[str]) -> list[int]:
-    if missing := [name for name in names if name not in present]:
+def _on_channels(
+    present: list[str], kind: str, matrix: np.ndarray, layout: Layout
+) -> tuple[list[int], np.ndarray]:
+    """Return where the fitted channels lie among those present, and their part of the matrix."""
+    names, sizes = np.array(layout.targets), layout.typical[: layout.n_targets]
+    is_present = np.isin(names, present)
+    influence = np.abs(matrix * sizes / sizes[:, None])[is_present].max(axis=0, initial=0)
+    is_needed = (influence > _ROUNDING) | ~is_present.any()
+    if missing := names[is_needed & ~is_present].tolist():
         raise ValueError(
             f"The model was fitted with {listed(missing)}, missing from this {kind}. Make it for "
             "all the fitted channels, or fit again on the channels that both have."
         )
-    return [present.index(name) for name in names]
+    picks = [present.index(name) for name in names[is_present]]
+    return picks, matrix[np.ix_(is_present, is_present)]
 
 
-def _transform_operator(operator: Any, matrix: np.ndarray, names: list[str], copy: bool) -> Any:
+def _transform_operator(operator: Any, matrix: np.ndarray, layout: Layout, copy: bool) -> Any:
     """Return the forward model or the covariance of data that are multiplied by the matrix."""
     if isinstance(operator, mne.Forward):
-        picks = _picks("forward model", list(operator["sol"]["row_names"]), names)
+        check_grade(operator["info"], layout.compensation_grade, "The model")
+        present = list(operator["sol"]["row_names"])
+        picks, matrix = _on_channels(present, "forward model", matrix, layout)
         out = operator.copy() if copy else operator
         for lead_field in lead_fields(out):
             lead_field[picks] = matrix @ lead_field[picks]
         return out
-    picks = _picks("covariance", list(operator.ch_names), names)
+    picks, matrix = _on_channels(list(operator.ch_names), "covariance", matrix, layout)
     data = np.diag(operator.data) if operator["diag"] else operator.data.copy()
     data[picks] = matrix @ data[picks]
     data[:, picks] = data[:, picks] @ matrix.T

@@ -24,6 +24,7 @@ from .._eyes.bands import LEAST_SFREQ, working_factor
 from .._eyes.detection import LEAST_SECONDS, Detector, covariance_of, detect, warn_of_doubts
 from .._eyes.events import to_annotations
 from .._eyes.filters import (
+    LEAST_FOR_FIXED,
     SlowFilters,
     at_full_rate,
     eye_signals,
@@ -42,9 +43,7 @@ EYE_RULES: dict[str, Rule] = dict(max_patterns=number(at_most=8, whole=True), st
 _LINEAR_BELOW = 0.8  # Hz
 _HIGHEST_CROSSOVER = LEAST_SFREQ / 2
 _NEGLIGIBLE = 1e-3  # a source with a smaller share of the removed energy is not shown
-# A fixed filter gives up a channel for the reference and two for the eyes, and must leave some
-# to the brain. An EOG shows the eyes by itself, so fewer will do beside one.
-_LEAST_CHANNELS, _LEAST_CHANNELS_WITH_EOG = 5, 3
+_LEAST_WITH_EOG = 3  # channels for a fixed filter, since an EOG shows the eyes by itself
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -283,7 +282,7 @@ class OcularWiener(SelectingCleaner):
         if self.sparing or self.linear_below == 0:
             return True
         types = recording.layout.types
-        least = _LEAST_CHANNELS_WITH_EOG if "eog" in types else _LEAST_CHANNELS
+        least = _LEAST_WITH_EOG if "eog" in types else LEAST_FOR_FIXED
         if len(types) < least:
             logger.info(
                 f"A fixed filter needs {least} channels, so the trained gain works alone, as with "

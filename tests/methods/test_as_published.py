@@ -200,20 +200,24 @@ def raw_kurtosis(y, axis):
     "name, settings, wavelet, kurtosis",
     [
         ("sobi-vote", {}, "bior4.4", stats.kurtosis),
+        ("sobi-vote", "as published", "bior4.4", stats.kurtosis),
         ("ica-kurtosis", {}, "db8", stats.kurtosis),
         ("ica-kurtosis", dict(wavelet="bior4.4", kurtosis="raw"), "bior4.4", raw_kurtosis),
     ],
 )
 @pytest.mark.filterwarnings(LEFT)
 def test_votes(simulated, seed, name, settings, wavelet, kurtosis):
-    raw, x, eog = simulated(20, 256 * (1 + seed % 2), rng=seed, saccade_rate=30)
+    sfreq, levels = 256 * (1 + seed % 2), np.arange(3, 6) + seed % 2
+    if settings == "as published":
+        sfreq, levels, settings = 500, (3, 4, 5), published_method(name).criterion_params
+    raw, x, eog = simulated(20, sfreq, rng=seed, saccade_rate=30)
     is_seven = name == "sobi-vote"
     mixing, sources = plainly.separate(np.r_[x, eog] if is_seven else x)
     measures = [kurtosis(sources, axis=1)]
     for measure in (information, lambda a, b: abs(np.corrcoef(a, b)[0, 1])):
         each = [[measure(source, reference) for source in sources] for reference in eog]
         measures += [np.max(each, axis=0)] if is_seven else each
-    for level in np.arange(3, 6) + seed % 2:
+    for level in levels:
         c = plainly.swt_band(sources, wavelet, level, True)
         measures.append(kurtosis(c[:, (c.shape[1] - x.shape[1]) // 2 :][:, : x.shape[1]], axis=1))
     near = [8, 9] if is_seven else np.argsort(np.abs(x @ eog.T).max(axis=1))[-2:]
@@ -300,6 +304,14 @@ def test_awica(simulated, settings):
         relative(taken(raw, "awica", bss=plainly.fobi, n_components=None, **settings), wanted)
         < 3e-3
     )
+
+
+@pytest.mark.filterwarnings(LEFT)
+def test_awica_as_published_decomposes_the_eog_too(simulated):
+    raw, x, eog = simulated(20, 128)
+    model = mo.AWICA.as_published(bss=plainly.fobi, window=20, threshold=1.2)
+    wanted = plain_awica(np.r_[x, eog], 128, 1.2, True, 0.5, 0.2, True)[: len(x)]
+    assert relative(taken(raw, model), wanted) < 3e-3
 
 
 def plain_rar(x, frame, threshold, per_band):

@@ -91,6 +91,7 @@ def test_a_gaze_that_is_held_through_the_trial_leaves_all_of_it():
     assert share(run.effect(passed(run, glances), **late), run.effect(glances, **late)) < 0.2
 
 
+@pytest.mark.filterwarnings("ignore:On these channels a parietal")  # they have no midline
 def test_sparing_keeps_marked_frontal_spikes():
     run = task(5, channels=8)
     wave = np.exp(-0.5 * ((np.arange(64) - 32) / 4) ** 2)

@@ -91,20 +91,44 @@ def test_a_forward_model_gives_the_cleaned_data_in_any_orientation(model, forwar
         model.transform(mne.pick_channels_forward(forward, exclude=["Cz"]))
 
 
-def test_the_manuals_recipe_finds_a_frontal_source_under_a_blink(model, minute, forward):
-    places = forward["source_rr"]
+@pytest.mark.parametrize("montage", ["plain", "Cz reference", "interpolated"])
+def test_the_manuals_recipe_finds_a_frontal_source_under_a_blink(montage, minute, forward):
+    raw, places = minute.raw.copy().pick("eeg"), forward["source_rr"]
     true = np.linalg.norm(places - [0.02, 0.07, 0.06], axis=1).argmin()
+    if montage == "Cz reference":
+        raw.set_eeg_reference(["Cz"])
+    if montage == "interpolated":
+        raw.info["bads"] = ["P3", "O2"]
+        raw.interpolate_bads(origin=(0, 0.015, 0.04))
+    model = mo.OcularSpatial(picks="eeg").fit(raw)
     field = forward["sol"]["data"][:, 3 * true + 1]
-    data = 1e-5 * field / np.abs(field).max() + 5e-5 * model.patterns_[:, 0]
-    raw = minute.raw.copy().pick("eeg").set_eeg_reference(projection=True)
-    evoked = model.transform(mne.EvokedArray(data[:, None], raw.info, nave=100))
-    noise = model.transform(mne.compute_raw_covariance(raw))
-    rank = dict(eeg=len(model.ch_names_) - 1 - model.patterns_.shape[1])
+    data = 1e-5 * field / np.abs(field).max()
+    data[np.isin(raw.ch_names, model.ch_names_)] += 5e-5 * model.patterns_[:, 0]
+    epochs = mne.make_fixed_length_epochs(raw, 2)
+    epochs = model.transform(epochs.load_data().set_eeg_reference(projection=True))
+    evoked = model.transform(mne.EvokedArray(data[:, None], epochs.info, nave=100).apply_proj())
+    rank = mne.compute_rank(epochs, tol=1e-6, tol_kind="relative")
+    assert rank == dict(eeg=18 - model.patterns_.shape[1] - 2 * (montage == "interpolated"))
+    noise = mne.compute_covariance(epochs.apply_baseline((None, None)), method="shrunk", rank=rank)
     inverse = mne.minimum_norm.make_inverse_operator(
         evoked.info, model.transform(forward), noise, depth=None, rank=rank
     )
     estimate = mne.minimum_norm.apply_inverse(evoked, inverse, 1e-3, "eLORETA")
     assert estimate.data.argmax() == true
+
+
+def test_a_forward_model_needs_no_eog_even_if_that_is_cleaned(minute, forward):
+    model = mo.OcularSpatial(picks=["eeg", "eog"]).fit(minute.raw)
+    gain = forward["sol"]["data"]
+    data = np.r_[gain, np.ones((2, gain.shape[1]))]
+    wanted = model.transform(mne.EvokedArray(data, minute.raw.info), verbose="error").data[:19]
+    assert_allclose(model.transform(forward)["sol"]["data"], wanted, atol=1e-5 * gain.max())
+
+
+def test_other_methods_send_a_forward_model_to_the_spatial_filter(minute, forward):
+    for clean in (mo.remove_ocular, mo.OcularWiener().fit(minute.raw).transform):
+        with pytest.raises(TypeError, match='"spatial" can transform a Forward'):
+            clean(forward)
 
 
 def test_the_eog_only_helps_the_fit(model, minute):

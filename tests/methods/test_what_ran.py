@@ -33,6 +33,8 @@ def test_a_published_form_runs_no_network_and_has_no_departure(
         clean = model.fit_transform(data.copy().crop(0, 12))
     assert not network_calls
     text = model.describe().replace("method, the thresholds were those of mne-ocular", "")
+    if name == "aar-emg":  # its code and its manual disagree
+        text = text.replace("method, Welch's segments lasted at most 2 s", "")
     assert "network" not in text and "published method" not in text
     model.save(tmp_path / "model.h5")
     again = mo.read_cleaner(tmp_path / "model.h5")
@@ -84,6 +86,10 @@ def test_the_network_is_named_if_and_only_if_it_ran(method, picks, raw, network_
         (mo.AdaptiveRegression.as_published("lms", n_taps=5), ["5 and not 3"], ["least-squares"]),
         (mo.WaveletAdaptive(), ["level was 3 and not 6"], ["above 0.5 Hz"]),
         (mo.METHODS["aar"](), ["kurtosis above 2"], ["The eyes were seen", "hum"]),
+        (mo.METHODS["sobi-vote"](), ["began at 4.0 Hz and not at 8.0 Hz"], []),
+        (mo.METHODS["ica-kurtosis"](), ["kurtosis above 2"], ["began at"]),
+        (mo.AWICA(), ["'jade' and not 'fastica'", "with_eog was False and not True"], []),
+        (mo.ComponentCleaner.as_published("aar-emg"), ["manual has the whole window"], []),
         (mo.ComponentCleaner("jade", "kurtosis"), ["1.0 Hz"], ["and not"]),
     ],
 )

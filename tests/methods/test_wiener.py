@@ -262,7 +262,8 @@ def test_it_warns_if_the_evidence_is_just_too_weak(blinking, monkeypatch):
         monkeypatch.setattr("mne_ocular._eyes.detection.evidence_needed", lambda *_, x=ramp: x)
         model = mo.OcularWiener().fit(blinking.raw.copy().crop(0, 20), verbose="error")
         if not model.patterns_.size:
-            warned[needed] = any("strict=False" in text for text in model.warnings_)
+            warned[needed] = any("might be the eyes" in text for text in model.warnings_)
+        assert "strict" not in " ".join(model.warnings_)  # that would take the waves of sleep
     assert list(warned.values())[:3] == [True, True, False]
 
 
