@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from . import metrics
-from ._checking.measures import event_average, usable_samples, version_of
+from ._checking.measures import event_average, matched_epochs, usable_samples, version_of
 from ._checking.task import Task, checked_predictors, task_of
 from ._checking.verdict import verdict_on
 from ._data.chunks import Reader
@@ -101,7 +101,8 @@ class Assessment:
             f"{name.lower()}: {text}" for name, text in self._verdict.measures().items()
         )
         head = f"<Assessment | {self.verdict} | {shares}>"
-        return "\n  ".join([head, *self.reasons, *self._verdict.notes])
+        worst = [] if self._verdict.worst is None else [str(self._verdict.worst)]
+        return "\n  ".join([head, *self.reasons, *worst, *self._verdict.notes])
 
     def _repr_html_(self) -> str:
         return html_table(self._verdict.lines())
@@ -129,20 +130,18 @@ def lines_of(assessment: Assessment) -> dict[str, list[str]]:
     return assessment._verdict.lines()
 
 
-def _comparable(before: Any, after: Any, predictors: Any, events: Any) -> tuple[Any, dict]:
+def _comparable(before: Any, after: Any, predictors: Any, events: Any) -> tuple[Any, Any, dict]:
     """Keep the epochs that both have, and their values of the predictors."""
     if not (isinstance(before, mne.BaseEpochs) and isinstance(after, mne.BaseEpochs)):
-        return before, checked_predictors(predictors, before, events)
+        return before, after, checked_predictors(predictors, before, events)
     given = before
-    before, after = (x if x.preload else x.copy().drop_bad() for x in (before, after))
-    if len(after) < len(before) and np.isin(after.selection, before.selection).all():
-        before = before[np.isin(before.selection, after.selection)]
+    before, after = matched_epochs(before, after)
     try:
-        return before, checked_predictors(predictors, before, events)
+        return before, after, checked_predictors(predictors, before, events)
     except ValueError:  # they may count the epochs that were dropped too
-        is_left = np.isin(given.selection, before.selection)
+        rows = pd.Index(given.selection).get_indexer(before.selection)
         values = checked_predictors(predictors, given, events)
-        return before, {name: value[is_left] for name, value in values.items()}
+        return before, after, {name: value[rows] for name, value in values.items()}
 
 
 @fill
@@ -166,8 +165,8 @@ def assess(
     ----------
     before, after : mne.io.Raw | mne.Epochs
         The same data before and after cleaning, filtered alike. They are not changed, and Raw
-        need not be loaded. ``after`` may have fewer epochs and, with eight or more EEG channels,
-        another reference.
+        need not be loaded. Epochs must be made from the same events, and those that both have
+        kept are judged. With eight or more EEG channels, ``after`` may have another reference.
     events : numpy.ndarray, shape (n_events, 3) | tuple | None
         The conditions of your analysis in MNE's form, or the pair that
         :func:`mne.events_from_annotations` returns. For epochs, they give new codes to the epochs
@@ -210,7 +209,7 @@ def assess(
     check_instance(before)
     check_instance(after)
     with mne.use_log_level(level_of(verbose)):
-        before, predictors = _comparable(before, after, predictors, events)
+        before, after, predictors = _comparable(before, after, predictors, events)
         recording = screen(before, eog, picks)
         recording.require_length("an assessment", LEAST_SECONDS)
         assessment = Assessment(recording, after, task_of(recording, events, predictors))

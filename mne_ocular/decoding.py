@@ -1,5 +1,7 @@
 """Any method as a step of a scikit-learn pipeline on arrays."""
 
+import zlib
+from collections import defaultdict
 from typing import Any, Self
 
 import mne
@@ -8,8 +10,12 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from ._docs import fill
-from ._messages import level_of, listed, record_warnings, warn
+from ._messages import ignoring_warnings, level_of, listed, record_warnings, warn
 from .methods.table import make_cleaner
+
+
+def _checksum(trial: np.ndarray) -> int:
+    return zlib.crc32(trial.tobytes())
 
 
 @fill
@@ -17,7 +23,8 @@ class OcularTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
     """Clean arrays of epochs, as the transformers of :mod:`mne.decoding` work on them.
 
     In cross-validation it learns the eyes from the training folds only. It never reads the
-    labels, and it cleans a trial alike, alone or in a batch.
+    labels, and it cleans a trial alike, alone or in a batch. ``fit`` warns of blinks that are left
+    in its trials, taken together. ``transform`` warns only of other trials, which it counts from 0.
 
     .. versionadded:: 0.2
 
@@ -101,7 +108,10 @@ class OcularTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
             The fitted step.
         """
         model = make_cleaner(self.method, eog=self.eog, picks=self.picks)
-        self.model_ = model.fit(self._epochs(X), verbose=self.verbose)
+        epochs = self._epochs(X)
+        model.fit_transform(epochs, verbose=self.verbose)  # for its warnings of what is left
+        self.model_ = model
+        self._fitted_trials = set(map(_checksum, epochs.get_data(copy=False)))
         return self
 
     def transform(self, X: Any) -> np.ndarray:
@@ -121,12 +131,19 @@ class OcularTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
         check_is_fitted(self)
         epochs = self._epochs(X)
         data = np.empty((len(epochs), len(epochs.ch_names), len(epochs.times)))
+        warned_of = defaultdict(list)
         # In a batch, the screening for faults would let one trial sway another.
-        with record_warnings() as warned:
-            for k in range(len(epochs)):
-                cleaned = self.model_.transform(epochs[k], copy=False, verbose="error")
-                data[k] = cleaned.get_data(np.arange(data.shape[1]), copy=False)[0]
+        for k, trial in enumerate(epochs.get_data(copy=False)):
+            try:
+                with ignoring_warnings(), record_warnings() as warned:
+                    cleaned = self.model_.transform(epochs[k], copy=False, verbose="error")
+            except ValueError as error:
+                raise ValueError(str(error).replace("of epoch 0", f"of epoch {k}")) from None
+            data[k] = cleaned.get_data(np.arange(data.shape[1]), copy=False)[0]
+            if warned and _checksum(trial) not in self._fitted_trials:
+                for message in warned:
+                    warned_of[message.replace(" of epoch 0", "")].append(f"epoch {k}")
         with mne.use_log_level(level_of(self.verbose)):
-            for message in warned:
-                warn(message)
+            for message, trials in warned_of.items():
+                warn(f"In {listed(trials, 5)}: {message}")
         return data if isinstance(X, mne.BaseEpochs) else data.reshape(np.shape(X))

@@ -234,3 +234,31 @@ def test_a_faulty_reference_channel_is_a_reason_and_the_report_is_truthful(plain
     assert reason in text
     assert "none were removed" in text
     assert "artifacts were removed" not in text
+
+
+def test_each_reason_ends_with_a_remedy(plain):
+    raw, truth, _ = plain
+    lost, rolled = truth.copy(), with_data(raw, np.roll(raw.get_data(), 9, axis=0))
+    lost["Fp1"], lost["O2", 500:510] = 0, np.nan
+    sharp = [with_data(raw, x.get_data() + discharges(raw, 40, 46)) for x in (raw, truth)]
+    run = task()
+    glancing = run.plus(run.glances(60e-6)), run.plus(run.glances(30e-6), brain_only=True)
+    pairs = [(raw, raw), (raw, lost), (rolled, rolled), glancing, *((x, truth) for x in sharp)]
+    reasons = [reason for pair in pairs for reason in mo.assess(*pair).reasons]
+    assert len({reason[:12] for reason in reasons}) >= 6
+    for reason in reasons:
+        assert re.search(r"\. (Mark|Use|Clean|Reject|Correct|To spare it,) [^.]*\.$", reason)
+
+
+@pytest.mark.parametrize("l_freq", [4, 8])
+@pytest.mark.parametrize("seconds", [2, 60])
+def test_band_passed_arrays_are_told_of_their_filter(plain, l_freq, seconds):
+    bursts = np.outer(task().bump("Pz"), plain.raw.times % 4 < 0.3)
+    data = plain.truth.get_data() + 2e-4 * bursts * np.sin(2 * np.pi * 9 * plain.raw.times)
+    raw = with_data(plain.raw, mne.filter.filter_data(data, 128, l_freq, 30))
+    epochs = mne.make_fixed_length_epochs(raw, seconds, preload=True)
+    words = " ".join(mo.OcularWiener().fit(epochs, verbose="error").warnings_)
+    words += " ".join(mo.assess(epochs, epochs).reasons)
+    assert "high-passed" in words and "swapped" not in words
+    unfiltered = with_data(plain.raw, data)
+    assert "high-passed" not in " ".join(mo.assess(unfiltered, unfiltered).reasons)

@@ -9,6 +9,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
+from tasks import task
 
 import mne_ocular as mo
 
@@ -70,3 +71,26 @@ def test_epochs_are_matched_by_name(raw):
     assert np.array_equal(step.transform(reordered), step.transform(epochs.get_data()))
     with pytest.raises(ValueError, match="differ in O1, Oz"):
         step.transform(reordered.rename_channels(dict(O1="Oz")))
+
+
+def test_warnings_are_of_new_trials_and_name_the_true_one(minute):
+    X = mne.make_fixed_length_epochs(minute.raw, 3).get_data()
+    step = mo.OcularTransformer(minute.raw.info).fit(X)
+    X[7, 9] += 5e-4 * np.random.default_rng(0).standard_normal(X.shape[-1])
+    with pytest.warns(RuntimeWarning, match=r"^In epoch 7: Cz is noisy from [\d.]+ s to"):
+        step.transform(X)
+    with pytest.warns(RuntimeWarning, match="Cz is noisy"):
+        step.fit(X)
+    assert step.transform(X[::-1]).shape == X.shape  # a warning would be an error
+    X[12, 0, 5] = np.nan
+    with pytest.raises(ValueError, match="epoch 12"):
+        step.transform(X)
+
+
+def test_one_trial_is_too_short_to_warn_of_blinks_that_are_left(minute):
+    """In three seconds, two bursts of theta pass the plain detector."""
+    X = mne.make_fixed_length_epochs(minute.raw, 3).get_data()
+    step, times = mo.OcularTransformer(minute.raw.info).fit(X), minute.raw.times[:600]
+    bursts = np.sin(2 * np.pi * 6 * times) * (times % 1.5 > 1.3)
+    X[:, :19] += 2e-4 * np.outer(task().bump("Pz"), bursts)
+    assert step.transform(X).shape == X.shape  # a warning would be an error

@@ -1,5 +1,8 @@
 """The eyes in each contrast, against glances of a known size."""
 
+import re
+import tracemalloc
+
 import mne
 import numpy as np
 import pandas as pd
@@ -189,3 +192,87 @@ def test_a_few_small_blinks_are_measured_without_their_eeg(share):
         checks.append(mo.assess(*versions))
     assert np.mean([check.blink_left for check in checks]) == pytest.approx(share, abs=0.15)
     assert {check.verdict for check in checks} == {"check" if share else "good"}
+
+
+def with_stim(raw, **channels):
+    info = mne.create_info(list(channels), SFREQ, "stim")
+    stims = mne.io.RawArray(np.array(list(channels.values()), float), info)
+    return raw.copy().add_channels([stims], force_update_info=True)
+
+
+@pytest.mark.parametrize("form", ["whole numbers", "volts"])
+def test_a_photodiode_gives_no_conditions(form):
+    run = task()
+    before, after = versions(run, run.glances(30e-6), 0.4)
+    noise = np.random.default_rng(0).normal(0, 3, before.n_times)
+    light = 500 + run.train(np.full(30, 2000), signs=(1, 1)) + noise
+    check = mo.assess(
+        with_stim(before, PHOTO=light / 500 if form == "volts" else light.round()), after
+    )
+    pd.testing.assert_frame_equal(check.residuals, mo.assess(before, after).residuals)
+    assert check.verdict == "check" and "No conditions were taken from PHOTO" in repr(check)
+
+
+def test_a_busy_stim_channel_does_not_crowd_out_the_task():
+    run = task()
+    before, after = versions(run, run.glances(30e-6), 0.4)
+    frames = np.arange(before.n_times)
+    codes = np.where(frames % 8, 0, 1 + frames // 8 % 30)  # 64 trials of each
+    check = mo.assess(with_stim(before, FRAMES=codes), after)
+    assert "average of left minus right" in " ".join(check.reasons)
+
+
+def test_a_predictor_that_is_named_like_a_condition_has_its_own_row():
+    run = task()
+    pair = versions(run, run.glances(60e-6), 0.4)
+    values = gaussian_filter1d(np.random.default_rng(0).normal(size=run.raw.n_times), 8)
+    named, plain = (mo.assess(*pair, predictors={name: values}) for name in ("left", "loudness"))
+    assert row(named, "left").equals(row(plain, "left"))
+    assert row(named, "left (predictor)").tolist() == row(plain, "loudness").tolist()
+
+
+def test_epochs_are_paired_by_their_events(graded):
+    raws, events, (before, after), _ = graded
+    kept = np.delete(np.arange(len(events)), [2, 10, 30])
+    wanted = mo.assess(before[kept], after[kept]).residuals
+    for pair in (
+        (before, after[kept[::-1]]),
+        (before.copy().drop([2]), after.copy().drop([10, 30])),
+        (before[kept], mne.EpochsArray(after[kept].get_data(), after.info)),
+    ):
+        pd.testing.assert_frame_equal(mo.assess(*pair).residuals, wanted)
+    for other in (
+        mne.Epochs(raws[1], events[kept], tmax=1),
+        mne.Epochs(raws[1], events + np.array([9, 0, 0]), tmax=1),
+        mne.EpochsArray(after[kept].get_data(), after.info),
+    ):
+        with pytest.raises(ValueError, match="made from different events"):
+            mo.assess(before, other)
+    arrays = (mne.EpochsArray(x.get_data(), x.info) for x in (before, after[kept]))
+    with pytest.raises(ValueError, match="made from different events"):
+        mo.assess(*arrays)  # whose events only count them
+    with pytest.raises(ValueError, match="Cut both alike"):
+        mo.assess(before, mne.Epochs(raws[1], events, tmin=-0.45, tmax=0.75))
+
+
+def test_many_events_cost_little_memory():
+    run, peaks = task(), []
+    for step in (100, 2):
+        samples = np.arange(100, run.raw.n_times - 700, step)
+        events = np.c_[samples, 0 * samples, 1 + np.arange(len(samples)) % 2]
+        tracemalloc.start()
+        mo.assess(run.raw, run.truth, events=events)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] - peaks[0] < 3000 * len(events)
+
+
+def test_the_report_explains_its_numbers():
+    run = task()
+    raw = run.plus(run.glances(60e-6))
+    page = " ".join(mo.add_to_report(mne.Report(), mo.OcularWiener().fit(raw), raw).html)
+    assert "even a perfect cleaning has some" in page
+    assert re.search(
+        r"left minus right&quot; held \d+\.\d uV of the eyes before the cleaning", page
+    )
+    assert "<th>Before (µV)</th>" in page and "text-align: right" not in page

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.signal import welch
 
 from .._algorithms.dsp import projected
 from .._data.channels import Scalp, locate
@@ -12,6 +13,7 @@ from .._data.head import ENOUGH_POSITIONS
 from .._data.recording import Recording
 from .._data.spans import count_times, is_kept
 from .._data.subtraction import Estimate
+from .._eyes.bands import RATE
 from .._eyes.detection import can_detect, covariance_of, detect, events_of
 from .._messages import counted, listed
 
@@ -19,21 +21,32 @@ MOST_BLINK_LEFT = 0.5  # a cleaning that works leaves a far smaller share of the
 _FRONTAL = 0.6  # towards the nose, for the electrode at which blinks are largest
 _NEXT_TO_NOTHING = 0.02  # of the power of the data, and of that of the eyes
 _HIGHEST_HIGHPASS = 3.0  # Hz; beyond it, little of a blink's shape is left
-# The changes of the chunks' means: over the range, where EEG has about 0.15, and over the slopes.
-_LITTLE_SLOW, _LITTLE_BESIDE_SLOPES = 0.05, 0.6
+# The most power below 2 Hz, over the median from 4 to 24 Hz. EEG has over 3 unless it is filtered.
+_LEAST_SLOW_POWER = 0.5
+_HIGH_PASSED = (
+    "The data have been high-passed so far that blinks cannot be recognised in them. Clean first, "
+    "and filter afterwards."
+)
 
 
 def lacks_slow_activity(recording: Recording) -> bool:
-    """Say whether the data were high-passed so far that blinks cannot be recognised."""
-    stats = recording.stats.pick(recording.layout.main_targets)
-    if recording.inst.info["highpass"] > _HIGHEST_HIGHPASS or len(stats.bounds) < 8:
-        return bool(recording.inst.info["highpass"] > _HIGHEST_HIGHPASS)
-    changes = np.median(np.abs(np.diff(stats.means)), axis=1)
-    # Mains hum also makes the range large, but hardly reaches the slopes.
-    slopes = np.median(np.abs(in_a_row(stats.slopes)), axis=1)
-    return bool(
-        np.all(changes < np.minimum(_LITTLE_SLOW * stats.typical(), _LITTLE_BESIDE_SLOPES * slopes))
-    )
+    """Say whether the data were high-passed so far that blinks cannot be recognised.
+
+    The info of an array does not tell, so the spectrum is asked too.
+    """
+    if recording.inst.info["highpass"] > _HIGHEST_HIGHPASS:
+        return True
+    factor = max(1, int(recording.sfreq // RATE))
+    rate, spans = recording.sfreq / factor, recording.sample_spans(factor, seconds=60)
+    pieces = [x[recording.layout.main_targets] for x in recording.sample(factor, spans, False)]
+    length = min(round(2 * rate), max(x.shape[1] for x in pieces))
+    freqs = np.fft.rfftfreq(length, 1 / rate)
+    is_slow, is_fast = (freqs > 0) & (freqs <= 2), (freqs >= 4) & (freqs <= 24)
+    if not (is_slow.any() and is_fast.any()):
+        return False
+    power = np.median([welch(x, nperseg=length)[1] for x in pieces if x.shape[1] >= length], 0)
+    slow, fast = power[:, is_slow].max(axis=1), np.median(power[:, is_fast], axis=1)
+    return bool(np.mean(slow < _LEAST_SLOW_POWER * fast) > 0.5)
 
 
 class Leftovers:
@@ -99,6 +112,8 @@ class Leftovers:
 
     def problem(self, most_left: float, may_ask_network: bool) -> str | None:
         """Say what is wrong, if more than a share of the blinks is left."""
+        if not self._recording.shows_background:
+            return None
         if (left := self.largest_left(most_left)) is not None:
             return self.describe(left)
         if may_ask_network and self._is_next_to_nothing():
@@ -148,16 +163,19 @@ class Leftovers:
             f"{recording.stored.when(*self.first_event(group))}. They are largest at {names[peak]}"
         )
         opposed = head.neighbours()[peak] & (shown / shown[peak] < -0.5)
+        if lacks_slow_activity(recording):
+            return f"{text}. {_HIGH_PASSED}"
         if head.common[peak] == 1 and len(names) > 4 and positions[peak, 1] < _FRONTAL:
             return (
                 f"{text}, where no eyes can be. They may be brain activity. If they are blinks, "
                 "the channels' names and positions do not fit the data, as when connectors were "
-                "swapped or the montage is turned."
+                "swapped or the montage is turned. Correct those, and clean again."
             )
         if opposed.any():
             return (
                 f"{text}, and have the opposite sign at {listed(np.array(names)[opposed])}. One "
-                "of these channels may be inverted, or the names and positions may be wrong."
+                "of these channels may be inverted, or the names and positions may be wrong. "
+                "Mark it bad or correct those, and clean again."
             )
         return (
             f"{text}. They may be brain activity. If they are blinks, check the channels' names "
@@ -170,10 +188,7 @@ def eyes_left_alone(
 ) -> str | None:
     """Say why data from which nothing was removed may hold eye activity, or return None."""
     if lacks_slow_activity(recording):
-        return (
-            "The data have been high-passed so far that blinks cannot be recognised in them. Clean "
-            "first, and filter afterwards."
-        )
+        return _HIGH_PASSED
     if may_ask_network and (events := events_of(recording)):
         cause = (
             "The method did not select any of it. Use the default method."
@@ -182,6 +197,4 @@ def eyes_left_alone(
             "data, or on others with blinks."
         )
         return f"But the data hold eye activity ({counted(len(events), 'event')}). {cause}"
-    leftovers = Leftovers(recording)
-    left = leftovers.largest_left(most_left)
-    return None if left is None else leftovers.describe(left)
+    return Leftovers(recording).problem(most_left, may_ask_network=False)

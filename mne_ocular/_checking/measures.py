@@ -62,6 +62,34 @@ def version_of(recording: Recording, other: Any) -> Reader:
     return lambda epoch, start, stop: data[epoch][rows, start:stop]
 
 
+def _lie_end_to_end(epochs: mne.BaseEpochs) -> bool:
+    """Say whether the events only count the epochs, as an array's or another program's do."""
+    return set(np.diff(epochs.events[:, 0])) in ({1}, {len(epochs.times)})
+
+
+def matched_epochs(before: mne.BaseEpochs, after: mne.BaseEpochs) -> tuple[Any, Any]:
+    """Return the epochs that both have, in one order. They are copied only if they differ."""
+    before, after = (x if x.preload else x.copy().drop_bad() for x in (before, after))
+    samples, other_samples = before.events[:, 0], after.events[:, 0]
+    have_times = not (_lie_end_to_end(before) or _lie_end_to_end(after))
+    if have_times and abs(before.tmin - after.tmin) > 0.51 / before.info["sfreq"]:
+        raise ValueError(
+            f"The epochs begin at {before.tmin:g} s and at {after.tmin:g} s. Cut both alike."
+        )
+    if np.array_equal(samples, other_samples):
+        return before, after
+    _, rows, other_rows = np.intersect1d(before.selection, after.selection, return_indices=True)
+    has_same_events = np.array_equal(samples[rows], other_samples[other_rows])
+    if len(rows) and has_same_events and len(before.drop_log) == len(after.drop_log):
+        return before[rows], after[other_rows]
+    if len(before) == len(after) and not have_times:
+        return before, after
+    raise ValueError(
+        "The epochs before and after were made from different events. Make both from the same "
+        "events, and then drop any that you do not want."
+    )
+
+
 def event_average(
     recording: Recording, read: Reader, events: list[Event], seconds: float
 ) -> np.ndarray | None:

@@ -4,6 +4,7 @@ A fixed filter for the mean head turns the channels into a vertical and a sidewa
 on no fit and no network, so it judges every tool alike.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import chain, combinations, pairwise
 from operator import itemgetter
@@ -11,6 +12,7 @@ from operator import itemgetter
 import mne
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import fftconvolve
 from scipy.stats import t as student
@@ -61,40 +63,47 @@ class Residual:
         return self.excess > _SMALLEST_EFFECT
 
     def __str__(self) -> str:
-        text = f"{1e6 * self.after:.1f} +- {1e6 * self.standard_error:.1f} uV"
-        text += f" of {1e6 * self.before:.1f} in {self.contrast}"
-        return f"{text}, within the noise" if self.within_noise else text
+        text = (
+            f'The contrast "{self.contrast}" held {1e6 * self.before:.1f} uV of the eyes before '
+            f"the cleaning. It now holds {1e6 * self.after:.1f} uV, with a standard error of "
+            f"{1e6 * self.standard_error:.1f} uV."
+        )
+        if self.within_noise:
+            return f"{text} That is within the noise."
+        return text if self.stands_out else f"{text} A brain response could explain that."
 
 
 @dataclass(frozen=True)
 class _Effect:
-    """A contrast's ``mean`` (versions, rows, times), and how each trial bears on its error.
+    """A contrast's ``mean`` (versions, rows, times), over some trials.
 
-    ``influence`` is (versions, directions, trials, times). Its norm over the trials is the
-    standard error, also after any weighted sum over the times.
+    ``variance(direction, weights)`` gives each version's squared standard error, of a weighted sum
+    over the first times. It reads the trials again, since to keep them would take much memory.
     """
 
     times: np.ndarray
     mean: np.ndarray
-    influence: np.ndarray
-
-    @classmethod
-    def of(cls, trials: np.ndarray, times: np.ndarray, values: np.ndarray | None) -> "_Effect":
-        """Average trials (versions, rows, trials, times), or regress them on ``values`` in SDs."""
-        count = trials.shape[2]
-        z = np.ones((count, 1)) if values is None else standardise(values)[:, None]
-        mean, rest = (
-            np.mean(z * trials, axis=2),
-            trials[:, :2] - trials[:, :2].mean(2, keepdims=True),
-        )
-        if values is not None:
-            rest = rest - z * mean[:, :2, None]
-        return cls(times, mean, z * rest / np.sqrt(count * (count - 1 - (values is not None))))
+    n_trials: int
+    variance: Callable[[int, np.ndarray], np.ndarray]
 
     def __sub__(self, other: "_Effect") -> "_Effect":
-        own = np.s_[..., : min(len(self.times), len(other.times))]
-        influence = np.concatenate([self.influence[own], other.influence[own]], axis=2)
-        return _Effect(self.times[own], self.mean[own] - other.mean[own], influence)
+        shared = np.s_[..., : min(len(self.times), len(other.times))]
+        return _Effect(
+            self.times[shared],
+            self.mean[shared] - other.mean[shared],
+            self.n_trials + other.n_trials,
+            lambda k, weights: self.variance(k, weights) + other.variance(k, weights),
+        )
+
+
+def _variance(amplitudes: np.ndarray, z: np.ndarray | None = None) -> np.ndarray:
+    """Return the squared standard error of a mean (versions, trials), or of its slope on ``z``."""
+    count = amplitudes.shape[1]
+    if z is None:
+        return amplitudes.var(axis=1, ddof=1) / count
+    slopes = amplitudes @ z / count
+    misfit = amplitudes - amplitudes.mean(axis=1, keepdims=True) - np.outer(slopes, z)
+    return misfit**2 @ z**2 / (count * (count - 2))
 
 
 @dataclass(frozen=True)
@@ -153,10 +162,23 @@ def _read_rows(recording: Recording, read: Reader, matrix: np.ndarray) -> np.nda
 def _of_trials(rows: np.ndarray, condition: Condition, rate: float, start: float) -> _Effect:
     """Measure a condition whose lag 0 lies ``start`` seconds from its events."""
     times = start + condition.lags / rate
-    trials = rows[..., condition.onsets[:, None] + condition.lags].astype(float)
-    baseline = (times >= -BASELINE_SECONDS) & (times < 0)
-    trials -= trials[..., baseline | ~baseline.any()].mean(axis=-1, keepdims=True)
-    return _Effect.of(gaussian_filter1d(trials, _SMOOTHING), times, condition.values)
+    z = None if condition.values is None else standardise(condition.values)
+    count, firsts = len(condition.onsets), condition.onsets + condition.lags[0]
+    is_baseline = (times >= -BASELINE_SECONDS) & (times < 0)
+    is_baseline |= ~is_baseline.any()
+    baseline = is_baseline / is_baseline.sum()
+    factors = np.ones(count) if z is None else z
+    mean = np.stack([rows[..., firsts + lag] @ factors / count for lag in range(len(times))], -1)
+    mean = gaussian_filter1d(mean - mean @ baseline[:, None], _SMOOTHING)
+
+    def variance(direction: int, weights: np.ndarray) -> np.ndarray:
+        # The smoothing and the baseline are linear, so they can act on the weights instead.
+        weights = gaussian_filter1d(np.pad(weights, (0, len(times) - len(weights))), _SMOOTHING)
+        weights = (weights - weights.sum() * baseline).astype(rows.dtype)
+        trials = sliding_window_view(rows[:, direction], len(times), axis=1)[:, firsts]
+        return _variance((trials @ weights).astype(float), z)
+
+    return _Effect(times, mean, count, variance)
 
 
 def _of_signal(rows: np.ndarray, predictor: np.ndarray, rate: float) -> _Effect:
@@ -171,7 +193,8 @@ def _of_signal(rows: np.ndarray, predictor: np.ndarray, rate: float) -> _Effect:
         for a, b in pairwise(np.linspace(0, len(z), count + 1).astype(int))
     ]
     trials = np.stack(blocks, axis=2) * count / len(z)
-    return _Effect.of(trials, np.arange(first, last + 1) / rate, None)
+    times = np.arange(first, last + 1) / rate
+    return _Effect(times, trials.mean(axis=2), count, lambda k, w: _variance(trials[:, k] @ w))
 
 
 def _residual(
@@ -182,7 +205,7 @@ def _residual(
     An amplitude is that of the peak's own waveform, so the whole peak averages the noise.
     """
     chances = np.array([_CHANCE, _CHANCE_IF_KNOWN]) / 2 / n_contrasts
-    limit, limit_if_known = student.isf(chances, effect.influence.shape[2] - 2)
+    limit, limit_if_known = student.isf(chances, effect.n_trials - 2)
     found = []
     for version, k in np.ndindex(2, 2):
         curve = effect.mean[version, k]
@@ -191,7 +214,7 @@ def _residual(
         (start, stop), weights = next(s for s in stretches(shape > 0.5) if s[1] > peak), 0 * shape
         weights[start:stop] = shape[start:stop] / np.sum(shape[start:stop] ** 2)
         before, after = effect.mean[:, k] @ weights * (np.sign(effect.mean[0, k] @ weights) or 1)
-        errors = np.linalg.norm(effect.influence[:, k] @ weights, axis=1)
+        errors = np.sqrt(effect.variance(k, weights))
         is_known = version == 0 and before > limit * errors[0]
         noise = (limit_if_known if is_known else limit) * errors[1]
         brain = _LEAK * leak[k] * np.sum((effect.mean[1, 4:] @ weights) ** 2)

@@ -6,7 +6,8 @@ Times count samples of the segments, which are decimated and laid end to end.
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from itertools import compress
+from typing import Any, NamedTuple
 
 import mne
 import numpy as np
@@ -17,7 +18,7 @@ from .._data.recording import Recording
 from .._data.spans import count_epochs, count_times, is_boundary
 from .._data.stored import StoredData
 from .._eyes.bands import working_factor
-from .._messages import counted
+from .._messages import counted, listed
 from .._parameters import check_events
 
 # Marks of the eyes are no conditions, but "prosaccade" is one. BrainVision adds "Comment/".
@@ -27,6 +28,7 @@ _MOST_CONDITIONS = 24  # each two are compared, which costs the square of this
 TRIAL_SECONDS = (-0.5, 1.3, 4.8)  # the start of a trial in a Raw, and its earliest and latest end
 _BEFORE_NEXT = 0.2  # seconds by which a trial ends before the next event
 _MANY_EVENTS = 20  # so many are a task, and not a technician's notes
+_MOST_CHANGES = 50  # in a second; a stim channel with more is analog, as a photodiode is
 POSITIONS_NEEDED = 5  # one for the reference, two for the eyes, and two to show the brain
 POOLED = "other events"
 
@@ -69,19 +71,37 @@ def _are_windows(inst: Any) -> bool:
     return bool(np.all(np.abs(gaps - steps * gaps.sum() / max(1, steps.sum())) <= 1))
 
 
-def _triggers(recording: Recording) -> list[tuple[str, int]]:
-    """Return the name and the sample of each trigger in a Raw."""
-    inst, found = recording.inst, []
+class _Mark(NamedTuple):
+    """An event. Its ``origin`` names the stim channel that it comes from, if any."""
+
+    label: str | None
+    epoch: int
+    sample: int
+    origin: str = ""
+
+
+def _triggers(recording: Recording) -> tuple[list[_Mark], list[str]]:
+    """Return the triggers of a Raw, and the stim channels that are analog and so have none."""
+    inst, size = recording.inst, recording.stored.block_size
     stims = [n for n, kind in zip(inst.ch_names, inst.get_channel_types()) if kind == "stim"]
     if not stims:
-        return []
+        return [], []
     stored = StoredData(inst, stims, recording.layout.targets)
+    allowed = np.full(len(stims), _MOST_CHANGES * recording.n_times / recording.sfreq)
+    rises = []
     for epoch, start, stop in (each.span for each in recording.segments):
-        for first in range(start, stop, size := recording.stored.block_size):
+        for first in range(start, stop, size):
             codes = stored(epoch, first, min(first + size + 1, stop))
-            for row, at in np.argwhere(np.diff(codes) >= 1).tolist():
-                found.append((f"{stims[row]} {codes[row, at + 1]:.0f}", first + at + 1))
-    return found
+            steps = np.diff(codes)
+            allowed -= np.count_nonzero(steps, axis=1)
+            rows, at = np.nonzero((steps >= 1) & (allowed[:, None] >= 0))
+            rises.append(np.c_[rows, first + at + 1, np.round(codes[rows, at + 1])].astype(int))
+    found = np.vstack(rises)
+    marks = [
+        _Mark(f"{stims[row]} {code}", 0, sample, stims[row])
+        for row, sample, code in found[allowed[found[:, 0]] >= 0].tolist()
+    ]
+    return marks, list(compress(stims, allowed < 0))
 
 
 def checked_events(events: Any) -> tuple[np.ndarray, dict[int, str]]:
@@ -92,20 +112,23 @@ def checked_events(events: Any) -> tuple[np.ndarray, dict[int, str]]:
     return np.asarray(events), {code: str(name) for name, code in event_id.items()}
 
 
-def _events(recording: Recording, events: Any) -> list[tuple[str | None, int, int]]:
-    """Return the name, the epoch and the sample of each event. An epoch's is its first sample."""
+def _events(recording: Recording, events: Any) -> tuple[list[_Mark], list[str]]:
+    """Return the events, and any analog stim channels. An epoch's event is its first sample."""
     inst = recording.inst
     if isinstance(inst, mne.BaseEpochs):
         given, names = checked_events((inst.events, inst.event_id) if events is None else events)
         labels = {sample: names.get(code, str(code)) for sample, _, code in given.tolist()}
-        return [(labels.get(sample), k, 0) for k, sample in enumerate(inst.events[:, 0].tolist())]
+        return [_Mark(labels.get(at), k, 0) for k, at in enumerate(inst.events[:, 0].tolist())], []
     if events is not None:
         given, names = checked_events(events)
-        return [(names.get(c, str(c)), 0, at - inst.first_samp) for at, _, c in given.tolist()]
+        first = inst.first_samp
+        return [_Mark(names.get(c, str(c)), 0, at - first) for at, _, c in given.tolist()], []
     samples = np.round((inst.annotations.onset - inst.first_time) * recording.sfreq).astype(int)
-    marks = zip(map(str, inst.annotations.description), samples.tolist())
-    tasks = [mark for mark in marks if not (_NO_TASK.fullmatch(mark[0]) or is_boundary(mark[0]))]
-    return [(label, 0, sample) for label, sample in _triggers(recording) + tasks]
+    marks, analog = _triggers(recording)
+    for label, sample in zip(map(str, inst.annotations.description), samples.tolist()):
+        if not (_NO_TASK.fullmatch(label) or is_boundary(label)):
+            marks.append(_Mark(label, 0, sample))
+    return marks, analog
 
 
 def _edges(recording: Recording, factor: int) -> np.ndarray:
@@ -123,16 +146,16 @@ def positions_of(recording: Recording, factor: int, times: list[tuple[int, int]]
     return positions
 
 
-def _trials(recording: Recording, events: Any, factor: int) -> pd.DataFrame:
+def _trials(recording: Recording, marks: list[_Mark], factor: int) -> pd.DataFrame:
     """Return the label and the onset of each event, and the start and the stop of its segment.
 
     The index counts all events, or all epochs. Those outside the segments have no row.
     """
-    marks, edges = _events(recording, events), _edges(recording, factor)
-    onsets = positions_of(recording, factor, [mark[1:] for mark in marks])
+    edges = _edges(recording, factor)
+    onsets = positions_of(recording, factor, [(mark.epoch, mark.sample) for mark in marks])
     k = np.searchsorted(edges, onsets, "right")
-    table = dict(label=[mark[0] for mark in marks], onset=onsets, start=edges[k - 1], stop=edges[k])
-    return pd.DataFrame(table)[onsets >= 0].dropna()
+    table = pd.DataFrame(marks, columns=_Mark._fields)[["label", "origin"]]
+    return table.assign(onset=onsets, start=edges[k - 1], stop=edges[k])[onsets >= 0].dropna()
 
 
 def _condition(
@@ -158,8 +181,10 @@ def _condition(
 
 def _by_label(trials: pd.DataFrame, every: np.ndarray, inst: Any, factor: int) -> list[Condition]:
     """Make a condition of each label with enough trials, and pool the other trials."""
-    counts = trials.label.value_counts()[:_MOST_CONDITIONS]
-    labels = sorted(counts.index[counts >= LEAST_TRIALS])
+    counts = trials.value_counts(["origin", "label"])
+    # The origins take turns, so that one busy channel cannot crowd the task out.
+    turns = counts[counts >= LEAST_TRIALS].groupby("origin").cumcount()
+    labels = sorted(label for _, label in turns.sort_values(kind="stable").index[:_MOST_CONDITIONS])
     groups = {label: trials[trials.label == label] for label in labels}
     groups[POOLED] = trials[~trials.label.isin(labels)]
     return [c for name, own in groups.items() for c in _condition(name, own, every, inst, factor)]
@@ -212,13 +237,17 @@ def task_of(
     if isinstance(inst, mne.Evoked):
         return Task([[]], {}, [], [], False)
     factor = working_factor(recording.sfreq)
-    trials, signals, gaps = _trials(recording, events, factor), {}, []
+    marks, analog = _events(recording, events)
+    trials, signals, gaps = _trials(recording, marks, factor), {}, []
     if events is not None and trials.empty:
         raise ValueError("None of the events lies within the data. Count them as MNE does.")
     every = np.unique(trials.onset)
     # A lone mark, as at the start of a recording, is no task.
     is_rest = events is None and (len(trials) == 1 or _are_windows(inst))
     groups = [[] if is_rest else _by_label(trials, every, inst, factor)]
+    # A predictor that is named like a condition would take its row.
+    taken = {POOLED, *(label.split("=")[0] for label in set(trials.label))}
+    predictors = {f"{n} (predictor)" if n in taken else n: x for n, x in predictors.items()}
     for name, values in predictors.items():
         if values.ndim == 2:
             signals[name] = _signal(recording, values, factor)
@@ -232,10 +261,14 @@ def task_of(
             groups.append([c for c in _by_label(own, every, inst, factor) if c.name != POOLED])
         if not groups[-1]:
             gaps.append(
-                f"The predictor {name} could not be judged, as too few trials share a value."
+                f"The predictor {name} could not be judged, as too few trials share a value. Give "
+                f"it as numbers, or in groups of {LEAST_TRIALS} trials or more."
             )
     if (any(groups) or signals) and recording.head.located.sum() < POSITIONS_NEEDED:
-        gap = f"No contrast could be judged without {POSITIONS_NEEDED} EEG channels with positions."
+        gap = (
+            f"No contrast could be judged without {POSITIONS_NEEDED} EEG channels with positions. "
+            "Set a montage, or else look at your averages near the eyes."
+        )
         return Task([groups[0]], {}, [], [gap], events is not None or bool(predictors))
     has_gap, judged = bool(gaps), [each.name for each in groups[0] if each.name != POOLED]
     rare = trials[~trials.label.isin(judged)]
@@ -248,4 +281,9 @@ def task_of(
             "analysis with events= or predictors=."
         )
         has_gap |= is_task or events is not None
+    if analog:
+        gaps.append(
+            f"No conditions were taken from {listed(analog)}, which changes too often to hold "
+            "triggers. If it holds your task, give assess the events with events=."
+        )
     return Task(groups, signals, list(predictors), gaps, has_gap)

@@ -34,6 +34,23 @@ _MOST_FAST_BETWEEN = 0.15  # of the activity above 8 Hz, of which a held gaze ha
 _STRIKING = 8.0  # of a slow deflection, over the usual
 _ENOUGH_FRAMES = 10  # of small events, for the EEG in them to even out
 
+MEANINGS = {
+    "Blink left": f"How much of the average blink stays. The limit is {_MOST_OF_AVERAGE:.0%}.",
+    "Change between events": (
+        "The size of what was removed between blinks and saccades, as a share of the EEG there. "
+        "The eyes also move slowly then, so even a perfect cleaning has some. A change counts "
+        "against the cleaning only if it is unlike the eyes."
+    ),
+}
+_IF_LEFT = (
+    "Reject the trials with eye events, or mark any faulty frontal channel bad and clean again "
+    "with the default method."
+)
+_IF_TAKEN = (
+    "Look at that time. To spare it, cover it with an ocular_keep annotation, or clean with the "
+    'method "sparing".'
+)
+
 Reason = tuple[str, int | None]  # a sentence, and any frame that shows it
 
 
@@ -80,21 +97,26 @@ class Verdict:
         )
 
     def measures(self) -> dict[str, str]:
-        """Put the measures into words."""
+        """Put the measures into a few words each."""
         shares = {
             "Blink left": self.blink_left,
             "Change between events": self.change_between_events,
         }
         texts = {name: "not measured" if np.isnan(x) else f"{x:.0%}" for name, x in shares.items()}
         if self.worst is not None:
-            texts["Eyes in averages"] = str(self.worst)
+            size = f"{1e6 * self.eyes_in_averages:.1f} uV beyond chance"
+            texts["Eyes in averages"] = size if self.worst.stands_out else "nothing stands out"
         elif self.task.gaps:
             texts["Eyes in averages"] = "not judged"
         return texts | {"Channels judged": self.judged}
 
     def lines(self) -> dict[str, list[str]]:
-        """Return the lines of a table, by their label."""
-        measures = {name: [text] for name, text in self.measures().items()}
+        """Return the lines of a table by their label. Each measure has its meaning below it."""
+        meanings = MEANINGS | {"Eyes in averages": str(self.worst or "")}
+        measures = {
+            name: [text, meanings[name]] if meanings.get(name) else [text]
+            for name, text in self.measures().items()
+        }
         lines = {"Verdict": [self.verdict], "Reasons": self.reasons} | measures
         return {name: texts for name, texts in (lines | {"Notes": self.notes}).items() if texts}
 
@@ -150,12 +172,11 @@ class _Case:
         before, after = self.measures.fast
         names, frame = np.array(self.recording.layout.targets), self.worst_frame
         if (lost := self.measures.lost).any():
-            yield f"The result has NaN or inf in {listed(names[lost])}.", frame
+            text = f"The result has NaN or inf in {listed(names[lost])}."
+            yield f"{text} Clean again with another method, or mark those channels bad.", frame
         if (flat := after < _LEAST_FAST**2 * before).any():
-            yield (
-                f"Nearly all the signal is gone from {listed(names[flat])}, brain included.",
-                frame,
-            )
+            text = f"Nearly all the signal is gone from {listed(names[flat])}, brain included."
+            yield f"{text} Use the default method, or leave those channels out.", frame
 
     def eyes_left(self) -> Iterator[Reason]:
         # Beside the blinks, all the saccades together may be a small share.
@@ -172,11 +193,12 @@ class _Case:
             if (left := left_in(events, before, after)) > _MOST_LEFT:
                 frame = int(np.argmax(after * events))
                 text = f"{left:.0%} of the eye activity{which} is left, most at"
-                yield f"{text} {self._when(frame)}.", frame
+                yield f"{text} {self._when(frame)}. {_IF_LEFT}", frame
                 return
         if (left := self.measures.blink_left) > _MOST_OF_AVERAGE:
             frame = int(np.argmax(self.powers["slow_after"] * self.measures.blinks))
-            yield f"{left:.0%} of the average blink is left, most at {self._when(frame)}.", frame
+            text = f"{left:.0%} of the average blink is left, most at {self._when(frame)}."
+            yield f"{text} {_IF_LEFT}", frame
             return
         leftovers = self.measures.leftovers
         if (left_over := leftovers.largest_left(MOST_BLINK_LEFT)) is not None:
@@ -199,19 +221,17 @@ class _Case:
         fast = share(*(self.powers[key][self.quiet] for key in ("fast_change", "fast_before")))
         if not self.events.any():
             text = f"No eye activity was found, yet the EEG changed by {size:.0%} around"
-            yield f"{text} {self._when(frame)}. That may be brain activity.", frame
+            yield f"{text} {self._when(frame)}. That may be brain activity. {_IF_TAKEN}", frame
         elif self.has_positions and inside < _LEAST_EYE_SHARE:
-            text = "What was removed does not have the eyes' topography."
-            yield f"{text} It may be brain activity. Most was taken at {self._when(frame)}.", frame
+            text = "What was removed does not have the eyes' topography. It may be brain activity."
+            yield f"{text} Most was taken at {self._when(frame)}. {_IF_TAKEN}", frame
         elif unexplained > _MOST_UNEXPLAINED:
             text = f"Around {self._when(at)} the EEG changed by {unexplained:.0%} in a way that"
-            yield f"{text} the eyes cannot explain.", at
+            yield f"{text} the eyes cannot explain. {_IF_TAKEN}", at
         elif not self.has_positions and self.between > _MOST_BETWEEN and fast > _MOST_FAST_BETWEEN:
             text = f"Between the eye events the EEG changed by {self.between:.0%}, so brain"
-            yield (
-                f"{text} activity was probably removed.",
-                int(np.argmax(self.powers["change"] * self.quiet)),
-            )
+            at = int(np.argmax(self.powers["change"] * self.quiet))
+            yield f"{text} activity was probably removed, most at {self._when(at)}. {_IF_TAKEN}", at
 
     def doubts(self) -> Iterator[Reason]:
         parts = self.recording.parts if can_detect(self.recording) else []
@@ -224,10 +244,11 @@ class _Case:
             yield "The eyes cannot be found in these channels. Name the nearest with eog=.", frame
         elif not self.events.any() and stands_out:
             text = f"Deflections are left, as at {self._when(frame)}, that may be the eyes or"
-            yield f"{text} may be something else.", frame
+            yield f"{text} may be something else. Look at them, and reject those times.", frame
         elif is_doubted and not self.has_positions and self.worst_change > _MOST_WITHOUT_EYES:
             text = "With these few channels, some of what was removed cannot be told from brain"
-            yield f"{text} activity.", self.worst_frame
+            frame = self.worst_frame
+            yield f"{text} activity, most at {self._when(frame)}. {_IF_TAKEN}", frame
 
 
 def _false_effects(task: Task, contrasts: Contrasts, has_eyes: bool) -> Iterator[Reason]:
@@ -240,12 +261,14 @@ def _false_effects(task: Task, contrasts: Contrasts, has_eyes: bool) -> Iterator
             worst_of.setdefault("effect" if is_effect else "average", each)
     for what, worst in worst_of.items():
         text = (
-            f"The {what} of {worst.contrast} holds {1e6 * abs(worst.after):.1f} +- "
-            f"{1e6 * worst.standard_error:.1f} uV with the eyes' topography, at "
-            f"{worst.channel} around {worst.time:.2f} s. That could pass for an effect."
+            f"The {what} of {worst.contrast} holds {1e6 * abs(worst.after):.1f} uV with the eyes' "
+            f"topography, at {worst.channel} around {worst.time:.2f} s, with a standard error of "
+            f"{1e6 * worst.standard_error:.1f} uV. That could pass for an effect."
         )
         if what == "effect":
             text += " For this analysis, clean with the default method and linear_below=5."
+        else:
+            text += " Reject the trials in which ocular_trials finds the eyes, and see if it stays."
         yield text, None
     if task.has_gap and has_eyes:
         yield " ".join(task.gaps), None

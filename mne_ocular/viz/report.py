@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
+import pandas as pd
 
 from .._checking.measures import version_of
 from .._checking.verdict import Verdict, verdict_on
@@ -116,6 +117,34 @@ def _add_figure(report: mne.Report, figure: "Figure", name: str, title: str) -> 
     plt.close(figure)
 
 
+def _numbers_html(table: pd.DataFrame) -> str:
+    # pandas sets the headers to the right of their columns, and MNE's page the cells to the left.
+    return table.to_html(
+        index=False, float_format="%.2f", classes="table table-sm", justify="left", border=0
+    )
+
+
+def _contrasts_html(verdict: Verdict) -> str:
+    table = verdict.contrasts.table()
+    table[["before", "after", "standard_error"]] *= 1e6
+    table["within_noise"] = np.where(table["within_noise"], "yes", "no")
+    headers = dict(
+        contrast="Contrast",
+        before="Before (µV)",
+        after="After (µV)",
+        standard_error="Its standard error (µV)",
+        within_noise="Within the noise",
+        channel="Channel",
+        time="Time (s)",
+    )
+    return (
+        "<p>Each row gives the size of the eyes' topography in the average of a condition, or in "
+        "the difference of two. A negative size means that too much was removed. What counts as "
+        "noise allows for the number of trials and of contrasts.</p>"
+        f"{_numbers_html(table.rename(columns=headers))}"
+    )
+
+
 def _add(
     report: mne.Report,
     model: Cleaner,
@@ -140,17 +169,14 @@ def _add(
     remarks = untold(" ".join([*fit.warnings, *warnings]), " ".join(verdict.reasons))
     account = verdict.lines() | {
         "Result": [fit.summary()],
-        "References": [str(model.references_ or "none")],
+        "Eye references": [str(model.references_ or "none")],
         "Warnings": [" ".join(remarks) or "none"],
         "For a methods section": fit.describe(verdict.has_changed).splitlines(),
     }
     place = dict(section=escape(title), tags=_TAGS)
     report.add_html(html_table(account), "What was done", **place)
     if verdict.contrasts.residuals:
-        table = verdict.contrasts.table()
-        table[["before", "after", "standard_error"]] *= 1e6
-        numbers = table.to_html(index=False, float_format="%.2f", classes="table table-sm")
-        report.add_html(numbers, "The eyes in each contrast (µV, s)", **place)
+        report.add_html(_contrasts_html(verdict), "The eyes in each contrast", **place)
     for name, figure in figures.items():
         if figure is not None:
             _add_figure(report, figure, name, title)
@@ -209,7 +235,7 @@ def add_to_report(
     _add(report, model, recording, read, verdict, title, warned)
     if figure is not None:
         _add_figure(report, figure, "Known signals after the cleaning", title)
-        numbers = probe.to_html(index=False, float_format="%.2f", classes="table table-sm")
+        numbers = _numbers_html(probe)
         report.add_html(numbers, "Known signals, as numbers", section=escape(title), tags=_TAGS)
     return report
 
