@@ -106,10 +106,9 @@ def _complain(kind: str, message: str) -> None:
 def _describe(row: Any) -> str:
     removed = "nothing"
     if row["most_removed_from"]:
-        removed = (
-            f"{row['removed_uv']:.1f} uV RMS, most from {row['most_removed_from']} "
-            f"({row['most_removed_uv']:.1f} uV)"
-        )
+        removed = f"most from {row['most_removed_from']}"
+    if row["removed_uv"] > 0:  # it is NaN for MEG alone
+        removed = f"{row['removed_uv']:.1f} uV RMS, {removed} ({row['most_removed_uv']:.1f} uV)"
     verdict = f"{row['verdict'] or 'not assessed'}. {row['reasons']}".strip(" .")
     return (
         f"  references: {row['references'] or 'none'}\n"
@@ -194,7 +193,7 @@ def _clean_one(args: argparse.Namespace, fmt: str) -> int:
         source, destination = read_source(path, scratch), Destination(output, report, saved)
         row = clean_file(source, destination, settings, scratch, guard, warned)
     print(f"{args.inputs[0]} -> {output}\n{_describe(row)}")
-    if report is not None:
+    if report is not None and report.exists():
         print(f"  report:     {report}")
     if texts := remarks(row):
         _complain("warning", " ".join(texts))
@@ -216,7 +215,7 @@ def _assess(args: argparse.Namespace) -> int:
         if image:
             assessment.plot(show=False).savefig(image)
     for label, texts in lines_of(assessment).items():
-        print(f"{label + ':':23}{' '.join(texts)}")
+        print(f"{label + ':':23}" + f"\n{'':23}".join(texts))
     for message in warned:
         _complain("warning", message)
     return 0

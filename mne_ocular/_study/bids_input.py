@@ -11,7 +11,10 @@ import io
 import json
 import re
 from collections import defaultdict
+from collections.abc import Callable
+from contextlib import suppress
 from difflib import get_close_matches
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -266,8 +269,21 @@ def _in_file_order(table: pd.DataFrame, names: list[str], sidecar: Path) -> pd.D
     return table
 
 
+def _check_numbers(path: Path) -> None:
+    """Refuse a text where the reading needs a number."""
+    content = read_json(path)
+    for key in ("PowerLineFrequency", "EpochLength"):
+        if isinstance(value := content.get(key), str) and value != "n/a":
+            raise ValueError(
+                f"{path.name} has the text {value!r} as {key}. Write a plain number, without "
+                "quotation marks."
+            )
+
+
 def _tidy_text(kind: str, paths: list[Path], plain: Any) -> str:
     if kind.endswith(".json"):
+        for path in paths:
+            _check_numbers(path)
         content = read_json(*paths)
         if isinstance(plain, mne.io.BaseRaw):
             content.pop("RecordingType", None)  # mne-bids would refuse "epoched"
@@ -281,11 +297,12 @@ def _tidy_text(kind: str, paths: list[Path], plain: Any) -> str:
     if kind == "channels.tsv":
         table = _in_file_order(table, plain.ch_names, paths[0])
         table = table.assign(type=table["type"].replace(dict.fromkeys(OF_A_TRACKER, "MISC")))
+    table = table.replace("\t", " ", regex=True)  # mne-bids would part a quoted cell there
     return table_text(table.rename(columns={name: f"{name}_" for name in _RESERVED}))
 
 
-def _tidy_copies(path: Path, stand_in: Path, plain: Any) -> list[Path]:
-    """Put one sidecar of each kind beside the stand-in. Return the files that were used."""
+def _tidy_copies(path: Path, stand_in: Path, plain: Any) -> dict[Path, list[Path]]:
+    """Put one sidecar of each kind beside the stand-in. Return the files that each was made of."""
     root, sidecars, own = root_of(path), inherited(path), entities(path)
     assert root is not None
     own.pop("split", None)
@@ -300,11 +317,11 @@ def _tidy_copies(path: Path, stand_in: Path, plain: Any) -> list[Path]:
     top = stand_in.parents[len(path.relative_to(root).parts) - 1]
     for (kind, _), paths in inherited(path, ("scans.tsv", "participants.tsv")).items():
         copies[top / paths[0].relative_to(root)] = kind, paths
-    used = []
+    used = {}
     for copy, (kind, paths) in copies.items():
         if text := _tidy_text(kind, paths, plain):
             copy.write_text(text, encoding="utf-8")
-            used += paths
+            used[copy] = paths
     return used
 
 
@@ -318,6 +335,19 @@ def _read(stand_in: Path, plain: Any, options: dict[str, Any]) -> Any:
         return mne_bids.read_epochs_bids(place)
     warn("mne-bids does not read these epochs, so their sidecars are ignored. Use --bads.")
     return plain
+
+
+def _at_fault(copies: list[Path], read: Callable[[], Any]) -> list[Path]:
+    """Return each sidecar without which a recording can be read, or else all of them."""
+    found = []
+    for copy in copies:
+        content = copy.read_bytes()
+        copy.unlink()
+        with suppress(Exception):
+            read()
+            found.append(copy)
+        copy.write_bytes(content)
+    return found or copies
 
 
 def _add_own_markers(raw: mne.io.BaseRaw, plain: mne.io.BaseRaw) -> None:
@@ -374,12 +404,14 @@ def with_sidecars(path: Path, stand_in: Path, plain: Any, options: dict[str, Any
     assert root is not None
     warn_of_misspelt(path, root)
     used = _tidy_copies(path, stand_in, plain)
+    read = partial(_read, stand_in, plain, options)
     try:
-        inst = _read(stand_in, plain, options)
+        inst = read()
     except Exception as error:
+        names = sorted(each.name for copy in _at_fault(list(used), read) for each in used[copy])
         raise ValueError(
-            f"mne-bids fails on its sidecars ({type(error).__name__}: {one_line(error)[:200]}). "
-            f"Mend the one at fault among {listed(sorted(each.name for each in used))}."
+            f"mne-bids fails on {' or '.join(names)} ({type(error).__name__}: "
+            f"{one_line(error)[:200]}). Mend it."
         ) from error
     for paths in inherited(path, ("channels.tsv",)).values():
         for name, kind in read_table(paths[0])[["name", "type"]].to_numpy():

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from .._checking.task import POOLED, positions_of
-from .._checking.verdict import Verdict
+from .._checking.verdict import MEANINGS, Verdict
 from .._data.recording import Recording
 from .._eyes.bands import working_factor
 from .._eyes.events import Event
@@ -33,10 +33,11 @@ table {{ border-collapse: collapse; }}
 th, td {{ text-align: left; vertical-align: top; padding: .4em .8em; }}
 tr {{ border-bottom: 1px solid #ccc; }}
 small {{ color: #555; overflow-wrap: anywhere; }}
+td:last-child {{ min-width: 22em; }}
 .doubtful {{ background: #fdeee3; }}
 </style></head><body><h1>Eye artifact removal</h1><p>{summary}</p>{group}
-<h2>The recordings</h2><table>
-<tr><th>Recording</th><th>Verdict</th><th>Why</th><th>References</th><th>Blinks</th>
+<h2>The recordings</h2>{meanings}<table>
+<tr><th>Recording</th><th>Verdict</th><th>Why</th><th>Eye references</th><th>Blinks</th>
 <th>Blinks per minute</th><th>Saccades</th><th>Blink left</th><th>Change between events</th>
 <th>Eyes in averages</th></tr>
 {rows}
@@ -57,7 +58,8 @@ def condition_notes(recording: Recording, verdict: Verdict, events: list[Event] 
             starts, stops = np.searchsorted(peaks, condition.onsets + [[lags[0]], [lags[-1] + 1]])
             minutes = len(lags) * factor / recording.sfreq / 60
             note["blinks_per_minute"] = np.mean(stops - starts) / minutes
-        if (curves := verdict.contrasts.curves.get(condition.name)) is not None:
+        curves = verdict.contrasts.curves.get(condition.name)
+        if curves is not None and recording.is_in_volts:
             times = verdict.contrasts.times[condition.name]
             kept = [np.interp(_TIMES, times, x, np.nan, np.nan) for x in curves.reshape(4, -1)]
             note |= dict(
@@ -193,4 +195,6 @@ def index_page(table: pd.DataFrame, notes: list[dict]) -> str:
     count = sum(map(needs_a_look, rows))
     summary = f"Recordings: {len(table)}. In need of a look, and listed first: {count}."
     group = _contrast_section(notes) + _blink_section(notes)
-    return _PAGE.format(summary=summary, group=group, rows="\n".join(map(_line, rows)))
+    meanings = "".join(f"<p><b>{name}.</b> {text}</p>" for name, text in MEANINGS.items())
+    lines = "\n".join(map(_line, rows))
+    return _PAGE.format(summary=summary, group=group, meanings=meanings, rows=lines)

@@ -152,6 +152,8 @@ def _clean(job: Job, warned: list[str]) -> Row:
             record.write(origin | notes | dict(checksums=checksums_of(path)), output, own)
 
         row = clean_file(source, destination, study.settings, scratch, guard, warned, commit)
+    if report is not None and not report.exists():
+        place["report"] = None
     return row | place | dict(output=str(output), status="cleaned")
 
 

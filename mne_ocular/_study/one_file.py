@@ -1,7 +1,8 @@
 """Clean one file into another, never holding more of it in memory than the format needs."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Container, Iterable
+from collections.abc import Callable, Collection, Container, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -13,11 +14,12 @@ from .._checking.measures import version_of
 from .._checking.verdict import verdict_on
 from .._eyes.detection import Detector, can_detect, events_of
 from .._eyes.events import EVENT_KINDS, Event
-from .._files import check_output, staged
-from .._messages import listed
+from .._files import check_names_for_fif, check_output, staged
+from .._messages import listed, one_line, warn
 from ..methods.base import fit_of, fit_on
 from ..methods.cleaning import Cleaning
 from ..methods.table import make_cleaner
+from . import fif
 from .bids_output import is_shared
 from .group import condition_notes
 from .settings import Settings
@@ -26,6 +28,10 @@ from .summary import write_events
 from .writing import write_recording
 
 Row = dict[str, Any]
+_OTHER_UNIT = (
+    "The EEG is too large or too small to be in volts. So its sizes in uV are wrong, and it is "
+    "left out of the group's averages. Rescale it before you analyse it with other recordings."
+)
 
 
 @dataclass(frozen=True)
@@ -67,7 +73,21 @@ def _row(cleaning: Cleaning, events: list[Event] | None, taken: np.ndarray) -> R
         most_removed_uv=round(float(sizes.max()), 3),
         most_removed_from=layout.targets[most] if removed.any() else "",
         outcome=cleaning.fit.summary(),
+        verdict="",
+        reasons="",
     )
+
+
+@contextmanager
+def _optional(what: str) -> Iterator[None]:
+    """Turn a failure into a warning, so that it does not cost the cleaned file."""
+    try:
+        yield
+    except Exception as error:
+        warn(
+            f"{what} could not be made ({one_line(error)}). The file was cleaned, so look at it "
+            "yourself."
+        )
 
 
 def _cleaned(cleaning: Cleaning, taken: np.ndarray) -> Any:
@@ -139,6 +159,8 @@ def clean_file(
     output, report = destination.output, destination.report
     others = [output.with_suffix(end) for end in (".eeg", ".vmrk") if output.suffix == ".vhdr"]
     guard.check([output, *others, *filter(None, [report, destination.model])])
+    if output.name.lower().endswith(fif.ENDINGS):
+        check_names_for_fif(source.inst.ch_names, "Choose another format, such as brainvision.")
     with staged(output) as temporary:
         settings.prepare(source.inst)
         source = replace(source, has_new_montage=settings.montage is not None)
@@ -157,13 +179,20 @@ def clean_file(
             write_events(recording, events, path, settings.fmt == "bids")
         parts = sorted(temporary.parent.iterdir())
         guard.check(output.with_name(part.name) for part in parts)
-        verdict = verdict_on(recording, read := version_of(recording, cleaned))
-        row = _row(cleaning, events, taken) | verdict.as_row()
-        row["conditions"] = condition_notes(recording, verdict, events)
+        row = _row(cleaning, events, taken)
+        if not recording.is_in_volts:
+            warn(_OTHER_UNIT)
         if report is not None:
+            report.unlink(missing_ok=True)  # an old one must not pass for that of this output
+        read = version_of(recording, cleaned)
+        with _optional("The verdict" if report is None else "The verdict and the report"):
+            verdict = verdict_on(recording, read)
+            row |= verdict.as_row() | dict(conditions=condition_notes(recording, verdict, events))
+        if report is not None and row["verdict"]:
             from ..viz.report import write_file_report
 
-            write_file_report(report, source.path.name, model, recording, read, verdict, warned)
+            with _optional("The report"):
+                write_file_report(report, source.path.name, model, recording, read, verdict, warned)
         if destination.model is not None:
             model.save(destination.model, overwrite=True)
         before_arrival(row := row | dict(warnings=" ".join(warned)), _methods(cleaning), parts)

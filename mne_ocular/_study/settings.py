@@ -40,6 +40,20 @@ def check_format(fmt: str) -> None:
         raise ImportError(f"Writing {fmt} needs {listed(missing)}: pip install {' '.join(missing)}")
 
 
+def _in_usual_order(text: str, delimiter: str) -> str:
+    """Put the columns of a table where MNE expects them, since it skips the header."""
+    header, *lines = text.splitlines()
+    names = [name.strip(' "').lower() for name in header.split(delimiter)]
+    coordinates = ["theta", "phi"] if "theta" in names else ["x", "y", "z"]
+    if not set(coordinates) < set(names):
+        return text
+    others = [name for name in names if name not in coordinates]
+    label = min(others, key=lambda name: name not in ("name", "label", "labels"))
+    rows = csv.DictReader(lines, names, restval="", delimiter=delimiter)
+    ordered = (delimiter.join(row[name] for name in (label, *coordinates)) for row in rows)
+    return "".join(f"{line}\n" for line in (header, *ordered))
+
+
 def _read_positions(path: Path) -> mne.channels.DigMontage:
     """Read a text file of positions, also as spreadsheets and Windows save it."""
     ending, text = path.suffix.lower(), read_text(path)
@@ -50,6 +64,8 @@ def _read_positions(path: Path) -> mne.channels.DigMontage:
         # Where commas do not part the cells, they are decimal commas.
         rows = csv.reader(text.replace(",", ".").splitlines(), delimiter=parting)
         text = "".join(_TABLES[ending].join(row) + "\n" for row in rows)
+    if ending in _TABLES:
+        text = _in_usual_order(text, _TABLES[ending])
     # BIDS gives an electrode without a position n/a for x.
     text = re.sub(r"^[^\t,\n]*[\t,]n/a\b.*\n", "", text, flags=re.MULTILINE | re.IGNORECASE)
     with tempfile.TemporaryDirectory() as folder:

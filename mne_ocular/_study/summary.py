@@ -35,6 +35,12 @@ _MEANINGS: dict[str, dict[str, Any]] = dict(
 )
 
 
+def _as_text(cell: Any) -> Any:
+    """Keep a spreadsheet from running a cell as a formula."""
+    risky = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
+    return "'" + cell if risky else cell
+
+
 def write_events(
     recording: Recording, events: list[Event] | None, path: Path, is_bids: bool
 ) -> None:
@@ -48,6 +54,7 @@ def write_events(
         shift = table["epoch"] * count_times(inst) / recording.sfreq - inst.tmin
     table = table.assign(onset=table["onset"] + shift, peak=table["peak"] + shift)
     table = table.drop(columns="sample").replace("", np.nan)
+    table["channel"] = table["channel"].map(_as_text)
     table = table.round(dict(onset=4, duration=4, peak=4, half_width=4, amplitude=9, speed=8))
     if is_bids:
         table = table.rename(columns=dict(kind="trial_type"))
@@ -111,12 +118,6 @@ def as_table(rows: Rows) -> pd.DataFrame:
     texts = [column for column in _COLUMNS if column not in _NUMBERS]
     table[texts] = table[texts].astype(object).fillna("")
     return table.astype(_NUMBERS)
-
-
-def _as_text(cell: Any) -> Any:
-    """Keep a spreadsheet from running a cell as a formula."""
-    risky = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
-    return "'" + cell if risky else cell
 
 
 def _with_earlier(folder: Path, rows: Rows) -> Rows:

@@ -81,11 +81,20 @@ def test_sidecars_as_spreadsheets_save_them(place, clean, save):
         ("events.tsv", "My events\nonset\n1\n", "does not name the column onset"),
         ("channels.tsv", "name\ttype\n", "lists no channels"),
         ("eeg.json", "{'TaskName': 1}", "not valid JSON"),
+        ("eeg.json", '{"PowerLineFrequency": "50"}', "eeg.json has the text '50' as PowerLine"),
+        ("eeg.json", '{"EpochLength": "2"}', "eeg.json has the text '2' as EpochLength"),
+        ("eeg.json", '{"PowerLineFrequency": [50]}', "fails on sub-01_task-rest_eeg.json ("),
     ],
 )
 def test_an_unclear_sidecar_is_named(place, tmp_path, kind, text, message):
     sidecar(place, kind).write_text(text)
     assert message in mo.clean_files(place.root, tmp_path / "out")["error"][0]
+
+
+def test_a_quoted_tab_stays_within_its_cell(place, clean):
+    sidecar(place, "events.tsv").write_text('onset\tduration\tnote\ttrial_type\n2\t0\t"a\tb"\tgo\n')
+    marks = clean(place.root)[1].annotations
+    assert (list(marks.onset), list(marks.description)) == ([2], ["go"])
 
 
 def test_without_the_extra(place, tmp_path, monkeypatch, capsys):

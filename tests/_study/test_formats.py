@@ -212,3 +212,20 @@ def test_a_long_file_is_never_loaded(small, tmp_path):
     )
     words = [sys.executable, "-c", code, "clean", path, "-o", tmp_path / "b_raw.fif"]
     assert 1024 * int(subprocess.check_output(words).split()[-1]) < 0.8 * 8 * count * rate * 408
+
+
+def test_a_name_that_fif_cannot_hold_is_named(raw, tmp_path, clean):
+    raw.rename_channels({raw.ch_names[5]: "Réf"}).export(
+        path := tmp_path / "a.vhdr", verbose="error"
+    )
+    assert "not Réf. Choose another format" in mo.clean_files(path, tmp_path / "out")["error"][0]
+    assert clean(path, "brainvision")[1].ch_names == raw.ch_names
+    with pytest.raises(ValueError, match="not Réf"):
+        mo.ICARLS().fit(raw).save(tmp_path / "a-ocular.h5")
+
+
+def test_a_name_like_a_formula_stays_text_in_the_table_of_events(raw, tmp_path):
+    raw.rename_channels(dict(VEOG="=1+1", HEOG="@x")).save(tmp_path / "a_raw.fif")
+    mo.clean_files(tmp_path / "a_raw.fif", tmp_path / "out")
+    lines = (tmp_path / "out/a_ocular_events.tsv").read_text().splitlines()
+    assert {line.split("\t")[4] for line in lines} == {"channel", "'=1+1", "'@x"}

@@ -45,6 +45,18 @@ def test_the_page_has_the_groups_contrast_and_blink_rates(study, tmp_path, monke
     assert (float(rates["left"]), float(rates["right"])) == (pytest.approx(46, abs=3), 0)
 
 
+def test_a_file_in_microvolts_is_flagged_and_not_averaged(study, tmp_path, monkeypatch):
+    figures, picture = [], group._picture
+    monkeypatch.setattr(group, "_picture", lambda *a: figures.append(a[0]) or picture(*a))
+    raw = mne.io.read_raw(study / "p2_raw.fif", preload=True)
+    raw.apply_function(lambda x: 1e6 * x).save(odd := tmp_path / "odd_raw.fif")
+    table = mo.clean_files([*sorted(study.iterdir())[:2], odd], tmp_path / "out", report=True)
+    assert ["to be in volts" in text for text in table["warnings"]] == [False, False, True]
+    vertical, sideways = figures[-1].axes
+    assert vertical.get_title() == "left minus right (n = 2)"
+    assert np.interp(0.45, *sideways.lines[0].get_data()) == pytest.approx(-225, rel=0.1)
+
+
 def test_records_without_conditions_still_get_a_page(study, tmp_path):
     mo.clean_files(study / "p0_raw.fif", tmp_path, report=True)
     (path,) = (tmp_path / ".records").glob("*.json")

@@ -55,6 +55,44 @@ def test_a_study_in_another_place_is_resumed(study, tmp_path, how):
     assert len(pd.read_csv(new.parent / "out/summary.csv")) == 2
 
 
+def test_two_releases_never_share_a_folder(study, monkeypatch):
+    p, q, out = study / "p_raw.fif", study / "q_raw.fif", study.parent / "out"
+    with monkeypatch.context() as earlier:
+        earlier.setattr(mo, "__version__", "0.0.1")
+        mo.clean_files(p, out)
+    for inputs, overwrite in ((study, False), (q, False), (q, True)):
+        with pytest.raises(FileExistsError, match=r"wrote p_clean_raw\.fif .* overwrite"):
+            mo.clean_files(inputs, out, overwrite=overwrite)
+    assert [path.name for path in out.glob("*.fif")] == ["p_clean_raw.fif"]
+    assert statuses(study, overwrite=True) == ["cleaned"] * 2
+    assert statuses(study) == ["skipped"] * 2
+
+
+@pytest.mark.parametrize(
+    "step, missing, verdict",
+    [
+        ("_study.one_file.verdict_on", "The verdict and the report", ""),
+        ("viz.report.plot_versions", "The report", "good"),
+    ],
+)
+def test_a_failed_check_does_not_cost_the_file(small, study, step, missing, verdict, monkeypatch):
+    def fail(*arguments):
+        raise MemoryError
+
+    path, out = study / "p_raw.fif", study.parent / "out"
+    (out / ".records").mkdir(parents=True)
+    (out / "p_report.html").write_text("of an earlier output")
+    monkeypatch.setattr(f"mne_ocular.{step}", fail)
+    mo.clean_files(path, out, report=True)
+    row = pd.read_csv(out / "summary.csv", keep_default_na=False).iloc[0]
+    assert (row.status, row.verdict, row.report) == ("cleaned", verdict, "")
+    assert f"{missing} could not be made (MemoryError)" in row.warnings
+    assert "listed first: 1" in (out / "index.html").read_text("utf-8")
+    written = mne.io.read_raw(row.output).get_data()
+    assert_allclose(written, mo.remove_ocular(small.raw).get_data(), atol=1e-8)
+    assert main(["clean", str(path), "-o", str(study.parent / "one_raw.fif"), "--report"]) == 0
+
+
 def test_records_that_are_cut_short_are_rebuilt(study):
     statuses(study)
     for path in (study.parent / "out/.records").glob("[pf]*"):

@@ -154,6 +154,8 @@ def test_a_numbered_cap_gets_the_name_of_its_montage():
         ("a.csv", "name,x,y,z\r\nE1,0.5,1,2\r\nE2,-1,1,2\r\n,,,\r\n\r\n", "utf-8-sig"),
         ("a.csv", "name;x;y;z\r\nE1;0,5;1;2\r\nE2;-1;1;2\r\n", "cp1252"),
         ("a.tsv", "name\tx\ty\tz\r\nE1\t0,5\t1\t2\r\nE2\t-1\t1\t2\r\n\r\n", "utf-16"),
+        ("a.csv", "name,y,x,z\nE1,1,0.5,2\nE2,1,-1,2\n", "utf-8"),
+        ("a.tsv", "type\tZ\tY\tX\tName\nn/a\t2\t1\t0.5\tE1\ncup\t2\t1\t-1\tE2\n", "utf-8"),
         ("a.sfp", "E1 0.5 1 2\r\nE2 -1 1 2\r\n\r\n", "utf-8-sig"),
         ("a.xyz", "1 0.5 1 2 E1\n2 -1 1 2 E2\n\n", "utf-8"),
     ],
