@@ -51,7 +51,7 @@ figure = check.plot()
 
 # %%
 # The remedy is to remove fewer, or to let a criterion choose.
-print(mo.assess(raw, ica.apply(raw.copy(), exclude=mo.find_bads(ica, raw, "eye_field")[0])))
+print(mo.assess(raw, ica.apply(raw.copy(), exclude=mo.find_bads(ica, raw)[0])))
 
 # %%
 # The names are wrong

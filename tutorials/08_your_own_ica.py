@@ -27,10 +27,10 @@ ica = mne.preprocessing.ICA(20, method="picard", random_state=0).fit(raw.copy().
 # %%
 # The criteria
 # ------------
-# :func:`~mne_ocular.find_bads` returns what ``find_bads_eog`` does. For the eyes, start with
+# :func:`~mne_ocular.find_bads` returns what ``find_bads_eog`` does. Its default criterion is
 # ``"eye_field"``, which asks our network for both the eyes' topography and their events. In the
 # maps, look for a topography that is largest near the eyes.
-eyes, scores = mo.find_bads(ica, raw, "eye_field")
+eyes, scores = mo.find_bads(ica, raw)
 figure = ica.plot_components(eyes)
 
 # %%

@@ -1,4 +1,4 @@
-"""Guerrero-Mosquera and Navia-Vázquez (2012), experiment 1, on recordings that MNE downloads."""
+"""Guerrero-Mosquera and Navia-Vázquez (2012), experiment 2, on recordings that MNE downloads."""
 
 import time
 from functools import partial

@@ -49,13 +49,15 @@ def taken(raw, method):
 
 
 def rates(raw, marked, method, length):
-    """Return sensitivity, specificity, and the share of marked samples that are not changed."""
+    """Return both rates, the share of marked samples that are not changed, and the precision."""
     starts = range(0, raw.n_times - length + 1, length)
     parts = (mne.io.RawArray(raw.get_data(start=k, stop=k + length), raw.info) for k in starts)
     change = np.hstack([taken(part, method) for part in parts])
     marked = marked[: change.shape[1]]
     best = mo.metrics.roc_curve(change, 0 * change, marked).best
-    return *best[1:], np.mean(np.abs(change[:, marked]) < 1e-12)
+    is_flagged = np.abs(change) > best[0]
+    precision = is_flagged[:, marked].sum() / max(is_flagged.sum(), 1)
+    return *best[1:], np.mean(np.abs(change[:, marked]) < 1e-12), precision
 
 
 rows, recordings = [], list(cases())
@@ -69,11 +71,18 @@ for label, reported, method in METHODS:
             label,
             reported,
             "{:.3f} / {:.3f}".format(*found),
+            f"{found[3]:.3f}",
             f"{sum(map(float, theirs)):.2f}" if len(theirs) == 2 else "",
             f"{found[:2].sum():.2f}",
             f"{np.mean(wholes, axis=0)[:2].sum():.2f}",
             f"{found[2]:.2f}",
         ]
     )
-header = ["published sum", "our sum", "in one piece", "artifact samples not changed"]
+header = [
+    "our precision",
+    "published sum",
+    "our sum",
+    "in one piece",
+    "artifact samples not changed",
+]
 write_table("paper_kirkove", ["sensitivity / specificity", "published", "ours", *header], rows)
