@@ -338,16 +338,15 @@ def _read(stand_in: Path, plain: Any, options: dict[str, Any]) -> Any:
 
 
 def _at_fault(copies: list[Path], read: Callable[[], Any]) -> list[Path]:
-    """Return each sidecar without which a recording can be read, or else all of them."""
-    found = []
-    for copy in copies:
-        content = copy.read_bytes()
-        copy.unlink()
+    """Delete the copies of the sidecars in turn. Return the last to go before the read works."""
+    positions = [copy for copy in copies if kind_of(copy) in OF_POSITIONS]  # they need each other
+    for group in [positions, *([copy] for copy in copies if copy not in positions)]:
+        for copy in group:
+            copy.unlink()
         with suppress(Exception):
             read()
-            found.append(copy)
-        copy.write_bytes(content)
-    return found or copies
+            return group or copies
+    return copies
 
 
 def _add_own_markers(raw: mne.io.BaseRaw, plain: mne.io.BaseRaw) -> None:
