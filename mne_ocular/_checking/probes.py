@@ -17,7 +17,7 @@ from scipy.stats import trim_mean
 from .._algorithms.dsp import projected, unit_rows
 from .._data.channels import Scalp, locate
 from .._data.deflections import REACH, in_a_row, near, peaks_of, without_common
-from .._data.head import EARS, ENOUGH_POSITIONS, dipole_potential
+from .._data.head import EARS, ENOUGH_POSITIONS, dipole_potential, on_scalp
 from .._data.recording import Recording
 from .._data.stored import prediction_weights
 from .._data.subtraction import keep_reference
@@ -70,12 +70,6 @@ def _sphere() -> Any:
     return mne.make_sphere_model(tuple(_CENTRE), _RADIUS, verbose="error", **_SHELLS)
 
 
-def _on_the_scalp(directions: np.ndarray) -> np.ndarray:
-    """Return where rays from the origin of head coordinates leave the sphere."""
-    along = directions @ _CENTRE
-    return directions * (along + np.sqrt(along**2 + _RADIUS**2 - _CENTRE @ _CENTRE))[:, None]
-
-
 def _brain_potentials(places: np.ndarray) -> np.ndarray:
     """Return the potentials (places, effects) by MNE's forward solution."""
     names = [f"E{k}" for k in range(len(places))]
@@ -102,7 +96,7 @@ class _Montage:
     def __init__(self, recording: Recording) -> None:
         self.layout = layout = recording.layout
         self.head = locate(recording.inst.info, layout.channels, layout.types)
-        self.places = _on_the_scalp(np.vstack([self.head.positions, unit_rows(EARS)]))
+        self.places = on_scalp(np.vstack([self.head.positions, unit_rows(EARS)]), _CENTRE, _RADIUS)
         # The eyes are slow, so the changes from sample to sample are mostly the brain's.
         changes = np.hstack(list(map(np.diff, recording.sample(working_factor(recording.sfreq)))))
         sizes = layout.typical[:, None]

@@ -23,9 +23,9 @@ from .._data.chunks import Reader
 from .._data.head import Head
 from .._data.recording import Recording
 from .._eyes.bands import INTERPOLATION_REACH, working_factor
-from .._eyes.filters import Expected, fixed_filter, leak_of
+from .._eyes.filters import LEAST_FOR_FIXED, Expected, fixed_filter, leak_of
 from .measures import version_of
-from .task import LEAST_TRIALS, POSITIONS_NEEDED, TRIAL_SECONDS, Condition, Task
+from .task import LEAST_TRIALS, TRIAL_SECONDS, Condition, Task
 
 _MISMATCH = 1.5  # white noise over the brain; with less, a real head's eyes are cancelled
 _N_OTHER = 12  # topographies beside the eyes', which hold nearly all of a smooth brain response
@@ -231,7 +231,7 @@ def _residual(
 def measure_contrasts(recording: Recording, read: Reader, task: Task) -> Contrasts:
     """Measure each condition, the difference of each two, and each predictor."""
     inst, head = recording.inst, recording.head
-    if not (any(task.groups) or task.signals) or head.located.sum() < POSITIONS_NEEDED:
+    if not (any(task.groups) or task.signals) or head.located.sum() < LEAST_FOR_FIXED:
         return Contrasts([], ("", ""), {}, {})
     located, patterns, leak = _rows(head)
     matrix = located @ np.eye(len(head.located))[head.located]

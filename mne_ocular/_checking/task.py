@@ -18,6 +18,7 @@ from .._data.recording import Recording
 from .._data.spans import count_epochs, count_times, is_boundary
 from .._data.stored import StoredData
 from .._eyes.bands import working_factor
+from .._eyes.filters import LEAST_FOR_FIXED
 from .._messages import counted, listed
 from .._parameters import check_events
 
@@ -29,7 +30,6 @@ TRIAL_SECONDS = (-0.5, 1.3, 4.8)  # the start of a trial in a Raw, and its earli
 _BEFORE_NEXT = 0.2  # seconds by which a trial ends before the next event
 _MANY_EVENTS = 20  # so many are a task, and not a technician's notes
 _MOST_CHANGES = 50  # in a second; a stim channel with more is analog, as a photodiode is
-POSITIONS_NEEDED = 5  # one for the reference, two for the eyes, and two to show the brain
 POOLED = "other events"
 
 
@@ -264,9 +264,9 @@ def task_of(
                 f"The predictor {name} could not be judged, as too few trials share a value. Give "
                 f"it as numbers, or in groups of {LEAST_TRIALS} trials or more."
             )
-    if (any(groups) or signals) and recording.head.located.sum() < POSITIONS_NEEDED:
+    if (any(groups) or signals) and recording.head.located.sum() < LEAST_FOR_FIXED:
         gap = (
-            f"No contrast could be judged without {POSITIONS_NEEDED} EEG channels with positions. "
+            f"No contrast could be judged without {LEAST_FOR_FIXED} EEG channels with positions. "
             "Set a montage, or else look at your averages near the eyes."
         )
         return Task([groups[0]], {}, [], [gap], events is not None or bool(predictors))

@@ -48,11 +48,16 @@ def _spectrum() -> np.ndarray:
     return np.r_[0, weights / weights.sum()]
 
 
+def on_scalp(directions: np.ndarray, centre: np.ndarray, radius: float) -> np.ndarray:
+    """Return where rays from the origin of head coordinates leave a sphere."""
+    along = directions @ centre
+    return directions * (along + np.sqrt(along**2 + radius**2 - centre @ centre))[:, None]
+
+
 def _on_sphere(positions: np.ndarray) -> np.ndarray:
     """Return the directions of some positions from the sphere's own centre."""
     centre = np.array(SPHERE_CENTRE)
-    along = positions @ centre
-    return positions * (along + np.sqrt(along**2 + 1 - centre @ centre))[:, None] - centre
+    return on_scalp(positions, centre, 1) - centre
 
 
 def scalp_covariance(positions: np.ndarray) -> np.ndarray:
