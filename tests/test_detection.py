@@ -24,7 +24,7 @@ def test_precision_recall_and_durations(minute, picks, sign):
     found = mo.annotate_ocular(with_data(raw, sign * raw.get_data()))
     for kind, least, slack in (
         ("blink", 0.9, 0.06),
-        ("saccade", 0.7 if picks == "eeg" else 0.8, 0.035),
+        ("saccade", 0.8 if picks == "all" else 0.7, 0.035),
     ):
         assert share_hit(found, minute.events, kind) >= least
         assert share_hit(minute.events, found, kind) >= least

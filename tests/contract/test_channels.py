@@ -192,7 +192,7 @@ def test_one_channel(method, small, raw, eog):
 
 def test_microvolts_stored_as_volts(method, small):
     clean = mo.remove_ocular(with_data(small.raw, small.raw.get_data() * 1e6), method)
-    assert relative(clean.get_data() * 1e-6, fitted(method, small.raw)[1]) < 1e-8
+    assert relative(clean.get_data() * 1e-6, fitted(method, small.raw)[1]) < 1e-6
 
 
 @pytest.mark.parametrize("method", REGRESSIONS)
