@@ -9,21 +9,22 @@ from montages import geometry
 from scipy import ndimage
 
 from mne_ocular._algorithms.dsp import reflect
-from mne_ocular._eyes import bands, network
-from mne_ocular._eyes.fit import fit_eyes, principal_components
+from mne_ocular._eyes import bands
+from mne_ocular._eyes.fit import fit_eyes
+from mne_ocular._eyes.gain import network_context, network_features
 
 EDGE = 48  # samples at both ends of an example that are read but not scored
 SHARD = 250  # mixtures in a file
 
 
 def fitted(rng, drawn):
-    """Return the model of a mixture's sources, and where its channels lie."""
+    """Return the model of a mixture's sources."""
     head, references = geometry(drawn.names)
     if rng.random() < 0.08 and len(references):  # as with unnamed channels
         head = replace(head, positions=head.positions[:0], leads=head.leads[:, :0])
     data = drawn.brain + drawn.eyes
     references = references.reshape(-1, len(data))
-    return fit_eyes(principal_components([data]), head, references, 3)[0], head
+    return fit_eyes([data], head, references, 3)
 
 
 def examples_of(seed):
@@ -34,13 +35,14 @@ def examples_of(seed):
     and whether the brain is a healthy, waking one.
     """
     drawn = mixture(rng := np.random.default_rng(seed))
-    eyes, head = fitted(rng, drawn)
+    eyes = fitted(rng, drawn)
+    head, matrices, context = eyes.head, eyes.beamformers, network_context(eyes)
     margin = bands.BAND_MARGIN + EDGE
     pca, artifact = (
-        reflect(eyes.basis @ x, margin, margin) for x in (drawn.brain + drawn.eyes, drawn.eyes)
+        reflect(matrices.basis @ x, margin, margin) for x in (drawn.brain + drawn.eyes, drawn.eyes)
     )
-    y, inputs, gain = network.network_features(eyes, pca)
-    wanted = (eyes.filters @ bands.split(artifact)).sum(axis=0) / gain
+    y, inputs, gain = network_features(eyes, pca)
+    wanted = (matrices.bands @ bands.split(artifact)).sum(axis=0) / gain
     labels, scalp = reflect(drawn.labels, EDGE, EDGE), ~head.is_eog | head.is_eog.all()
     shown, truth = eyes.patterns[scalp], drawn.brain[scalp]
     if len(truth) >= 16:
@@ -67,7 +69,7 @@ def examples_of(seed):
             seen[0, seen[0] == 1] = -1
         rows = np.vstack([inputs[k], y[k], wanted[k], active, seen]).clip(-3e4, 3e4)
         is_healthy = drawn.state == "healthy"
-        examples.append((rows.astype(np.float16), np.r_[eyes.context[k], weight, is_healthy]))
+        examples.append((rows.astype(np.float16), np.r_[context[k], weight, is_healthy]))
     return examples
 
 

@@ -20,7 +20,8 @@ from signals import (
     sometimes,
 )
 
-from mne_ocular._algorithms.dsp import decimate, reflect, robust_sd
+from mne_ocular._algorithms.dsp import robust_sd
+from mne_ocular._algorithms.resampling import resampled
 from mne_ocular._eyes.events import steps_of
 
 KINDS = dict(events=33, continuous=9, eog=23, study=11, simulated=24)  # and how often each is drawn
@@ -61,7 +62,7 @@ def simulated_eyes(rng, n):
             )
             labels[1, round(at * RATE) : round((at + duration) * RATE) + 1] = 1
         at += duration + rest + rng.exponential(max(0.1, 1 / rates.sum() - 0.5))
-    return decimate(reflect(sources, 24, 24), 4, 6), labels
+    return resampled(sources, 64, 16, 0, sources.shape[1] // 4), labels
 
 
 def held_gaze(rng, n):

@@ -9,9 +9,9 @@ from mixtures import mixture
 from sklearn.metrics import precision_recall_curve
 
 from mne_ocular._algorithms.dsp import reflect, trim
-from mne_ocular._eyes import network
+from mne_ocular._eyes import gain, network
 from mne_ocular._eyes.bands import BAND_MARGIN, N_BANDS
-from mne_ocular._eyes.detection import has_few_channels, total_odds
+from mne_ocular._eyes.evidence import has_few_channels, total_odds
 
 # The shares of the brains without eyes, sick and sleeping ones among them, whose evidence may pass
 # the start and the end of each ramp. These brains are drawn to be hard, and the real ones among
@@ -26,19 +26,21 @@ RECALL_WEIGHTS = dict(blink=0.5, saccade=0.3, edge=1.0)
 def evidence_without_eyes(weights, seed):
     """Return the evidence of eyes in a mixture's brain alone, and whether it has few channels."""
     drawn = mixture(rng := np.random.default_rng(seed))
-    model, head = fitted(rng, replace(drawn, eyes=0 * drawn.eyes))
+    model = fitted(rng, replace(drawn, eyes=0 * drawn.eyes))
     margin = BAND_MARGIN + EDGE
-    inputs = network.network_features(model, reflect(model.basis @ drawn.brain, margin, margin))[1]
-    out = trim(network.run_network(weights, inputs, model.context), EDGE)
-    return total_odds([out[:, N_BANDS:].swapaxes(0, 1)], model.odds), has_few_channels(head)
+    components = reflect(model.beamformers.basis @ drawn.brain, margin, margin)
+    inputs = gain.network_features(model, components).inputs
+    rows = trim(network.run_network(weights, inputs, gain.network_context(model)), EDGE)
+    out = gain.Output(*rows[:, N_BANDS:].swapaxes(0, 1))  # whose signal is not needed
+    return total_odds([out], model.odds), has_few_channels(model.head)
 
 
 def odds_and_labels(weights, seed):
     """Return the odds (2, samples) of a blink and of a saccade in a mixture, and their labels."""
     found = [np.zeros((2, 2, 0))]
     for rows, constant in examples_of(seed):
-        inputs = rows[None, : len(network.FEATURES)].astype(np.float32)
-        out = network.run_network(weights, inputs, constant[None, : len(network.CONTEXT)])
+        inputs = rows[None, : len(gain.FEATURES)].astype(np.float32)
+        out = network.run_network(weights, inputs, constant[None, : len(gain.CONTEXT)])
         found.append(trim(np.array([out[0, -2:], rows[-2:]], np.float32), EDGE))
     return np.concatenate(found, axis=-1)
 

@@ -10,7 +10,7 @@ from montages import SLEEP_CAPS, dense_cap, headband, montage, with_eog
 from scipy import ndimage
 from signals import RATE, bells, between, noise, pick, shaped, sometimes
 
-from mne_ocular._data.chunks import chunk_stats
+from mne_ocular._data.chunks import read_once, trend_of
 
 HIGH_PASSES = {0: 1.5, 0.1: 2, 0.5: 5.5, 1: 1.3}  # in Hz, and how often each is drawn
 
@@ -87,19 +87,17 @@ def recorded(rng, state, truth, artifact):
     return names, parts
 
 
+def without_trend(x):
+    """Take off the trend, as the package does."""
+    n = x.shape[1]
+    chunks = read_once(lambda _, start, stop: x[:, start:stop], [(0, 0, n)], RATE, n)[1]
+    return x - chunks.between_centres(trend_of(chunks.means))[:, :n]
+
+
 def centred(parts):
-    """Take off the offsets or, if the sum drifts, the slow wander, as the package does."""
-    n = parts[0].shape[1]
-    whole, *each = (
-        chunk_stats(lambda _, start, stop, x=x: x[:, start:stop], [(0, 0, n)], RATE, n)
-        for x in (sum(parts), *parts)
-    )
-    if not whole.drifts(whole.trend(), whole.level):
-        return [x - x.mean(axis=1, keepdims=True) for x in parts]
-    return [
-        x - [np.interp(np.arange(n), whole.knots, row) for row in found.trend()]
-        for x, found in zip(parts, each)
-    ]
+    """Return parts that add up to their sum without its trend, which is not quite linear."""
+    others = [without_trend(x) for x in parts[1:]]
+    return [without_trend(sum(parts)) - sum(others), *others]
 
 
 def mixture(rng):

@@ -7,7 +7,8 @@ from corpus import SFREQ, donor_patterns, read
 from field import POSITIONS
 from scipy import fft, ndimage, signal
 
-from mne_ocular._algorithms.dsp import decimate, reflect, stretches
+from mne_ocular._algorithms.dsp import stretches
+from mne_ocular._algorithms.resampling import resampled
 
 RATE = SFREQ // 2
 MIRROR = [1, 0, 6, 5, 4, 3, 2, 11, 10, 9, 8, 7, 16, 15, 14, 13, 12, 18, 17]
@@ -71,7 +72,7 @@ def excerpt(rng, x, n, stretch=1.3):
     last = x.shape[1] - 1.001
     times = last - np.abs(times % (2 * last) - last)
     whole, part = times.astype(int), times % 1
-    return decimate(reflect(x[:, whole] * (1 - part) + x[:, whole + 1] * part, 12, 12), 2, 6)
+    return resampled(x[:, whole] * (1 - part) + x[:, whole + 1] * part, 32, 16, 0, n)
 
 
 def shaped(x, gain, mirror="even"):

@@ -6,7 +6,7 @@ from examples import EDGE
 from torch import nn
 
 from mne_ocular._algorithms.dsp import reflect
-from mne_ocular._eyes import network
+from mne_ocular._eyes import gain, network
 from mne_ocular._eyes.bands import N_BANDS
 
 WIDTHS = (24, 32, 48, 64, 64)
@@ -30,14 +30,14 @@ class Network(nn.Module):
 
     def __init__(self):
         super().__init__()
-        self.context = layer(len(network.CONTEXT), 48, 1)
-        sizes = zip((len(network.FEATURES), *WIDTHS), WIDTHS)
+        self.context = layer(len(gain.CONTEXT), 48, 1)
+        sizes = zip((len(gain.FEATURES), *WIDTHS), WIDTHS)
         self.down = nn.ModuleList(layer(a, b, 5, 1 + (k > 0)) for k, (a, b) in enumerate(sizes))
         self.condition = nn.ModuleList(layer(48, width, 1) for width in WIDTHS)
         self.bottom = layer(WIDTHS[-1], WIDTHS[-1], 7)
         self.narrow = nn.ModuleList(layer(b, a, 1) for a, b in zip(WIDTHS, WIDTHS[1:]))
         self.up = nn.ModuleList(layer(width, width, 5) for width in WIDTHS[:-1])
-        self.head = layer(WIDTHS[0], len(network.OUTPUTS), 1)
+        self.head = layer(WIDTHS[0], len(gain.OUTPUTS), 1)
 
     def forward(self, x, context):
         """Map features (batch, features, times) and context (batch, n) to the outputs."""
@@ -55,7 +55,7 @@ class Network(nn.Module):
         """Write the kernels as (lags, inputs, outputs), with the names of what they act on."""
         state = {key: value.half().numpy() for key, value in self.state_dict().items()}
         weights = {key: (x[:, :, 0].T if x.ndim > 1 else x).copy() for key, x in state.items()}
-        names = dict(features=network.FEATURES, context=network.CONTEXT, outputs=network.OUTPUTS)
+        names = dict(features=gain.FEATURES, context=gain.CONTEXT, outputs=gain.OUTPUTS)
         np.savez_compressed(path, **weights, **names)
 
 
@@ -92,7 +92,7 @@ def batch_of(examples, moments, rng):
 
 def losses(net, rows, constants):
     """Return the relative error of the cleaning, and the cross-entropy of the three labels."""
-    inputs, known = rows.split([len(network.FEATURES), N_BANDS + 4], dim=1)
+    inputs, known = rows.split([len(gain.FEATURES), N_BANDS + 4], dim=1)
     y, wanted, labels = known[..., EDGE:-EDGE].split([N_BANDS, 1, 3], dim=1)
     wanted, (weight, is_healthy) = wanted[:, 0], constants[:, -2:].T
     out = net(inputs, constants[:, :-2])[..., EDGE:-EDGE]

@@ -35,7 +35,8 @@ def new_folder_in(parent: Path) -> Path:
     """Make a folder with a short name of its own. Windows allows a path only 260 characters."""
     while True:
         with suppress(FileExistsError):
-            (folder := parent / secrets.token_hex(2)).mkdir()
+            folder = parent / secrets.token_hex(2)
+            folder.mkdir()
             return folder
 
 
@@ -47,7 +48,8 @@ def scratch_folder(path: Path) -> Path:
 @contextmanager
 def scratch_beside(path: Path) -> Iterator[Path]:
     """Yield a hidden folder on the disk of a file to come, clearing what a killed attempt left."""
-    shutil.rmtree(outer := scratch_folder(path), ignore_errors=True)
+    outer = scratch_folder(path)
+    shutil.rmtree(outer, ignore_errors=True)
     outer.mkdir()
     try:
         # With a name of its own, it cannot be filled by another run that writes the same file.

@@ -11,7 +11,7 @@ from mne._fiff.pick import _picks_to_idx
 from mne._fiff.utils import _mult_cal_one
 
 
-def samples(inst: Any) -> np.ndarray:
+def loaded_array(inst: Any) -> np.ndarray:
     """Return a loaded instance's own array, as a view of shape (epochs, channels, times)."""
     return inst._data if inst._data.ndim == 3 else inst._data[None]
 

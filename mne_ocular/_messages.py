@@ -18,11 +18,6 @@ _records: ContextVar[tuple[list[str], ...]] = ContextVar("records", default=())
 _show_progress: ContextVar[bool] = ContextVar("show_progress")
 
 
-def level_of(verbose: Any) -> Any:
-    """Return the level for ``mne.use_log_level``, which in MNE 1.10 takes None for its default."""
-    return logger.level if verbose is None else verbose
-
-
 def warn(message: str, numbers_vary: bool = False) -> None:
     """Warn as MNE does. Within a record, a message that recurs is given once.
 
@@ -105,7 +100,7 @@ def one_line(error: BaseException | str) -> str:
     return " ".join(str(error).split()) or type(error).__name__
 
 
-def untold(warnings: str, reasons: str) -> list[str]:
+def new_sentences(warnings: str, reasons: str) -> list[str]:
     """Return the sentences of the warnings that the reasons do not hold, each once."""
     warned, told = (re.split(r"(?<=\.) (?=[A-Z\d])", text) for text in (warnings, reasons))
     return [text for text in dict.fromkeys(warned) if text and text not in told]

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import mne
@@ -9,21 +10,21 @@ import numpy as np
 import pandas as pd
 
 from . import metrics
-from ._checking.measures import event_average, matched_epochs, usable_samples, version_of
 from ._checking.task import Task, checked_predictors, task_of
 from ._checking.verdict import verdict_on
+from ._checking.versions import event_average, matched_epochs, usable_samples, version_of
 from ._data.chunks import Reader
 from ._data.recording import Recording
+from ._data.samples import check_instance
 from ._data.screening import screen
 from ._data.spans import annotations_at, count_epochs, count_times
-from ._data.stored import check_instance
 from ._docs import fill
+from ._drawing.overview import plot_versions
+from ._drawing.style import html_table
 from ._eyes.detection import LEAST_SECONDS, events_of
 from ._eyes.events import Event
-from ._messages import level_of, logger, one_line, progress, record_warnings
+from ._messages import logger, one_line, progress, record_warnings
 from .methods.table import labelled_methods, runner_of
-from .viz.overview import plot_versions
-from .viz.style import html_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -81,7 +82,8 @@ class Assessment:
 
     def __init__(self, recording: Recording, after: Any, task: Task) -> None:
         self._recording, self._read = recording, version_of(recording, after)
-        self._verdict = verdict = verdict_on(recording, self._read, task)
+        verdict = verdict_on(recording, self._read, task)
+        self._verdict = verdict
         self.verdict, self.reasons = verdict.verdict, verdict.reasons
         self.blink_left = verdict.blink_left
         self.change_between_events = verdict.change_between_events
@@ -91,7 +93,8 @@ class Assessment:
     @property
     def changes(self) -> mne.Annotations:
         """The spans in which the cleaning changed more than a little."""
-        if isinstance(inst := self._recording.inst, mne.Evoked):
+        inst = self._recording.inst
+        if isinstance(inst, mne.Evoked):
             raise TypeError("An Evoked has no annotations. Use plot to see what changed.")
         bounds = self._verdict.changes
         return annotations_at(inst, bounds, ["ocular_change"] * bounds.shape[1])
@@ -208,7 +211,7 @@ def assess(
     """
     check_instance(before)
     check_instance(after)
-    with mne.use_log_level(level_of(verbose)):
+    with mne.use_log_level(verbose):
         before, after, predictors = _comparable(before, after, predictors, events)
         recording = screen(before, eog, picks)
         recording.require_length("an assessment", LEAST_SECONDS)
@@ -223,7 +226,8 @@ def _artifact_left(recording: Recording, read: Reader, events: list[Event]) -> f
     for kind, direction in sorted({(event.kind, event.direction) for event in events}):
         group = [event for event in events if (event.kind, event.direction) == (kind, direction)]
         for k, version in enumerate(versions):
-            if (average := event_average(recording, version, group, _HALF_WINDOW)) is not None:
+            average = event_average(recording, version, group, _HALF_WINDOW)
+            if average is not None:
                 energies[k] += len(group) * average.var(axis=1).sum()
     return float(np.sqrt(energies[0] / energies[1])) if energies[1] else np.nan
 
@@ -234,11 +238,12 @@ def _quiet_change(recording: Recording, after: np.ndarray, events: list[Event]) 
     is_quiet = np.ones((count_epochs(inst), count_times(inst)), bool)
     for event in events:
         is_quiet[event.epoch, max(0, int(event.start - gap)) : int(event.stop + gap) + 1] = False
-    quiet = np.hstack([is_quiet[s.epoch, s.start : s.stop] for s in recording.segments])
+    quiet = np.hstack([is_quiet[epoch, start:stop] for epoch, start, stop in recording.segments])
     if not quiet.any():
         return np.nan
     change = usable_samples(recording, version_of(recording, inst)) - after
-    powers = [x[:, quiet].var(axis=1).sum() for x in (change, recording.centred_targets())]
+    centred = usable_samples(recording, partial(recording.read, picks=slice(len(after))))
+    powers = [x[:, quiet].var(axis=1).sum() for x in (change, centred)]
     return float(np.sqrt(powers[0] / powers[1]))
 
 
@@ -325,7 +330,7 @@ def compare_methods(
     """
     check_instance(inst)
     labelled, rows = labelled_methods(methods), []
-    with mne.use_log_level(level_of(verbose)):
+    with mne.use_log_level(verbose):
         inst = inst if inst.preload else inst.copy().load_data()
         recording = screen(inst, eog, picks)
         known = None if truth is None else usable_samples(recording, version_of(recording, truth))

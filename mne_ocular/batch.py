@@ -9,15 +9,15 @@ import mne
 import pandas as pd
 
 from ._docs import fill
-from ._files import check_output
-from ._messages import level_of, logger, printable, progress, warn
+from ._files import check_output, scratch_beside
+from ._messages import logger, printable, progress, warn
 from ._parameters import check_flags
 from ._study.bids_output import check_root, write_lists
 from ._study.finding import gather
 from ._study.jobs import Job, Study, make_jobs, run_jobs
 from ._study.reading import parts_of
 from ._study.records import PAGES, RECORDS, alone_in, check_one_release, records_in, source_of
-from ._study.settings import Settings, with_saved_model
+from ._study.settings import Settings, format_named_by, with_saved_model
 from ._study.summary import as_table, write_methods, write_summary
 from .methods.base import fit_of
 from .methods.table import make_cleaner
@@ -64,6 +64,8 @@ def clean_files(
     out_dir : path-like
         The folder for ``NAME_clean_raw.fif``, ``NAME_ocular_events.tsv``, ``summary.csv`` and
         ``methods.txt``. Inputs with the same name get their folder's name and a short code added.
+        For one input, it may be the name of the cleaned file, whose ending gives the format. Then
+        no tables are written.
     method : str | transformer
         A name of :data:`METHODS`, or a transformer whose settings are used.
     %(eog_picks)s
@@ -120,17 +122,27 @@ def clean_files(
     ['cleaned']
     """
     check_flags(report=report, save_models=save_models, overwrite=overwrite)
+    folder = Path(out_dir).expanduser().resolve()
+    named = format_named_by(folder)
+    if named is not None and fmt not in ("fif", named):
+        raise ValueError(f"{out_dir} names one file, not of the format {fmt}. Give a folder.")
     cleaner = make_cleaner(method, eog=eog, picks=picks, **params)
-    settings = with_saved_model(Settings.checked(cleaner, fmt, bads, montage), model)
+    settings = with_saved_model(Settings.checked(cleaner, named or fmt, bads, montage), model)
     if not isinstance(n_jobs, int) or n_jobs == 0:
         raise ValueError(
             f"The number of jobs must be 1 or more, or -1 for all cores, got {n_jobs}."
         )
     _check_desc(desc, fmt)
-    folder = Path(out_dir).expanduser().resolve()
+    found = gather(inputs, folder)
+    if named is not None:
+        if len(found) > 1:
+            raise ValueError(f"{out_dir} names one file. For several inputs, give a folder.")
+        with scratch_beside(check_output(folder, True).with_suffix(".study")) as scratch:
+            study = Study(scratch, settings, report, save_models, overwrite, desc, (), folder)
+            (scratch / RECORDS).mkdir()
+            return as_table(_run(make_jobs(found, study), n_jobs, scheduler))
     if folder.is_file():
         raise NotADirectoryError(f"{folder} is a file. Give a folder for the outputs.")
-    found = gather(inputs, folder)
     if fmt == "bids":
         check_root(folder)
     if not (folder / RECORDS).is_dir():
@@ -144,7 +156,7 @@ def clean_files(
         part for path in alike for part in parts_of(path) if "clean" in part.name.lower()
     )
     study = Study(folder, settings, report, save_models, overwrite, desc, exposed)
-    with mne.use_log_level(level_of(verbose)), alone_in(folder):
+    with mne.use_log_level(verbose), alone_in(folder):
         if hasattr(method, "selected_") and fit_of(method).is_vetoed:
             warn(
                 "Each file gets a new fit, so the change to selected_ does not hold. To apply this "
@@ -152,7 +164,9 @@ def clean_files(
             )
         jobs = make_jobs(found, study)
         check_one_release(folder, replaced={job.key for job in jobs} if overwrite else ())
-        return _run(jobs, study, n_jobs, scheduler)
+        rows = _run(jobs, n_jobs, scheduler)
+        _write_pages(study, rows)
+    return as_table(rows)
 
 
 def _check_desc(desc: Any, fmt: str) -> None:
@@ -165,20 +179,24 @@ def _check_desc(desc: Any, fmt: str) -> None:
         raise ValueError("desc is part of the names in a derivative, so it needs the format bids.")
 
 
-def _run(jobs: list[Job], study: Study, n_jobs: int, scheduler: str | None) -> pd.DataFrame:
-    """Run the jobs, and write what the study has once."""
-    done, folder = {}, study.folder
+def _run(jobs: list[Job], n_jobs: int, scheduler: str | None) -> dict[str, Any]:
+    """Run the jobs, and return their rows by the name of their record."""
+    done = {}
     with progress(len(jobs), "Cleaning", unit="file") as bar:
         for row in run_jobs(jobs, n_jobs, scheduler):
             done[row["input"]] = row
             outcome = row.get("error") or row["outcome"]
             logger.info(printable(f"{row['input']}: {row['status']}: {outcome}"))
             bar.update()
-    rows = {job.key: done[str(job.input.path)] for job in jobs}
+    return {job.key: done[str(job.input.path)] for job in jobs}
+
+
+def _write_pages(study: Study, rows: dict[str, Any]) -> None:
+    """Write what a study has once."""
+    folder = study.folder
     write_summary(folder, rows, study.report)
     records = [r for r in records_in(folder).values() if (folder / r["output"]).exists()]
     write_methods(folder, records, study.is_bids)
     if study.is_bids:
         in_dataset = (r for r in records if len(Path(r["output"]).parts) > 2)
         write_lists(folder, {folder / r["output"]: source_of(r, folder) for r in in_dataset})
-    return as_table(rows)

@@ -6,7 +6,7 @@ import mne
 
 from ._data.channels import References, choose_references, no_references
 from ._docs import fill
-from ._messages import level_of, logger
+from ._messages import logger
 
 
 @fill
@@ -48,8 +48,9 @@ def find_references(info: mne.Info, eog: Any = None, *, verbose: Any = None) -> 
     """
     if not isinstance(info, mne.Info):
         raise TypeError(f"info must be an mne.Info such as raw.info, got {type(info).__name__}.")
-    with mne.use_log_level(level_of(verbose)):
-        if (references := choose_references(info, eog, set())) is None:
+    with mne.use_log_level(verbose):
+        references = choose_references(info, eog, set())
+        if references is None:
             raise no_references(info["ch_names"], info.get_channel_types())
         logger.info(f"Eye references: {references}")
     return references

@@ -119,25 +119,13 @@ def _describe(row: Any) -> str:
 
 
 def _clean(args: argparse.Namespace) -> int:
-    from ._study.finding import is_study_folder
     from ._study.group import remarks
-    from ._study.settings import FORMATS
     from ._study.summary import count_to_check
     from .batch import clean_files
     from .methods.table import published_method
 
     if args.as_published:
         args.method = published_method(args.method)
-    name = args.output.name.lower().removesuffix(".gz")
-    named = next((fmt for fmt, (ending, _) in FORMATS.items() if name.endswith(ending)), None)
-    if named is not None and not args.output.is_dir():
-        if len(args.inputs) > 1 or is_study_folder(args.inputs[0]):
-            raise ValueError(f"{args.output} names one file. For several inputs, give a folder.")
-        if args.format == "bids" or args.no_desc:
-            raise ValueError(f"{args.output} names one file. For --format bids, give a folder.")
-        if args.format not in (None, named):
-            raise ValueError(f"--format {args.format} does not match the name {args.output.name}.")
-        return _clean_one(args, named)
     table = clean_files(
         args.inputs,
         args.output,
@@ -161,43 +149,16 @@ def _clean(args: argparse.Namespace) -> int:
             _complain("error" if row["status"] == "failed" else "warning", where + row["error"])
             continue
         print(f"{row['input']} -> {row['output']} ({row['status']})\n{_describe(row)}")
-        if texts := remarks(row):
-            _complain("warning", f"{row['input']}: {' '.join(texts)}")
-    counts = ", ".join(f"{n} {status}" for status, n in table["status"].value_counts().items())
-    if doubtful := count_to_check(args.output.expanduser()):
-        counts += f"; {doubtful} to check"
-    print(f"{counts}. See {args.output / ('index.html' if args.report else 'summary.csv')}")
+        if row["report"]:
+            print(f"  report:     {row['report']}")
+        if remarks(row):
+            _complain("warning", f"{row['input']}: {' '.join(remarks(row))}")
+    if args.output.expanduser().is_dir():
+        counts = ", ".join(f"{n} {status}" for status, n in table["status"].value_counts().items())
+        doubtful = count_to_check(args.output.expanduser())
+        counts += f"; {doubtful} to check" if doubtful else ""
+        print(f"{counts}. See {args.output / ('index.html' if args.report else 'summary.csv')}")
     return int((table["status"] == "failed").any() or (table["status"] == "ignored").all())
-
-
-def _clean_one(args: argparse.Namespace, fmt: str) -> int:
-    from ._files import check_output, scratch_beside
-    from ._study.group import remarks
-    from ._study.one_file import Destination, OverwriteGuard, clean_file
-    from ._study.reading import everything_of, read_source
-    from ._study.settings import Settings, with_saved_model
-    from .methods.table import make_cleaner
-
-    model = make_cleaner(args.method, eog=args.eog, **dict(args.set))
-    settings = with_saved_model(Settings.checked(model, fmt, args.bads, args.montage), args.model)
-    path, output = args.inputs[0].expanduser().absolute(), check_output(args.output, True)
-    stem = Path(output.name.removesuffix(".gz")).stem
-    report = output.with_name(f"{stem}_report.html") if args.report else None
-    guard = OverwriteGuard(everything_of(path), args.overwrite, "--overwrite")
-    saved = output.with_name(f"{stem}-ocular.h5") if args.save_models else None
-    guard.check(filter(None, [output, report, saved]))
-    with (
-        scratch_beside(output.with_name(f"{output.name}.input")) as scratch,
-        record_warnings() as warned,
-    ):
-        source, destination = read_source(path, scratch), Destination(output, report, saved)
-        row = clean_file(source, destination, settings, scratch, guard, warned)
-    print(f"{args.inputs[0]} -> {output}\n{_describe(row)}")
-    if report is not None and report.exists():
-        print(f"  report:     {report}")
-    if texts := remarks(row):
-        _complain("warning", " ".join(texts))
-    return 0
 
 
 def _assess(args: argparse.Namespace) -> int:

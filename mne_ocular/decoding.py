@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from ._docs import fill
-from ._messages import ignoring_warnings, level_of, listed, record_warnings, warn
+from ._messages import ignoring_warnings, listed, record_warnings, warn
 from .methods.table import make_cleaner
 
 
@@ -143,7 +143,7 @@ class OcularTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
             if warned and _checksum(trial) not in self._fitted_trials:
                 for message in warned:
                     warned_of[message.replace(" of epoch 0", "")].append(f"epoch {k}")
-        with mne.use_log_level(level_of(self.verbose)):
+        with mne.use_log_level(self.verbose):
             for message, trials in warned_of.items():
                 warn(f"In {listed(trials, 5)}: {message}")
         return data if isinstance(X, mne.BaseEpochs) else data.reshape(np.shape(X))

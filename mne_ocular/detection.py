@@ -10,11 +10,10 @@ from ._data.recording import Recording
 from ._data.screening import screen
 from ._data.spans import annotations_at, count_times, first_times
 from ._docs import fill
-from ._eyes.bands import working_factor
-from ._eyes.detection import LEAST_SECONDS, Detector, events_of
+from ._eyes.detection import Detector, events_of, require_detection
 from ._eyes.events import EVENT_KINDS, bounds_of, haar_events
 from ._eyes.tables import event_table, trial_table
-from ._messages import counted, level_of, listed, logger, warn
+from ._messages import counted, listed, logger, warn
 from ._parameters import check_choice, check_events, check_flags, check_number
 
 
@@ -29,15 +28,15 @@ def _opened(inst: Any, eog: Any) -> Recording:
         inst.reject = inst.flat = None
     recording = screen(inst, eog, cleans=False)
     logger.info(f"Eye references: {recording.layout.require_references()}")
-    recording.require_length("finding eye events", LEAST_SECONDS)
-    working_factor(recording.sfreq)  # refuses a rate that is too low
+    require_detection(recording, "finding eye events")
     return recording
 
 
 def _checked_kinds(kinds: Any) -> list[str]:
     if kinds is None or (isinstance(kinds, str) and kinds == "all"):
         return list(EVENT_KINDS[:2] if kinds is None else EVENT_KINDS)
-    for kind in (names := np.atleast_1d(kinds).tolist()):
+    names = np.atleast_1d(kinds).tolist()
+    for kind in names:
         check_choice("kind", kind, EVENT_KINDS)
     return names
 
@@ -52,8 +51,8 @@ def _warn_of_marks_on_epochs(recording: Recording, bad: bool) -> None:
     shifts = np.round(np.diff(first_times(inst)) * recording.sfreq).astype(int)
     # Epochs that really overlap hold the same samples there, apart from their baselines.
     for k in np.flatnonzero((shifts >= 0) & (shifts < count / 2))[:1]:
-        end = np.diff(recording.stored(k, shifts[k], count))
-        start = np.diff(recording.stored(k + 1, 0, count - shifts[k]))
+        end = np.diff(recording.samples(k, shifts[k], count))
+        start = np.diff(recording.samples(k + 1, 0, count - shifts[k]))
         if np.linalg.norm(end - start) > np.linalg.norm(end):
             warn(
                 "By their events these epochs overlap, but their samples differ, as in an "
@@ -128,7 +127,7 @@ def annotate_ocular(
             'The method "haar" cannot tell kinds apart, and names every event a blink. Leave out '
             'kinds, or use the method "shape".'
         )
-    with mne.use_log_level(level_of(verbose)):
+    with mne.use_log_level(verbose):
         recording = _opened(raw, eog)
         detector = Detector(strict=strict, references_only=recording.eog is not None)
         found = (
@@ -202,7 +201,7 @@ def ocular_events(
     """
     check_flags(strict=strict)
     kinds = _checked_kinds(kinds)
-    with mne.use_log_level(level_of(verbose)):
+    with mne.use_log_level(verbose):
         recording = _opened(raw, eog)
         detector = Detector(strict=strict, references_only=recording.eog is not None)
         table = event_table(recording, events_of(recording, detector, kinds))
@@ -315,7 +314,7 @@ def ocular_trials(
         check_events(events)
     elif events is not None:
         raise TypeError("Epochs have their own events, so events must be None.")
-    with mne.use_log_level(level_of(verbose)):
+    with mne.use_log_level(verbose):
         recording = _opened(inst, eog)
         samples = _trial_samples(recording.inst, events, tmin, tmax)
         table = trial_table(recording, Detector(strict=strict), samples)

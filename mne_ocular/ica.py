@@ -9,7 +9,7 @@ from ._algorithms.criteria import check_selection, needs_references, select_comp
 from ._algorithms.decomposition import IcaSettings, draw_seed
 from ._data.screening import screen
 from ._docs import fill
-from ._messages import level_of, listed, logger
+from ._messages import listed, logger
 from .methods.component_steps import (
     analysis_factor,
     components_of,
@@ -87,9 +87,9 @@ def fit_ica(
     6
     """
     ica_settings = IcaSettings(method, n_components, l_freq, fit_params)
-    with mne.use_log_level(level_of(verbose)):
+    with mne.use_log_level(verbose):
         # Tools that label components, such as ICLabel, need an ICA of the EEG alone.
-        recording = screen(inst, picks=picks, prefers_eeg=True).without_non_ocular()
+        recording = screen(inst, picks=picks, prefers_eeg=True).without_movements()
         ica, _ = fit_sample(recording, ica_settings, recording.layout.n_targets, draw_seed(rng))
         logger.info(f"Found {ica.n_components_} components by {ica.method}")
     return ica
@@ -167,13 +167,14 @@ def find_bads(
     if threshold is not None:
         settings["threshold"] = threshold
     check_selection(criterion, n_range, settings)
-    with mne.use_log_level(level_of(verbose)):
+    with mne.use_log_level(verbose):
         recording = screen_with_ica(ica, inst, eog)
         if needs_references(criterion):
             logger.info(f"Eye references: {recording.layout.require_references()}")
         layout, sfreq = recording.layout, recording.sfreq / analysis_factor(recording.sfreq)
         pieces = scoring_sample(recording, IcaSettings("pca", l_freq=l_freq))
-        shares = eye_shares(recording, matrices := on_channels(ica, layout))
+        matrices = on_channels(ica, layout)
+        shares = eye_shares(recording, matrices)
         components = components_of(pieces, matrices, layout, sfreq, criterion, shares)
         selected, ranking = select_components(components, criterion, n_range, settings)
         logger.info(f"Selected components: {listed(selected) or 'none'}")

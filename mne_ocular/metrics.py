@@ -280,7 +280,8 @@ def band_power_change(
     freqs, density = signal.welch(both, sfreq, np.hamming(length), noverlap=1, detrend=False)
     changes = {}
     for name, (low, high) in (bands or _BANDS).items():
-        if not (inside := (freqs >= low) & (freqs < high)).any():
+        inside = (freqs >= low) & (freqs < high)
+        if not inside.any():
             raise ValueError(f"No frequency of these data lies in {name}. Choose other bands.")
         power = density[..., inside].mean(axis=-1)
         power = 10 * np.log10(power) if db else power

@@ -9,19 +9,18 @@ import mne
 import numpy as np
 import pandas as pd
 
-from ._checking.measures import version_of
 from ._checking.probes import PROBE_SECONDS, Probe, make_probes
 from ._checking.residuals import BASELINE_SECONDS
 from ._checking.task import LEAST_TRIALS, checked_events
+from ._checking.versions import version_of
 from ._data.deflections import without_common
 from ._data.recording import Recording
 from ._data.screening import screen
 from ._data.spans import count_times
 from ._docs import fill
-from ._fixes import samples
+from ._fixes import loaded_array
 from ._messages import (
     ignoring_warnings,
-    level_of,
     listed,
     logger,
     one_line,
@@ -70,8 +69,8 @@ class _Trials:
         spans = [(epoch, at + lags[0], at + lags[-1] + 1) for epoch, at in onsets.tolist()]
         segments = [recording.segments[recording.segment_number(*span[:2])] for span in spans]
         is_whole = [
-            s.epoch == epoch and s.start <= start and stop <= s.stop
-            for s, (epoch, start, stop) in zip(segments, spans)
+            own_epoch == epoch and first <= start and stop <= last
+            for (own_epoch, first, last), (epoch, start, stop) in zip(segments, spans)
         ]
         self._spans, codes = list(compress(spans, is_whole)), codes[is_whole]
         if len(codes) < LEAST_TRIALS or not self.signal.any():
@@ -90,7 +89,7 @@ class _Trials:
         inst = self._recording.inst.copy()
         rows = [inst.ch_names.index(name) for name in self._recording.layout.channels]
         for (epoch, start, stop), sign in zip(self._spans, self._signs):
-            samples(inst)[epoch][rows, start:stop] += sign * self.signal
+            loaded_array(inst)[epoch][rows, start:stop] += sign * self.signal
         return inst
 
     def average(self, inst: Any) -> np.ndarray:
@@ -131,7 +130,8 @@ def _measure(
     del plain
     bar.update()
     for each, without_probe in zip(trials, unprobed):
-        added = each.average(probed := each.added()) - each.average(recording.inst)
+        probed = each.added()
+        added = each.average(probed) - each.average(recording.inst)
         with ignoring_warnings():  # they would be of the probe, and not of the user's data
             pairs.append((added, each.average(run(probed)) - without_probe))
         bar.update()
@@ -204,7 +204,7 @@ def probe(
     True
     """
     runs = {name: runner_of(each, eog, picks) for name, each in labelled_methods(methods).items()}
-    with mne.use_log_level(level_of(verbose)), record_warnings():
+    with mne.use_log_level(verbose), record_warnings():
         recording = _checked_recording(raw, effects, eog, picks)
         onsets, codes, seconds = _onsets(recording, events)
         probes, rows = make_probes(recording, effects, seconds), []

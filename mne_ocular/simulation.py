@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from ._algorithms.dsp import remove_below
-from ._data.channels import standard_montage
+from ._data.channels import STANDARD_MONTAGE
 from ._data.head import dipole_potential
 from ._docs import fill
 from ._messages import listed
@@ -106,7 +106,8 @@ def _eye_sources(
 ) -> tuple[np.ndarray, mne.Annotations]:
     kinds = rng.permutation(["blink"] * n_blinks + ["saccade"] * n_saccades)
     spacing = 0.7  # seconds from one onset to the next, at least
-    if (slack := n_times / sfreq - spacing * (len(kinds) + 1)) < 0 and len(kinds):
+    slack = n_times / sfreq - spacing * (len(kinds) + 1)
+    if slack < 0 and len(kinds):
         raise ValueError("The events do not fit. Lower blink_rate or saccade_rate.")
     onsets = np.sort(rng.uniform(0, max(slack, 0), len(kinds))) + spacing * (
         np.arange(len(kinds)) + 0.5
@@ -187,7 +188,10 @@ def simulate_eeg(
     number(or_zero=True)("blink_rate", blink_rate)
     number(or_zero=True)("saccade_rate", saccade_rate)
     check_flags(eog=eog)
-    generator, montage = np.random.default_rng(rng), standard_montage()
+    generator, montage = (
+        np.random.default_rng(rng),
+        mne.channels.make_standard_montage(STANDARD_MONTAGE),
+    )
     names, n_times = _channel_names(channels, montage.ch_names), max(2, round(duration * sfreq))
     located = mne.create_info(montage.ch_names, sfreq, "eeg").set_montage(montage, verbose="error")
     positions = {ch["ch_name"]: ch["loc"][:3] for ch in located["chs"]}

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ._algorithms.stages import append
 from ._data.chunks import CHUNK_SECONDS
-from ._data.recording import Layout
+from ._data.layout import Layout
 from ._data.subtraction import keep_reference
 from ._eyes.live import LiveStage
 from ._messages import listed, warn
@@ -80,7 +80,8 @@ class Stream:
                 f"A chunk must have shape ({len(self.ch_names)}, n_times), with all channels of "
                 f"the fitted recording, got {chunk.shape}. For (n_times, n_channels) use callback."
             )
-        if not (count := chunk.shape[1]):
+        count = chunk.shape[1]
+        if not count:
             return chunk.copy()
         self._check_unit(chunk[self._picks])
         x, valid = self._monitor(chunk[self._picks])
@@ -88,7 +89,8 @@ class Stream:
             return chunk.copy()
         self._watch(np.asarray(valid.any(axis=0)))
         valid = valid[: self._layout.n_targets]
-        if (artifact := self._stage(x, False)) is not None:
+        artifact = self._stage(x, False)
+        if artifact is not None:
             self._artifact = append(self._artifact, keep_reference(artifact, self._layout))
         data, valid = append(self._data, chunk), append(self._valid, valid)
         out = data[:, :count].copy()
@@ -119,7 +121,8 @@ class Stream:
         if self._first is None:
             return
         first = append(self._first, x[:, np.isfinite(x).all(axis=0)])
-        if first.shape[1] < (count := max(2, round(CHUNK_SECONDS * self._layout.sfreq))):
+        count = max(2, round(CHUNK_SECONDS * self._layout.sfreq))
+        if first.shape[1] < count:
             self._first = first
             return
         first = first[:, : first.shape[1] // count * count].reshape(len(first), -1, count)

@@ -145,7 +145,7 @@ def test_unloaded_data_in_pieces_give_the_same(plain, tmp_path, monkeypatch):
     for name, raw in zip("ab", plain):
         raw.save(tmp_path / f"{name}_raw.fif", fmt="double")
         lazy.append(mne.io.read_raw(tmp_path / f"{name}_raw.fif"))
-    monkeypatch.setattr("mne_ocular._data.stored.BLOCK_VALUES", 1)
+    monkeypatch.setattr("mne_ocular._data.samples.BLOCK_VALUES", 1)
     check = mo.assess(*lazy)
     assert not any(raw.preload for raw in lazy)
     assert check.blink_left == pytest.approx(whole.blink_left, rel=1e-3)

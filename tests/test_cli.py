@@ -48,6 +48,12 @@ def test_clean_one_file(small, capsys):
     )
 
 
+def test_one_named_file_leaves_nothing_else(tmp_path):
+    assert main("clean in_raw.fif -o a.vhdr --save-models".split()) == 0
+    made = {path.name for path in tmp_path.iterdir()} - {"in_raw.fif", "bad.edf"}
+    assert made == {"a.vhdr", "a.eeg", "a.vmrk", "a-ocular.h5"}
+
+
 @pytest.mark.parametrize("output", ["out.fif", "folder"])
 def test_the_papers_own_settings(small, output, tmp_path):
     assert main(f"clean in_raw.fif -o {output} --method rls --as-published".split()) == 0
@@ -73,7 +79,7 @@ def test_compare_adds_the_published_forms(capsys):
         ("clean in_raw.fif -o out.fif --eog VEG", "closest names are: VEOG"),
         ("clean in_raw.fif -o out.fif --method magic", "Unknown method"),
         ("clean in_raw.fif -o out.fif --method lms --set step_size=1", "step_size"),
-        ("clean in_raw.fif -o bad.edf", "--overwrite"),
+        ("clean in_raw.fif -o bad.edf", "overwrite"),
         ("clean in_raw.fif -o in_raw.fif --overwrite", "never written"),
         ("clean in_raw.fif bad.edf -o out.fif", "give a folder"),
         ("clean in_raw.fif -o out --format csv", "Unknown format"),

@@ -10,7 +10,7 @@ from helpers import STREAMING, error, fitted, relative, with_data
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_ocular as mo
-from mne_ocular._data import stored
+from mne_ocular._data import samples
 
 
 @pytest.mark.parametrize("method", ["default", "spatial", "rls", "waf-ad", "reg-ica"])
@@ -19,7 +19,7 @@ def test_many_blocks_after_a_bad_span_without_eog(method, monkeypatch):
     raw.annotations.append(6, 1.003, "BAD_move")
     model = mo.METHODS[method]()
     whole = model.fit_transform(raw).crop(8)
-    monkeypatch.setattr(stored, "BLOCK_VALUES", 1)
+    monkeypatch.setattr(samples, "BLOCK_VALUES", 1)
     in_blocks = model.transform(raw).crop(8)
     assert error(in_blocks, truth.crop(8)) < 0.5 * error(raw.crop(8), truth)
     assert_allclose(in_blocks.get_data(), whole.get_data(), rtol=0, atol=1e-9)

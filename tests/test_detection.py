@@ -113,8 +113,8 @@ def test_blinks_are_read_from_their_main_source_even_if_another_is_surer(monkeyp
     def with_a_sure_second_source(recording, picks, model, outputs, *others):
         model.patterns[:, np.flatnonzero(model.kept)[1]] *= sign
         for out in outputs:
-            out[0, 1] *= sign
-            out[2, 1] = out[2, 0] + 0.1
+            out.signal[1] *= sign
+            out.blink[1] = out.blink[0] + 0.1
         return read_events(recording, picks, model, outputs, *others)
 
     read_events = detection.read_events

@@ -2,7 +2,7 @@ import matplotlib.pyplot as plt
 import mne
 import numpy as np
 import pytest
-from helpers import SEEDED, error
+from helpers import error
 from numpy.testing import assert_allclose
 
 import mne_ocular as mo
@@ -48,7 +48,7 @@ def test_a_models_ica_removes_what_the_model_does(raw, origin, tmp_path):
     raw.set_eeg_reference(projection=True).apply_proj().info["bads"] = ["C3"]
     given = None
     if origin == "given":
-        given = mne.preprocessing.ICA(5, method="picard", **SEEDED).fit(raw, verbose="error")
+        given = mne.preprocessing.ICA(5, method="picard", rng=0).fit(raw, verbose="error")
     model = mo.ComponentCleaner(ica=given).fit(raw)
     if origin == "saved":
         model.save(tmp_path / "model.h5")

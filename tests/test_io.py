@@ -2,83 +2,18 @@ import json
 import os
 import re
 import shutil
-from itertools import product
 from pathlib import Path
 
 import h5io
 import h5py
-import mne
 import numpy as np
 import pytest
-from helpers import fitted, relative
-from numpy.testing import assert_allclose
+from helpers import fitted
 
 import mne_ocular as mo
-from mne_ocular._saving.container import FORMAT_VERSION, Content, read_content, write_content
+from mne_ocular._saving.container import FORMAT_VERSION
 
 DATA = Path(__file__).parent / "data"
-
-
-NAMES = ["wiener", "ica-rls", "reg-ica", "rls", "waf-ad", "wica", "awica", "rar", "swt-sure"]
-UNCHANGED = [case for case in product((1, 2, 3, 4), NAMES) if case != (4, "wiener")]
-
-
-@pytest.mark.parametrize("version, name", UNCHANGED)
-def test_files_of_every_released_format_open(version, name):
-    folder = DATA / f"format-{version}"
-    with np.load(folder / "signals.npz") as signals:
-        info = mne.create_info(signals["ch_names"].tolist(), 64, ["eeg"] * 4 + ["eog"] * 2)
-        clean = mo.read_cleaner(folder / f"{name}.h5").transform(
-            mne.io.RawArray(signals["input"], info)
-        )
-        assert_allclose(clean.get_data("eeg"), signals[name], rtol=0, atol=1e-7)
-
-
-def test_the_default_model_of_format_4_opens_with_the_new_crossover():
-    signals = np.load(DATA / "format-4" / "signals.npz")
-    info = mne.create_info(signals["ch_names"].tolist(), 64, ["eeg"] * 4 + ["eog"] * 2)
-    model = mo.read_cleaner(DATA / "format-4" / "wiener.h5")
-    assert model.get_params() == mo.OcularWiener(linear_below=0.8).get_params()
-    before = (raw := mne.io.RawArray(signals["input"], info)).get_data("eeg")
-    taken, taken_then = before - model.transform(raw).get_data("eeg"), before - signals["wiener"]
-    assert 0.01 < relative(taken, taken_then) < 0.1
-
-
-@pytest.mark.parametrize("reference", [[], "average"])
-@pytest.mark.parametrize("settings", [{}, dict(sparing=True), dict(picks=["eeg", "eog"])])
-def test_a_fit_in_format_4_cleans_as_a_new_one(raw, reference, settings, path):
-    model = mo.OcularWiener(**settings).fit(raw.set_eeg_reference(reference))
-    model.save(path, overwrite=True)
-    content = read_content(path)
-    tree = json.loads(content.text)
-    del tree["params"]["linear_below"]
-    tree["params"]["task_events"] = False
-    if "picks" in settings:  # that format noticed an average reference only among EEG alone
-        tree["state"]["layout"]["value"]["average_reference"] = False
-    write_content(path, Content(json.dumps(tree), content.arrays, 4))
-    clean = mo.read_cleaner(path).transform(raw)  # a warning of another reference would fail
-    assert_allclose(clean.get_data(), model.transform(raw).get_data(), rtol=0, atol=1e-12)
-
-
-@pytest.mark.parametrize("folder", ["format-1", "format-2"])
-def test_old_default_models_stream_as_they_did_even_when_saved_again(folder, tmp_path):
-    mo.read_cleaner(DATA / folder / "wiener.h5").save(tmp_path / "again.h5")
-    with np.load(DATA / folder / "signals.npz") as signals, np.load(DATA / "live.npz") as live:
-        out = mo.read_cleaner(tmp_path / "again.h5").stream().process(signals["input"])
-        assert_allclose(out[:4], live[folder], rtol=0, atol=1e-10)
-
-
-@pytest.mark.parametrize("name", ["spatial", "wiener-task", "wiener-runs"])
-def test_models_of_format_3_clean_as_they_did_without_events(name, tmp_path):
-    folder = DATA / "format-3"
-    signals = dict(np.load(folder / "task.npz")) | dict(np.load(folder / "without-events.npz"))
-    data, marks = signals["input"], mne.Annotations(signals["onsets"], 0, signals["conditions"])
-    if name == "wiener-runs":
-        data, marks = signals["runs"], mne.Annotations(22, 0, "EDGE")
-    raw = mne.io.RawArray(data, mne.create_info(signals["ch_names"].tolist(), 64, "eeg"))
-    mo.read_cleaner(folder / f"{name}.h5").save(tmp_path / "again.h5")
-    clean = mo.read_cleaner(tmp_path / "again.h5").transform(raw.set_annotations(marks))
-    assert_allclose(clean.get_data(), signals[name], rtol=0, atol=1e-7)
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import SEEDED, with_data
+from helpers import with_data
 from numpy.testing import assert_allclose, assert_array_equal
 from tasks import task
 
@@ -103,15 +103,15 @@ def test_the_eye_probes_are_the_persons_own_and_need_no_network(monkeypatch):
 
 def test_an_eog_picks_up_a_brain_probe_as_it_does_the_brain(minute):
     data = minute.truth.get_data()
-    data[19] = 0.4 * data[0] - 0.3 * data[4] + 1e-6 * np.random.default_rng(0).normal(size=12000)
+    data[19] = 0.4 * data[0] + 0.3 * data[4] + 1e-6 * np.random.default_rng(0).normal(size=12000)
     x = peak_of(added_to(with_data(minute.raw, data))["frontopolar"])
-    assert x[19] == pytest.approx(0.4 * x[0] - 0.3 * x[4], rel=0.15)
+    assert x[19] == pytest.approx(0.4 * x[0] + 0.3 * x[4], rel=0.15)
 
 
 @pytest.mark.parametrize("sfreq", [200, 77])
 def test_the_users_effect_through_the_users_ica(minute, sfreq):
     raw = minute.raw.copy().pick("eeg")
-    ica = mne.preprocessing.ICA(8, method="picard", **SEEDED)
+    ica = mne.preprocessing.ICA(8, method="picard", rng=0)
     ica.fit(raw.copy().filter(1, None)).exclude = [0, 2]
     shape = np.linspace(2, -1, 19) ** 2
     info = mne.create_info(raw.ch_names, sfreq, "eeg")

@@ -151,5 +151,6 @@ def test_the_default_remembers_the_past_as_it_was(monkeypatch, small):
     )
     stream.process(data)
     past, state = windows[-1][:, :200], fit_of(model).state
-    whole = resample_poly(state.model.basis @ (data - state.layout.level[:, None]), 1, 2, axis=1)
+    components = state.model.beamformers.basis @ (data - state.layout.level[:, None])
+    whole = resample_poly(components, 1, 2, axis=1)
     assert min(relative(past, whole[:, k : k + 200]) for k in range(400)) < 0.05

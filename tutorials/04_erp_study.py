@@ -30,8 +30,7 @@ for person in (2, 3, 4):
     paths = eegbci.load_data(person, [3, 7, 11], update_path=False)
     raw = mne.concatenate_raws([mne.io.read_raw(path, preload=True).crop(0, 122) for path in paths])
     eegbci.standardize(raw)
-    renamed = "colin27_1005" in mne.channels.get_builtin_montages()
-    raw.set_montage("colin27_1005" if renamed else "standard_1005")
+    raw.set_montage("colin27_1005")
     raw.filter(0.1, 40).set_eeg_reference()
     raw.annotations.rename(dict(T0="rest", T1="left", T2="right"))
     raw.save(folder / f"sub-{person}_raw.fif")
@@ -107,7 +106,7 @@ residuals[["before", "after", "standard_error"]] *= 1e6
 print(residuals.round(1).to_string())
 
 # %%
-# The amplitudes are in µV. A rest that is ``within_noise`` is not known to be 0, and the standard
+# The amplitudes are in µV. A residual that is ``within_noise`` is not known to be 0. The standard
 # error says how much could hide there. Where the ICA leaves most of the glance, our quick rule has
 # missed a component, and a choice by eye may do better. This table is how you would notice.
 #

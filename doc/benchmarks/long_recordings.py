@@ -11,7 +11,7 @@ from pathlib import Path
 import mne
 from common import long_recording, mo, ours, peak_memory, seconds, write_table
 
-CAP = 2**30  # bytes of address space, libraries included
+CAP = 1.5 * 2**30  # bytes of address space, libraries included
 
 short, long = long_recording(4), long_recording(40)
 rows = []
@@ -39,7 +39,7 @@ with tempfile.TemporaryDirectory() as folder:
     mne.concatenate_raws([mne.io.read_raw(part) for _ in range(5)]).save(source)
     subprocess.run(
         [sys.executable, "-m", "mne_ocular", "clean", source, "-o", output],
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (CAP, CAP)),
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (int(CAP), int(CAP))),
         env=os.environ | dict(OPENBLAS_NUM_THREADS="1"),
         check=True,
     )

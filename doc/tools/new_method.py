@@ -9,7 +9,7 @@ from mne_ocular._algorithms.stages import mixing
 from mne_ocular._data.subtraction import run_stages
 from mne_ocular.methods.base import Cleaner
 from mne_ocular.methods.regression import reference_weights, regressable
-from mne_ocular.methods.state import State, Tags
+from mne_ocular.methods.state import State
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -17,6 +17,8 @@ class PlainState(State):
     """The ``matrix`` from the channels to the artifact on the targets."""
 
     matrix: np.ndarray
+
+    is_spatial = True
 
     def artifact(self, recording):
         """Multiply each block by the matrix."""
@@ -38,12 +40,9 @@ class PlainRegression(Cleaner):
     eog: str | list | None = None
     picks: str | list | None = None
 
-    def _tags(self):
-        return Tags(is_spatial=True)
-
     def _fit(self, recording):
         weights, layout = reference_weights(recording, Constants(warm_start=True)), recording.layout
-        x = np.hstack(list(recording.without_non_ocular().sample()))
+        x = np.hstack(list(recording.without_movements().sample()))
         slopes = np.linalg.lstsq((weights @ x).T, x[: layout.n_targets].T, rcond=1e-6)[0]
         matrix = (slopes * regressable(layout, weights)).T @ weights
         return PlainState(settings=self, layout=layout, matrix=matrix)

@@ -93,7 +93,8 @@ class Filters:
     def watched(self, split: Split) -> tuple[Stage, AdaptiveFilter]:
         """Return a stage that feeds the lowest band's filter, and that filter."""
         if self.wavelet is None:
-            return (stage := FilterStage(self.designs[0], split)), stage.filter
+            stage = FilterStage(self.designs[0], split)
+            return stage, stage.filter
         lowest = self.on_coefficients()[-1]
         return Chain(_stacking(split), _adapting(self.bank[-1], lowest)), lowest.filter
 
@@ -143,7 +144,8 @@ class _LiveFilters:
             self._count += part.shape[-1]
             for parts in self._unlearnt:
                 parts.append(part)
-            if (out := self.applying(part[self._n_targets :], False)) is not None:
+            out = self.applying(part[self._n_targets :], False)
+            if out is not None:
                 outputs.append(out)
             if part.shape[-1] == room:
                 turn = self._count // self._turn_length % len(self._learners)

@@ -60,7 +60,8 @@ def lagged_covariance(pieces: Pieces, lag: int, reach: int | None = None) -> np.
     reach = lag if reach is None else reach
     total, count = np.zeros((len(pieces[0]),) * 2), 0
     for piece in pieces:
-        if (n := piece.shape[1] - reach) > 0:
+        n = piece.shape[1] - reach
+        if n > 0:
             total += piece[:, :n] @ piece[:, lag : lag + n].T
             count += n
     if not count:
@@ -89,7 +90,8 @@ def diagonalise(matrices: np.ndarray, n_samples: int, max_iter: int, name: str) 
     rotation = np.eye(len(stack))
     threshold = 1 / (100 * np.sqrt(n_samples))
     for _ in range(max_iter):
-        if (angle := jacobi_sweep(stack, rotation, threshold)) <= threshold:
+        angle = jacobi_sweep(stack, rotation, threshold)
+        if angle <= threshold:
             return rotation
     last = f"the largest rotation is {angle:.1e} rad and the tolerance {threshold:.1e}"
     warn_unconverged(f"{name} did not converge in {max_iter} sweeps: {last}")

@@ -79,7 +79,8 @@ def _symmetric(
     for _ in range(max_iter):
         previous, raw = rows, _fixed_point(rows, z, _rational)
         rows = _orthogonalise(raw)
-        if (change := 1 - np.abs(np.sum(rows * previous, axis=1)).min()) <= _TOLERANCE:
+        change = 1 - np.abs(np.sum(rows * previous, axis=1)).min()
+        if change <= _TOLERANCE:
             break
     return rows, raw, change
 
@@ -134,7 +135,8 @@ def efica_with_isr(
     for k, row in enumerate(rows):
         y = row @ z
         g = _choose_nonlinearity(y)
-        if g is not None and (refined := _refine(row, z, g)) is not None:
+        refined = None if g is None else _refine(row, z, g)
+        if g is not None and refined is not None:
             raw[k] = refined
             tau[k], gamma[k] = _statistics(refined @ z / np.linalg.norm(refined), g)
         else:

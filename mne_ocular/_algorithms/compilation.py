@@ -15,7 +15,10 @@ def _can_be_made(folder: Path) -> bool:
 
 
 def provide_cache() -> None:
-    """Use a temporary folder if neither the installation nor the user's cache can be written."""
+    """Use a temporary folder if neither the installation nor the user's cache can be written.
+
+    MNE's own compiled functions need one too.
+    """
     users = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
     places = Path(__file__).with_name("__pycache__"), users / "numba"
     if not os.environ.get("NUMBA_CACHE_DIR") and not any(map(_can_be_made, places)):
@@ -30,7 +33,7 @@ def compiled(**options: Any) -> Callable[[Callable], Callable]:
     def decorate(function: Callable) -> Callable:
         try:
             return njit(cache=True, nogil=True, **options)(function)
-        except RuntimeError:  # numba has found no folder for its cache
+        except RuntimeError:  # numba was imported before provide_cache could name a folder
             return njit(nogil=True, **options)(function)
 
     return decorate

@@ -257,7 +257,8 @@ def eog_rls(
     limit = float(threshold * typical)
     eventful, striking = _eye_like(sources)
     eyes = (striking & (scores < 1.5 * limit)) | (eventful & (scores < limit))
-    if (shares := components.eye_shares()) is not None:
+    shares = components.eye_shares()
+    if shares is not None:
         # References hold brain too, and a component may hold more of that than of the eyes.
         limit *= 2
         eyes = shares.best & (scores < limit)
@@ -271,7 +272,8 @@ def eye_field(components: Components, *, threshold: float | None = None) -> Rank
     removal comes nearer to the eyes' artifact.
     """
     check_number("threshold", threshold, at_most=1)
-    if (found := components.eye_shares()) is None:
+    found = components.eye_shares()
+    if found is None:
         raise ValueError("These data are too short or too slowly sampled for eye_field.")
     ranking = Ranking.above(found.shares, threshold or 0, (0, len(found.shares)))
     return ranking if threshold else replace(ranking, proposed=found.best, threshold=None)

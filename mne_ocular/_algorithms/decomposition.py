@@ -45,7 +45,7 @@ SAMPLES_PER_COMPONENT = 10  # with fewer, a decomposition is mere chance
 # Rows from which mains hum can have components of its own, which keeps it out of the eyes'.
 _ENOUGH_FOR_HUM = 12
 _GRID = 2**14  # steps per SD, to which the input of MNE's algorithms is rounded
-_SEED_KEYWORD = "rng" if mne.utils.check_version("mne", "1.13") else "random_state"
+
 
 DECOMPOSITION_RULES: dict[str, Rule] = dict(
     n_components=optional(number(above=1, whole=True), "auto"),
@@ -88,7 +88,8 @@ class IcaSettings:
     def most_components(self, n_channels: int) -> int:
         """Return the number of components, unless the data's rank is lower."""
         wanted = AUTO_COMPONENTS if self.n_components == "auto" else self.n_components
-        if isinstance(own := getattr(self.method, "n_components", None), int | np.integer):
+        own = getattr(self.method, "n_components", None)
+        if isinstance(own, int | np.integer):
             wanted = min(
                 int(own), self.n_components if isinstance(self.n_components, int) else int(own)
             )
@@ -145,8 +146,7 @@ def _mne_rotation(
     settings = _MNE_METHODS[name] | settings
     if name == "infomax":
         settings["verbose"] = True  # its log alone tells whether it converged
-    seeded = {_SEED_KEYWORD: seed}
-    ica = mne.preprocessing.ICA(len(z), method=name, fit_params=settings, verbose="error", **seeded)
+    ica = mne.preprocessing.ICA(len(z), method=name, fit_params=settings, verbose="error", rng=seed)
     with warnings.catch_warnings(record=True) as caught, divert_log() as log:
         warnings.simplefilter("always")
         ica.fit(raw, verbose="error")
@@ -193,7 +193,8 @@ def decompose(
     whitening = whiten(
         scaled, ica_settings.most_components(len(types)), settings.pop("eigratio", 1e6)
     )
-    if (rank := whitening.rank) < 2:
+    rank = whitening.rank
+    if rank < 2:
         return None
     z, sds = whitening.apply(scaled), np.sqrt(whitening.variances[:rank])
     del scaled

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .dsp import RESAMPLING_MARGIN, decimate, reflect
+from .dsp import reflect
 
 Stage = Callable[[np.ndarray, bool], np.ndarray | None]
 Function = Callable[[np.ndarray], np.ndarray]
@@ -41,7 +41,8 @@ class Chain:
 
     def __call__(self, block: np.ndarray, last: bool) -> np.ndarray | None:
         for stage in self._stages:
-            if (out := stage(block, last)) is None:
+            out = stage(block, last)
+            if out is None:
                 return None
             block = out
         return block
@@ -57,7 +58,8 @@ class Sum:
 
     def __call__(self, block: np.ndarray, last: bool) -> np.ndarray | None:
         for index, stage in enumerate(self._stages):
-            if (out := stage(block, last)) is None:
+            out = stage(block, last)
+            if out is None:
                 continue
             start, stop = self._counts[index], self._counts[index] + out.shape[-1]
             missing = stop - (0 if self._held is None else self._held.shape[-1])
@@ -65,7 +67,8 @@ class Sum:
                 self._held = append(self._held, np.zeros((len(out), missing)))
             self._held[:, start:stop] += out
             self._counts[index] = stop
-        if self._held is None or not (ready := min(self._counts)):
+        ready = min(self._counts)
+        if self._held is None or not ready:
             return None
         self._counts = [count - ready for count in self._counts]
         out, self._held = self._held[:, :ready], self._held[:, ready:]
@@ -73,21 +76,19 @@ class Sum:
 
 
 class Pad:
-    """Mirror ``margin`` samples at both ends, and more at the end up to a multiple of ``step``."""
+    """Mirror ``margin`` samples at both ends."""
 
-    def __init__(self, margin: int, step: int = 1) -> None:
-        self._margin, self._step = margin, step
+    def __init__(self, margin: int) -> None:
+        self._margin = margin
         self._held: np.ndarray | None = None
         self._started = False
-        self._count = 0
 
     def __call__(self, block: np.ndarray, last: bool) -> np.ndarray | None:
-        self._count += block.shape[-1]
-        keep = self._margin + self._step + 1
+        keep = self._margin + 1
         before = 0 if self._started else self._margin
         data = append(self._held, block)
         if last:
-            return reflect(data, before, self._margin + -self._count % self._step)
+            return reflect(data, before, self._margin)
         if data.shape[-1] <= keep:
             self._held = data
             return None
@@ -96,37 +97,24 @@ class Pad:
 
 
 class Sliding:
-    """Apply a function that uses up ``span`` samples and works in multiples of ``step``.
+    """Apply a function that uses up ``span`` samples."""
 
-    It waits until it can return at least ``least`` samples.
-    """
-
-    def __init__(self, function: Function, span: int, step: int = 1, least: int = 1) -> None:
-        self._function, self._span, self._step, self._least = function, span, step, least
+    def __init__(self, function: Function, span: int) -> None:
+        self._function, self._span = function, span
         self._held: np.ndarray | None = None
 
     def __call__(self, block: np.ndarray, last: bool) -> np.ndarray | None:
         data = self._held = append(self._held, block)
-        ready = (data.shape[-1] - self._span) // self._step * self._step
-        if ready < (1 if last else self._least):
+        ready = data.shape[-1] - self._span
+        if ready < 1:
             return None
         self._held = data[..., ready:]
-        return self._function(data[..., : ready + self._span])
+        return self._function(data)
 
 
-def local(function: Function, margin: int, step: int = 1, least: int = 1) -> Stage:
-    """Apply a function that uses up ``margin`` samples at each end.
-
-    The output may run up to ``step - 1`` samples past the input's end.
-    """
-    return Chain(Pad(margin, step), Sliding(function, 2 * margin, step, least))
-
-
-def decimating(factor: int, margin: int = RESAMPLING_MARGIN) -> Stage:
-    """Lower the sampling rate by a whole factor."""
-    if factor == 1:
-        return each(np.array)
-    return local(lambda x: decimate(x, factor, margin), margin * factor, factor)
+def local(function: Function, margin: int) -> Stage:
+    """Apply a function that uses up ``margin`` samples at each end."""
+    return Chain(Pad(margin), Sliding(function, 2 * margin))
 
 
 class Lookahead:
@@ -203,7 +191,8 @@ class Windowed:
 
     def _blend(self, window: np.ndarray) -> np.ndarray:
         out = self._function(window)
-        if self._overlap is not None and (n := self._overlap.shape[-1]):
+        if self._overlap is not None:
+            n = self._overlap.shape[-1]
             share = np.linspace(0, 1, n) if n > 1 else 1.0
             out[:, :n] = (1 - share) * self._overlap + share * out[:, :n]
         return out
@@ -212,6 +201,7 @@ class Windowed:
         rest = data[:, self._start :]
         if self._overlap is None or 2 * rest.shape[-1] >= self._window:
             return self._blend(rest)
-        if not (uncovered := rest.shape[-1] - self._overlap.shape[-1]):
+        uncovered = rest.shape[-1] - self._overlap.shape[-1]
+        if not uncovered:
             return self._overlap
         return append(self._overlap, self._function(data[:, -self._window :])[:, -uncovered:])

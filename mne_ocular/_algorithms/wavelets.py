@@ -11,7 +11,7 @@ from scipy.signal import fftconvolve
 
 from .._parameters import check_number
 from .bss import Pieces, n_samples
-from .dsp import convolve, convolve_every, reflect, robust_sd, trim
+from .dsp import convolve, reflect, robust_sd, trim
 from .stages import Stage, local
 
 WAVELET_SAMPLE_SECONDS = 120.0  # of data that a fit transforms; each band costs a pass over them
@@ -45,7 +45,7 @@ class Band:
 
     def coefficients(self, x: np.ndarray, step: int = 1) -> np.ndarray:
         """Return a coefficient for every ``step``-th sample, aligned with it."""
-        return convolve_every(reflect(x, self.span - self.lag, self.lag), self.analysis, step)
+        return self.analyse(reflect(x, self.span - self.lag, self.lag))[..., ::step].copy()
 
 
 def check_wavelet(name: str, value: Any) -> None:

@@ -16,12 +16,11 @@ from scipy.stats import trim_mean
 
 from .._algorithms.dsp import projected, unit_rows
 from .._data.channels import Scalp, locate
-from .._data.deflections import REACH, in_a_row, near, peaks_of, without_common
+from .._data.deflections import EVENT_REACH, near, peaks_of, without_common
 from .._data.head import EARS, ENOUGH_POSITIONS, dipole_potential, on_scalp
+from .._data.prediction import prediction_weights
 from .._data.recording import Recording
-from .._data.stored import prediction_weights
 from .._data.subtraction import keep_reference
-from .._eyes.bands import working_factor
 from .._eyes.search import robust_covariance
 from .._messages import counted, listed
 
@@ -98,7 +97,7 @@ class _Montage:
         self.head = locate(recording.inst.info, layout.channels, layout.types)
         self.places = on_scalp(np.vstack([self.head.positions, unit_rows(EARS)]), _CENTRE, _RADIUS)
         # The eyes are slow, so the changes from sample to sample are mostly the brain's.
-        changes = np.hstack(list(map(np.diff, recording.sample(working_factor(recording.sfreq)))))
+        changes = np.hstack([np.diff(recording.data[:, own]) for own in recording.columns])
         sizes = layout.typical[:, None]
         self.brain = robust_covariance(changes / sizes) * sizes * sizes.T
 
@@ -124,7 +123,8 @@ class _Montage:
 
 def _noise_share(events: np.ndarray) -> float:
     """Return the squared standard error of a mean topography, over that topography's power."""
-    mean = (x := without_common(events.astype(float))).mean(axis=1)
+    x = without_common(events.astype(float))
+    mean = x.mean(axis=1)
     others = x - np.outer(mean, mean @ x) / (mean @ mean)  # events may differ in size
     return float(np.sum(others**2) / x.shape[1] ** 2 / (mean @ mean))
 
@@ -135,22 +135,23 @@ def _own_eyes(recording: Recording) -> dict[str, tuple[np.ndarray, int]]:
     A glance is found by its slope and measured by the step that it leaves, so that the EEG which
     helped to find it does not get into its topography.
     """
-    layout, stats = recording.layout, recording.stats
-    scalp, slopes, found = Scalp(recording.inst.info, layout.targets), in_a_row(stats.slopes), {}
-    means = np.pad(stats.means, ((0, 0), (1, 1)), "edge")
+    layout, chunks = recording.layout, recording.chunks
+    scalp, slopes, found = Scalp(recording.inst.info, layout.targets), chunks.slopes, {}
+    means = np.pad(chunks.means, ((0, 0), (1, 1)), "edge")
     steps, is_blink = means[:, 2:] - means[:, :-2], np.zeros(slopes.shape[1], bool)
-    is_inside = ~np.isin(np.arange(steps.shape[1]), np.r_[stats.edges, stats.edges - 1])
+    is_inside = ~np.isin(np.arange(steps.shape[1]), np.r_[chunks.edges, chunks.edges - 1])
     for name, lead in {
         "upward glance": scalp.vertical,
         "sideways glance": scalp.horizontal,
     }.items():
         weights = layout.weights([lead])[0]
-        peaks = peaks_of(trace := projected(weights, slopes))
+        trace = projected(weights, slopes)
+        peaks = peaks_of(trace)
         peaks = peaks[~is_blink[peaks] & is_inside[peaks // 2]]
         signs = np.sign(trace[peaks])
         if name == "upward glance":
             # A blink has a steep side of each sign, and a glance has only one.
-            sides = sliding_window_view(np.pad(trace, REACH), 2 * REACH + 1)[peaks]
+            sides = sliding_window_view(np.pad(trace, EVENT_REACH), 2 * EVENT_REACH + 1)[peaks]
             returns = np.max(-signs[:, None] * sides, axis=1) > 0.4 * np.abs(trace[peaks])
             found["blink"] = (slopes[:, peaks] * signs)[:, returns]
             is_blink, peaks, signs = near(peaks, len(trace)), peaks[~returns], signs[~returns]
@@ -160,7 +161,8 @@ def _own_eyes(recording: Recording) -> dict[str, tuple[np.ndarray, int]]:
         for name, x in found.items()
         if x.shape[1] >= _LEAST_EVENTS and _noise_share(x) < _MOST_NOISE
     }
-    if "sideways glance" in own and (upward := own.get("blink") or own.get("upward glance")):
+    upward = own.get("blink") or own.get("upward glance")
+    if "sideways glance" in own and upward:
         # A real glance is seldom level, and often comes with a blink.
         vertical, x = layout.weights([scalp.vertical])[0], own["sideways glance"][0]
         x -= upward[0] * (vertical @ x) / (vertical @ upward[0])

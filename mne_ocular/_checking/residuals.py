@@ -18,13 +18,9 @@ from scipy.signal import fftconvolve
 from scipy.stats import t as student
 
 from .._algorithms.dsp import peak_values, standardise, stretches
-from .._algorithms.stages import decimating
-from .._data.chunks import Reader
 from .._data.head import Head
 from .._data.recording import Recording
-from .._eyes.bands import INTERPOLATION_REACH, working_factor
 from .._eyes.filters import LEAST_FOR_FIXED, Expected, fixed_filter, leak_of
-from .measures import version_of
 from .task import LEAST_TRIALS, TRIAL_SECONDS, Condition, Task
 
 _MISMATCH = 1.5  # white noise over the brain; with less, a real head's eyes are cancelled
@@ -146,17 +142,14 @@ def _rows(head: Head) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return matrix, patterns, leak_of(filters, others, brain)
 
 
-def _read_rows(recording: Recording, read: Reader, matrix: np.ndarray) -> np.ndarray:
-    """Return the rows of one version, decimated and without each segment's mean."""
-    factor, size, pieces = working_factor(recording.sfreq), recording.stored.block_size, []
-    for epoch, start, stop in (segment.span for segment in recording.segments):
-        stage, blocks = decimating(factor, INTERPOLATION_REACH), []
-        for first in range(start, stop, size):
-            x = matrix @ read(epoch, first, min(first + size, stop))
-            blocks.append(stage(np.nan_to_num(x, posinf=0, neginf=0), first + size >= stop))
-        x = np.hstack([block for block in blocks if block is not None])
-        pieces.append((x - x.mean(axis=1, keepdims=True)).astype(np.float32))
-    return np.hstack(pieces)
+def _versions(recording: Recording, change: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """Return the rows before and after a change, with their trend but for each segment's mean."""
+    count, weights = len(change), matrix.astype(np.float32)
+    trend = matrix @ (recording.trend - recording.layout.level[:, None])[:count]
+    before = weights @ recording.data[:count]
+    for row, own in zip(before, trend):
+        row += recording.chunks.between_centres(own)
+    return recording.without_means(np.array([before, before - weights @ change]))
 
 
 def _of_trials(rows: np.ndarray, condition: Condition, rate: float, start: float) -> _Effect:
@@ -209,7 +202,8 @@ def _residual(
     found = []
     for version, k in np.ndindex(2, 2):
         curve = effect.mean[version, k]
-        shape = curve / (curve[peak := int(np.abs(curve).argmax())] or 1)
+        peak = int(np.abs(curve).argmax())
+        shape = curve / (curve[peak] or 1)
         shape[peak] = 1
         (start, stop), weights = next(s for s in stretches(shape > 0.5) if s[1] > peak), 0 * shape
         weights[start:stop] = shape[start:stop] / np.sum(shape[start:stop] ** 2)
@@ -228,15 +222,14 @@ def _residual(
     return max(found, key=itemgetter(0, 1, 2))[-1]
 
 
-def measure_contrasts(recording: Recording, read: Reader, task: Task) -> Contrasts:
+def measure_contrasts(recording: Recording, change: np.ndarray, task: Task) -> Contrasts:
     """Measure each condition, the difference of each two, and each predictor."""
     inst, head = recording.inst, recording.head
     if not (any(task.groups) or task.signals) or head.located.sum() < LEAST_FOR_FIXED:
         return Contrasts([], ("", ""), {}, {})
     located, patterns, leak = _rows(head)
     matrix = located @ np.eye(len(head.located))[head.located]
-    rows = np.array([_read_rows(recording, x, matrix) for x in (version_of(recording, inst), read)])
-    rate = recording.sfreq / working_factor(recording.sfreq)
+    rows, rate = _versions(recording, change, matrix), recording.sfreq / recording.step
     start = inst.times[0] if isinstance(inst, mne.BaseEpochs) else 0
     effects = {name: _of_signal(rows, x, rate) for name, x in task.signals.items()}
     pairs = list[tuple[str, str]]()

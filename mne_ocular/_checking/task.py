@@ -1,6 +1,6 @@
 """The task of a recording: its conditions, and the predictors that the user gives.
 
-Times count samples of the segments, which are decimated and laid end to end.
+Times count the columns of the recording's array.
 """
 
 import re
@@ -13,11 +13,9 @@ import mne
 import numpy as np
 import pandas as pd
 
-from .._algorithms.stages import decimating
 from .._data.recording import Recording
+from .._data.samples import Samples
 from .._data.spans import count_epochs, count_times, is_boundary
-from .._data.stored import StoredData
-from .._eyes.bands import working_factor
 from .._eyes.filters import LEAST_FOR_FIXED
 from .._messages import counted, listed
 from .._parameters import check_events
@@ -82,16 +80,16 @@ class _Mark(NamedTuple):
 
 def _triggers(recording: Recording) -> tuple[list[_Mark], list[str]]:
     """Return the triggers of a Raw, and the stim channels that are analog and so have none."""
-    inst, size = recording.inst, recording.stored.block_size
+    inst, size = recording.inst, recording.samples.block_size
     stims = [n for n, kind in zip(inst.ch_names, inst.get_channel_types()) if kind == "stim"]
     if not stims:
         return [], []
-    stored = StoredData(inst, stims, recording.layout.targets)
+    samples = Samples(inst, stims, recording.layout.targets)
     allowed = np.full(len(stims), _MOST_CHANGES * recording.n_times / recording.sfreq)
     rises = []
-    for epoch, start, stop in (each.span for each in recording.segments):
+    for epoch, start, stop in recording.segments:
         for first in range(start, stop, size):
-            codes = stored(epoch, first, min(first + size + 1, stop))
+            codes = samples(epoch, first, min(first + size + 1, stop))
             steps = np.diff(codes)
             allowed -= np.count_nonzero(steps, axis=1)
             rows, at = np.nonzero((steps >= 1) & (allowed[:, None] >= 0))
@@ -131,42 +129,28 @@ def _events(recording: Recording, events: Any) -> tuple[list[_Mark], list[str]]:
     return marks, analog
 
 
-def _edges(recording: Recording, factor: int) -> np.ndarray:
-    return np.cumsum([0, *(-(-len(each) // factor) for each in recording.segments)])
-
-
-def positions_of(recording: Recording, factor: int, times: list[tuple[int, int]]) -> np.ndarray:
-    """Return where some (epoch, sample) lie, or -1 for those outside the segments."""
-    edges, positions = _edges(recording, factor), np.full(len(times), -1)
-    for row, (epoch, sample) in enumerate(times):
-        segment = recording.segments[k := recording.segment_number(epoch, sample)]
-        if segment.epoch == epoch and segment.start <= sample < segment.stop:
-            nearest = edges[k] + round((sample - segment.start) / factor)
-            positions[row] = min(nearest, edges[k + 1] - 1)
-    return positions
-
-
-def _trials(recording: Recording, marks: list[_Mark], factor: int) -> pd.DataFrame:
+def _trials(recording: Recording, marks: list[_Mark]) -> pd.DataFrame:
     """Return the label and the onset of each event, and the start and the stop of its segment.
 
     The index counts all events, or all epochs. Those outside the segments have no row.
     """
-    edges = _edges(recording, factor)
-    onsets = positions_of(recording, factor, [(mark.epoch, mark.sample) for mark in marks])
-    k = np.searchsorted(edges, onsets, "right")
+    onsets = np.array([recording.column_of(mark.epoch, mark.sample) for mark in marks], int)
+    starts, stops = np.transpose([(own.start, own.stop) for own in recording.columns])
+    k = np.searchsorted(starts, onsets, "right") - 1
     table = pd.DataFrame(marks, columns=_Mark._fields)[["label", "origin"]]
-    return table.assign(onset=onsets, start=edges[k - 1], stop=edges[k])[onsets >= 0].dropna()
+    return table.assign(onset=onsets, start=starts[k], stop=stops[k])[onsets >= 0].dropna()
 
 
 def _condition(
-    name: str, trials: pd.DataFrame, every: np.ndarray, inst: Any, factor: int
+    name: str, trials: pd.DataFrame, every: np.ndarray, recording: Recording
 ) -> list[Condition]:
     """Make a condition of the whole trials, if there are enough. ``every`` has all onsets."""
-    trials, rate = trials.drop_duplicates("onset"), inst.info["sfreq"] / factor
+    trials, inst = trials.drop_duplicates("onset"), recording.inst
+    rate = recording.sfreq / recording.step
     if len(trials) < LEAST_TRIALS:
         return []
     if isinstance(inst, mne.BaseEpochs):
-        lags = np.arange(-(-count_times(inst) // factor))
+        lags = np.arange(int(np.ceil(count_times(inst) / recording.step)))
     else:  # a trial lasts until about the next event
         gaps = np.r_[every, np.inf][np.searchsorted(every, trials.onset, "right")] - trials.onset
         last = np.clip(np.median(gaps) / rate - _BEFORE_NEXT, *TRIAL_SECONDS[1:])
@@ -179,7 +163,7 @@ def _condition(
     return [Condition(name, whole.onset.to_numpy(int), lags, values)] if is_enough else []
 
 
-def _by_label(trials: pd.DataFrame, every: np.ndarray, inst: Any, factor: int) -> list[Condition]:
+def _by_label(trials: pd.DataFrame, every: np.ndarray, recording: Recording) -> list[Condition]:
     """Make a condition of each label with enough trials, and pool the other trials."""
     counts = trials.value_counts(["origin", "label"])
     # The origins take turns, so that one busy channel cannot crowd the task out.
@@ -187,15 +171,16 @@ def _by_label(trials: pd.DataFrame, every: np.ndarray, inst: Any, factor: int) -
     labels = sorted(label for _, label in turns.sort_values(kind="stable").index[:_MOST_CONDITIONS])
     groups = {label: trials[trials.label == label] for label in labels}
     groups[POOLED] = trials[~trials.label.isin(labels)]
-    return [c for name, own in groups.items() for c in _condition(name, own, every, inst, factor)]
+    return [c for name, own in groups.items() for c in _condition(name, own, every, recording)]
 
 
-def _signal(recording: Recording, values: np.ndarray, factor: int) -> np.ndarray:
-    """Decimate a predictor (epochs, samples), and take off each segment's mean."""
-    values = np.where(np.isfinite(values), values, np.nanmean(values[np.isfinite(values)]))
-    pieces = [values[epoch, None, a:b] for epoch, a, b in (s.span for s in recording.segments)]
-    lowered: list[Any] = [decimating(factor)(x - x.mean(), True) for x in pieces]
-    return np.hstack(lowered)[0]
+def _signal(recording: Recording, values: np.ndarray) -> np.ndarray:
+    """Bring a predictor (epochs, samples) to the recording's array, without each segment's mean."""
+    is_finite = np.isfinite(values)
+    values = np.where(is_finite, values - values[is_finite].mean(), 0)
+    values /= np.abs(values).max()  # any unit fits single precision then
+    lowered = recording.lowered(lambda epoch, start, stop: values[epoch, None, start:stop])
+    return recording.without_means(lowered)[0].astype(float)
 
 
 def checked_predictors(predictors: Any, inst: Any, events: Any) -> dict[str, np.ndarray]:
@@ -236,29 +221,28 @@ def task_of(
     inst, predictors = recording.inst, predictors or {}
     if isinstance(inst, mne.Evoked):
         return Task([[]], {}, [], [], False)
-    factor = working_factor(recording.sfreq)
     marks, analog = _events(recording, events)
-    trials, signals, gaps = _trials(recording, marks, factor), {}, []
+    trials, signals, gaps = _trials(recording, marks), {}, []
     if events is not None and trials.empty:
         raise ValueError("None of the events lies within the data. Count them as MNE does.")
     every = np.unique(trials.onset)
     # A lone mark, as at the start of a recording, is no task.
     is_rest = events is None and (len(trials) == 1 or _are_windows(inst))
-    groups = [[] if is_rest else _by_label(trials, every, inst, factor)]
+    groups = [[] if is_rest else _by_label(trials, every, recording)]
     # A predictor that is named like a condition would take its row.
     taken = {POOLED, *(label.split("=")[0] for label in set(trials.label))}
     predictors = {f"{n} (predictor)" if n in taken else n: x for n, x in predictors.items()}
     for name, values in predictors.items():
         if values.ndim == 2:
-            signals[name] = _signal(recording, values, factor)
+            signals[name] = _signal(recording, values)
             continue
         column = pd.Series(values).infer_objects().replace([np.inf, -np.inf], np.nan).dropna()
         own = trials.join(column.rename("value"), how="inner")
         if column.dtype.kind in "iuf":
-            groups.append(_condition(name, own, every, inst, factor))
+            groups.append(_condition(name, own, every, recording))
         else:  # words, or True and False, divide the trials as codes do
             own = own.assign(label=[f"{name}={value}" for value in own.pop("value")])
-            groups.append([c for c in _by_label(own, every, inst, factor) if c.name != POOLED])
+            groups.append([c for c in _by_label(own, every, recording) if c.name != POOLED])
         if not groups[-1]:
             gaps.append(
                 f"The predictor {name} could not be judged, as too few trials share a value. Give "

@@ -1,6 +1,5 @@
 """From what a cleaning changed to a verdict, with its reasons."""
 
-from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -8,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from .._data.channels import CLEANABLE, MEG_KINDS, classify
-from .._data.chunks import Reader
+from .._data.chunks import Reader, slopes_of
 from .._data.recording import Recording
-from .._data.spans import count_times, is_kept
-from .._eyes.bands import working_factor
+from .._data.spans import is_kept
 from .._eyes.detection import can_detect, detect
 from .._messages import listed
-from .leftovers import MOST_BLINK_LEFT
-from .measures import FRAME, Measures, far_from, left_in, measure, share, worst_stretch
+from .leftovers import MOST_BLINK_LEFT, Leftovers
+from .measures import far_from, left_in, measure, share, worst_stretch
 from .residuals import Contrasts, Residual, measure_contrasts
 from .task import POOLED, Task, task_of
+from .versions import change_of
 
 # Ratios of RMS values.
 _MOST_OF_AVERAGE = 0.3  # of the average blink
@@ -32,7 +31,7 @@ _LEAST_EYE_SHARE = 0.9  # of a change or a deflection, for its topography alone 
 _MOST_BETWEEN = 0.8
 _MOST_FAST_BETWEEN = 0.15  # of the activity above 8 Hz, of which a held gaze has none
 _STRIKING = 8.0  # of a slow deflection, over the usual
-_ENOUGH_FRAMES = 10  # of small events, for the EEG in them to even out
+_ENOUGH_CHUNKS = 10  # of small events, for the EEG in them to even out
 
 MEANINGS = {
     "Blink left": f"How much of the average blink stays. The limit is {_MOST_OF_AVERAGE:.0%}.",
@@ -51,22 +50,23 @@ _IF_TAKEN = (
     'method "sparing".'
 )
 
-Reason = tuple[str, int | None]  # a sentence, and any frame that shows it
+Reason = tuple[str, int | None]  # a sentence, and any chunk that shows it
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """The outcome. ``focus`` is the epoch and the sample that show the first reason."""
+    """The outcome. ``focus`` is the chunk that shows the first reason."""
 
     verdict: str
     reasons: list[str]
     blink_left: float
     change_between_events: float
-    focus: tuple[int, int] | None
+    focus: int | None
     task: Task
     contrasts: Contrasts
     has_changed: bool
     changes: np.ndarray  # the epoch, the first sample and the end of each large change
+    change: np.ndarray  # what was removed from the recording's array
     judged: str  # the channel types, in words
 
     @property
@@ -124,64 +124,54 @@ class Verdict:
 class _Case:
     """The measures of one cleaning, and the questions that are put to them."""
 
-    def __init__(self, recording: Recording, measures: Measures) -> None:
+    def __init__(self, recording: Recording, change: np.ndarray, is_lost: np.ndarray) -> None:
+        measures = measure(recording, change)
         self.recording, self.measures, self.powers = recording, measures, measures.powers
+        self.is_lost, self.leftovers = is_lost, Leftovers(recording)
+        self.leftovers.taken = slopes_of(change)[:, self.leftovers.watched]
         self.has_positions = bool(measures.topographies.mean_head.size)
         # These rest on no fit and no network, so they can show what the default method missed.
         self.by_topography = np.zeros(len(measures.blinks), bool)
-        for epoch, sample in measures.leftovers.with_eye_topography(_LEAST_EYE_SHARE):
-            frame = self._frame_at(epoch, sample)
-            self.by_topography[frame : frame + 2] = True
+        for chunk in self.leftovers.with_eye_topography(_LEAST_EYE_SHARE):
+            self.by_topography[chunk : chunk + 2] = True
         self.detected = measures.blinks | measures.saccades
         self.events = self.detected | self.by_topography
         self.quiet = far_from(self.events)
         # What the user has chosen to keep is not left by mistake.
-        self.is_judged = ~is_kept(recording.inst, *measures.frame_starts.T)
+        self.is_judged = ~is_kept(recording.inst, *recording.chunks.bounds[:, :2].T)
         self.between = share(*(self.powers[key][self.quiet] for key in ("change", "before")))
         self.usual = np.minimum(self.powers["before"], self.powers["after"]).mean()
-        self.worst_change, self.worst_frame = self._worst(self.powers["change"])
+        self.worst_change, self.worst_chunk = self._worst(self.powers["change"])
 
-    def _frame_at(self, epoch: int, sample: int) -> int:
-        return bisect_right(self.measures.frame_starts, (epoch, sample), key=tuple) - 1
-
-    def _when(self, frame: int) -> str:
-        return self.recording.stored.when(*self.measures.frame_starts[frame])
+    def _when(self, chunk: int) -> str:
+        return self.recording.samples.when(*self.recording.chunks.bounds[chunk, :2])
 
     def _worst(self, power: np.ndarray) -> tuple[float, int]:
-        """Return the worst stretch's RMS over the usual EEG's, and its largest frame."""
+        """Return the worst stretch's RMS over the usual EEG's, and its largest chunk."""
         stretch = worst_stretch(power)
         size = np.sqrt(power[stretch].mean() / max(self.usual, 0.05 * self.powers["before"].mean()))
         return float(size), stretch.start + int(power[stretch].argmax())
 
     def changes(self) -> np.ndarray:
-        """Return the bounds (3, spans) of the frames that changed by more than a little."""
-        recording, (epochs, starts) = self.recording, self.measures.frame_starts.T
-        stops = np.minimum(
-            starts + FRAME * working_factor(recording.sfreq), count_times(recording.inst)
-        )
+        """Return the bounds (3, spans) of the chunks that changed by more than a little."""
         is_large = self.powers["change"] > _NOTICEABLE**2 * np.median(self.powers["before"])
-        spans: list[list[int]] = []
-        for epoch, start, stop in np.c_[epochs, starts, stops][is_large].tolist():
-            if spans and spans[-1][0] == epoch and start <= spans[-1][2]:
-                spans[-1][2] = stop
-            else:
-                spans.append([epoch, start, stop])
-        return np.reshape(spans, (-1, 3)).T
+        return np.reshape(self.recording.chunks[is_large].spans(), (-1, 3)).T
 
     def lost_channels(self) -> Iterator[Reason]:
         before, after = self.measures.fast
-        names, frame = np.array(self.recording.layout.targets), self.worst_frame
-        if (lost := self.measures.lost).any():
-            text = f"The result has NaN or inf in {listed(names[lost])}."
-            yield f"{text} Clean again with another method, or mark those channels bad.", frame
-        if (flat := after < _LEAST_FAST**2 * before).any():
+        names, chunk = np.array(self.recording.layout.targets), self.worst_chunk
+        if self.is_lost.any():
+            text = f"The result has NaN or inf in {listed(names[self.is_lost])}."
+            yield f"{text} Clean again with another method, or mark those channels bad.", chunk
+        flat = after < _LEAST_FAST**2 * before
+        if flat.any():
             text = f"Nearly all the signal is gone from {listed(names[flat])}, brain included."
-            yield f"{text} Use the default method, or leave those channels out.", frame
+            yield f"{text} Use the default method, or leave those channels out.", chunk
 
     def eyes_left(self) -> Iterator[Reason]:
         # Beside the blinks, all the saccades together may be a small share.
         apart = self.events & far_from(self.measures.blinks)
-        if apart.sum() < _ENOUGH_FRAMES:
+        if apart.sum() < _ENOUGH_CHUNKS:
             apart[:] = False
         for view, events, which in (
             ("own", self.detected, ""),
@@ -190,30 +180,33 @@ class _Case:
         ):
             events = events & self.is_judged
             before, after = (self.powers[f"{view}_{when}"] for when in ("before", "after"))
-            if (left := left_in(events, before, after)) > _MOST_LEFT:
-                frame = int(np.argmax(after * events))
+            left = left_in(events, before, after)
+            if left > _MOST_LEFT:
+                chunk = int(np.argmax(after * events))
                 text = f"{left:.0%} of the eye activity{which} is left, most at"
-                yield f"{text} {self._when(frame)}. {_IF_LEFT}", frame
+                yield f"{text} {self._when(chunk)}. {_IF_LEFT}", chunk
                 return
-        if (left := self.measures.blink_left) > _MOST_OF_AVERAGE:
-            frame = int(np.argmax(self.powers["slow_after"] * self.measures.blinks))
-            text = f"{left:.0%} of the average blink is left, most at {self._when(frame)}."
-            yield f"{text} {_IF_LEFT}", frame
+        left = self.measures.blink_left
+        if left > _MOST_OF_AVERAGE:
+            chunk = int(np.argmax(self.powers["slow_after"] * self.measures.blinks))
+            text = f"{left:.0%} of the average blink is left, most at {self._when(chunk)}."
+            yield f"{text} {_IF_LEFT}", chunk
             return
-        leftovers = self.measures.leftovers
-        if (left_over := leftovers.largest_left(MOST_BLINK_LEFT)) is not None:
-            yield leftovers.describe(left_over), self._frame_at(*leftovers.first_event(left_over))
+        deflections = self.leftovers.largest_left(MOST_BLINK_LEFT)
+        if deflections is not None:
+            yield self.leftovers.describe(deflections), int(deflections.peaks[0] // 2)
 
     def faulty_references(self) -> Iterator[Reason]:
-        if faulty := self.recording.faulty_references:
+        faulty = self.recording.faulty_references
+        if faulty:
             text = f"{listed(faulty)} should show the eyes, but is flat, noisy or inverted"
             yield f"{text}, at least at times. Look at the frontal channels, and mark it bad.", None
 
     def brain_taken(self) -> Iterator[Reason]:
-        size, frame = self.worst_change, self.worst_frame
+        size, chunk = self.worst_change, self.worst_chunk
         if not size > _MOST_WITHOUT_EYES:
             return
-        # Each frame has its own allowance, so that a large blink excuses nothing around it.
+        # Each chunk has its own allowance, so that a large blink excuses nothing around it.
         excess = self.powers["unexplained"] - _MISFIT**2 * self.powers["change"]
         unexplained, at = self._worst(np.maximum(excess, 0))
         inside = share(self.powers["mean_head_change"], self.powers["slow_change"])
@@ -221,10 +214,10 @@ class _Case:
         fast = share(*(self.powers[key][self.quiet] for key in ("fast_change", "fast_before")))
         if not self.events.any():
             text = f"No eye activity was found, yet the EEG changed by {size:.0%} around"
-            yield f"{text} {self._when(frame)}. That may be brain activity. {_IF_TAKEN}", frame
+            yield f"{text} {self._when(chunk)}. That may be brain activity. {_IF_TAKEN}", chunk
         elif self.has_positions and inside < _LEAST_EYE_SHARE:
             text = "What was removed does not have the eyes' topography. It may be brain activity."
-            yield f"{text} Most was taken at {self._when(frame)}. {_IF_TAKEN}", frame
+            yield f"{text} Most was taken at {self._when(chunk)}. {_IF_TAKEN}", chunk
         elif unexplained > _MOST_UNEXPLAINED:
             text = f"Around {self._when(at)} the EEG changed by {unexplained:.0%} in a way that"
             yield f"{text} the eyes cannot explain. {_IF_TAKEN}", at
@@ -236,19 +229,19 @@ class _Case:
     def doubts(self) -> Iterator[Reason]:
         parts = self.recording.parts if can_detect(self.recording) else []
         slow = self.powers["slow_after"]
-        frame, is_doubted = int(slow.argmax()), any(detect(part).doubts for part in parts)
+        chunk, is_doubted = int(slow.argmax()), any(detect(part).doubts for part in parts)
         stands_out = np.sum(slow > _STRIKING**2 * np.median(slow)) > 1 and not self.has_positions
         # The network's doubt counts only if the plain detector sees something too.
-        stands_out |= is_doubted and bool(self.measures.leftovers.found)
+        stands_out |= is_doubted and bool(self.leftovers.found)
         if not parts and not self.has_positions:
-            yield "The eyes cannot be found in these channels. Name the nearest with eog=.", frame
+            yield "The eyes cannot be found in these channels. Name the nearest with eog=.", chunk
         elif not self.events.any() and stands_out:
-            text = f"Deflections are left, as at {self._when(frame)}, that may be the eyes or"
-            yield f"{text} may be something else. Look at them, and reject those times.", frame
+            text = f"Deflections are left, as at {self._when(chunk)}, that may be the eyes or"
+            yield f"{text} may be something else. Look at them, and reject those times.", chunk
         elif is_doubted and not self.has_positions and self.worst_change > _MOST_WITHOUT_EYES:
             text = "With these few channels, some of what was removed cannot be told from brain"
-            frame = self.worst_frame
-            yield f"{text} activity, most at {self._when(frame)}. {_IF_TAKEN}", frame
+            chunk = self.worst_chunk
+            yield f"{text} activity, most at {self._when(chunk)}. {_IF_TAKEN}", chunk
 
 
 def _false_effects(task: Task, contrasts: Contrasts, has_eyes: bool) -> Iterator[Reason]:
@@ -287,27 +280,24 @@ def _judged(recording: Recording) -> str:
 
 def verdict_on(recording: Recording, read: Reader, task: Task | None = None) -> Verdict:
     """Judge one cleaned version. Harm comes before what is left, and doubts last."""
-    case = _Case(recording, measures := measure(recording, read))
+    change, is_lost = change_of(recording, read)
+    case = _Case(recording, change, is_lost)
     task = task or task_of(recording)
-    contrasts = measure_contrasts(recording, read, task)
+    contrasts = measure_contrasts(recording, change, task)
     reasons = [*case.lost_channels(), *case.brain_taken(), *case.eyes_left()]
     reasons += [*_false_effects(task, contrasts, case.events.any()), *case.faulty_references()]
     reasons = reasons or [*case.doubts()]
-    verdict = "check" if reasons else "good" if case.events.any() else "no eye activity"
-    frame = reasons[0][1] if reasons else None
-    focus = None if frame is None else tuple(measures.frame_starts[frame].tolist())
-    # A format may have rounded the samples.
-    has_changed = bool(case.powers["change"].max() > 1e-4 * case.usual)
-    texts = [text for text, _ in reasons]
-    shares = measures.blink_left, case.between
     return Verdict(
-        verdict,
-        texts,
-        *shares,
-        focus,
-        task,
-        contrasts,
-        has_changed,
-        case.changes(),
-        _judged(recording),
+        verdict="check" if reasons else "good" if case.events.any() else "no eye activity",
+        reasons=[text for text, _ in reasons],
+        blink_left=case.measures.blink_left,
+        change_between_events=case.between,
+        focus=reasons[0][1] if reasons else None,
+        task=task,
+        contrasts=contrasts,
+        # A format may have rounded the samples.
+        has_changed=bool(case.powers["change"].max() > 1e-4 * case.usual),
+        changes=case.changes(),
+        change=change,
+        judged=_judged(recording),
     )

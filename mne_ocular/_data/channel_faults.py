@@ -6,30 +6,23 @@ also shares next to nothing with its peers.
 """
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import mne
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from .._algorithms.dsp import (
-    OUTPUTS_AT_ONCE,
-    correlate_rows,
-    decimate,
-    kurtosis,
-    reflect,
-    robust_sd,
-    stretches,
-)
+from .._algorithms.dsp import correlate_rows, kurtosis, robust_sd, stretches
+from .._algorithms.resampling import resampled
 from .._messages import listed, warn
 from .channels import is_main_type, locate, modalities
-from .chunks import ChunkStats, Reader
-from .deflections import in_a_row
+from .chunks import CHUNK, Chunks, with_means
 from .disturbances import find_lost
 from .head import ENOUGH_POSITIONS, Head
+from .samples import Samples
 from .spans import Span
-from .stored import StoredData, channel_types
 
 DEAD, NOISY = "dead", "noisy"
 # The chunks that a fault must last. Blinks can fill an EOG for some seconds.
@@ -45,7 +38,7 @@ _LARGEST_USUAL = 2.0  # no EEG channel is expected to be more than this many tim
 _SILENT, _SMALL, _SUSPECT, _LARGE = 0.02, 0.2, 2.0, 2.5
 # Correlations. Noise stays below the first with every peer, and a live channel exceeds the second.
 _UNRELATED, _RELATED = 0.5, 0.7
-_TEST_RATE = 32.0  # Hz; mains hum and most of the muscles' activity do not reach it
+_TESTED = CHUNK // 2  # samples of a chunk; mains hum and most of the muscles do not reach that rate
 _WINDOW_CHUNKS, _MOST_WINDOWS = 16, 9  # a long fault is tested in a few windows of 4 s, for speed
 _MOST_PEERS, _N_SPREAD, _N_ALIKE = 72, 32, 8  # of more peers, so many of each kind are compared
 
@@ -70,12 +63,15 @@ class Fault:
 
 @dataclass(frozen=True)
 class ChannelTest:
-    """The tests for one set of channels. ``usual`` is each one's range in a chunk when sound."""
+    """The tests for one set of channels, whose chunks have ``length`` samples.
+
+    ``usual`` is each one's range in a chunk when it is sound.
+    """
 
     usual: np.ndarray
     is_peer: np.ndarray
     is_eog: np.ndarray
-    sfreq: float
+    length: int
 
     @cached_property
     def _shares(self) -> np.ndarray:
@@ -109,12 +105,11 @@ class ChannelTest:
         """Say whether some unbroken samples show the fault that has ``lasted`` so many chunks."""
         if self.is_peer.sum() < _LEAST_PEERS:
             return True
-        factor = max(1, round(self.sfreq / _TEST_RATE))
-        if (n_chunks := (count := x.shape[1] // factor) // 8) < 2:
+        n_chunks = x.shape[1] // self.length
+        if n_chunks < 2:
             return False
-        spare = -x.shape[1] % (OUTPUTS_AT_ONCE * factor) + 2 * factor  # for whole frames
-        x = decimate(reflect(x, 3 * factor, 3 * factor + spare), factor, 3)[:, :count]
-        ranges = np.ptp(x[:, : 8 * n_chunks].T.reshape(n_chunks, 8, -1).copy(), axis=1).T
+        x = resampled(x, self.length, _TESTED, 0, n_chunks * _TESTED)
+        ranges = np.ptp(x.reshape(len(x), n_chunks, _TESTED), axis=2)
         size = float(np.median(self.sizes(ranges)[channel]))
         # Bursts of alpha and lulls are short, so a short fault must be the more extreme.
         strictness = np.sqrt(max(1, _LONGEST_BURST / lasted))
@@ -123,11 +118,14 @@ class ChannelTest:
             shared = np.delete(np.abs(correlate_rows(x[[channel]], x))[0], channel).max()
             return bool(size < _SILENT or (size < _SMALL / strictness and shared < _RELATED))
         # Slow noise shows better in the changes over half a second than within a chunk.
-        lag = min(16, x.shape[1] // 2)
+        lag = min(2 * _TESTED, x.shape[1] // 2)
         changes = np.median(np.abs(x[:, lag:] - x[:, :-lag]), axis=-1)[:, None]
         if max(size, 0.8 * self.sizes(changes)[channel, 0]) <= _LARGE * strictness:
             return False
-        slopes, others = np.diff(x), self.is_peer & (np.arange(len(x)) != channel)
+        others = self.is_peer & (np.arange(len(x)) != channel)
+        # A movement of all channels must not drown what they share at other times.
+        level = np.median(ranges[others], axis=0).repeat(_TESTED)[1:]
+        slopes = np.diff(x) / np.maximum(level, np.median(level) + 1e-300)
         if others.sum() > _LEAST_PEERS:
             # An average reference hands a share of the noise to every channel.
             slopes[~self.is_eog] -= np.median(slopes[others], axis=0)
@@ -141,22 +139,23 @@ def _share_activity(x: np.ndarray) -> bool:
     return bool(np.median(shared) > _RELATED)
 
 
-def _sound_ranges(stats: ChunkStats, is_peer: np.ndarray, is_eog: np.ndarray) -> np.ndarray:
+def _sound_ranges(chunks: Chunks, is_peer: np.ndarray, is_eog: np.ndarray) -> np.ndarray:
     """Return each channel's usual range, even if it is dead or noisy most of the time."""
-    levels = np.quantile(stats.ranges, (0.1, 0.5, 0.9), axis=1) + 1e-300
+    levels = np.quantile(chunks.ranges, (0.1, 0.5, 0.9), axis=1) + 1e-300
     peers = np.median(levels[1, is_peer])
     nearest = np.choose(np.abs(np.log(levels / peers)).argmin(axis=0), levels)
     return np.where(is_eog, levels[1], nearest)  # an EOG can be on any scale
 
 
-def _windows(stats: ChunkStats, start: int, stop: int) -> list[tuple[int, int, int]]:
-    """Return a few unbroken spans that are spread over some chunks."""
-    spans = [
-        (int(part[0, 0]), int(part[0, 1]), int(part[-1, 2]))
-        for piece in stats.chunks(slice(start, stop)).unbroken()
-        for part in np.array_split(piece.bounds, max(1, len(piece.bounds) // _WINDOW_CHUNKS))
+def _windows(chunks: Chunks, start: int, stop: int) -> list[np.ndarray]:
+    """Return the numbers of the chunks in a few unbroken windows, spread from start to stop."""
+    cuts = chunks.edges[(chunks.edges > start) & (chunks.edges < stop)]
+    windows = [
+        window
+        for stretch in np.split(np.arange(start, stop), cuts - start)
+        for window in np.array_split(stretch, max(1, len(stretch) // _WINDOW_CHUNKS))
     ]
-    return spans[:: 1 + len(spans) // _MOST_WINDOWS]
+    return windows[:: 1 + len(windows) // _MOST_WINDOWS]
 
 
 def _mostly_marked(marked: np.ndarray, width: int) -> np.ndarray:
@@ -199,12 +198,6 @@ def _continued(faults: list[Fault], sizes: np.ndarray) -> list[Fault]:
     ]
 
 
-def _likeness(stats: ChunkStats) -> np.ndarray:
-    """Return how much of their activity each two channels share."""
-    x = _slow_changes(stats)
-    return np.abs(correlate_rows(x, x))
-
-
 def _compared(
     test: ChannelTest, likeness: np.ndarray | None, channel: int
 ) -> tuple[np.ndarray | slice, ChannelTest, int]:
@@ -220,18 +213,23 @@ def _compared(
     spread = peers[np.argsort(test.usual[peers])[ranks]]
     alike = peers[np.argsort(likeness[channel, peers])[-_N_ALIKE:]]
     rows = np.unique(np.r_[channel, spread, alike])
-    among = ChannelTest(test.usual[rows], test.is_peer[rows], test.is_eog[rows], test.sfreq)
+    among = ChannelTest(test.usual[rows], test.is_peer[rows], test.is_eog[rows], test.length)
     return rows, among, int(np.searchsorted(rows, channel))
 
 
-def _find_faults(stats: ChunkStats, read: Reader, test: ChannelTest) -> list[Fault]:
-    """Return the stretches in which a channel is dead or noisy."""
-    suspects, faults = test.suspects(stats.ranges), []
-    changes = np.abs(np.diff(stats.means, prepend=stats.means[:, :1]))
-    changes[:, stats.edges[:-1]] = 0
-    with_slow = test.sizes(stats.ranges + 2 * changes)
+def _find_faults(
+    chunks: Chunks, read: Callable[[np.ndarray], np.ndarray], test: ChannelTest
+) -> list[Fault]:
+    """Return the stretches in which a channel is dead or noisy. ``read`` gives some chunks."""
+    suspects, faults = test.suspects(chunks.ranges), []
+    changes = np.abs(np.diff(chunks.means, prepend=chunks.means[:, :1]))
+    changes[:, chunks.edges[:-1]] = 0
+    with_slow = test.sizes(chunks.ranges + 2 * changes)
     suspects[NOISY] |= with_slow > _SUSPECT
-    likeness = _likeness(stats) if test.is_peer.sum() > _MOST_PEERS else None
+    likeness = None
+    if test.is_peer.sum() > _MOST_PEERS:
+        slow = _slow_changes(chunks)
+        likeness = np.abs(correlate_rows(slow, slow))
     for kind, marked in suspects.items():
         for channel in np.flatnonzero(marked.sum(axis=1) >= DEAD_CHUNKS).tolist():
             own = []
@@ -239,8 +237,8 @@ def _find_faults(stats: ChunkStats, read: Reader, test: ChannelTest) -> list[Fau
                 if stop - start < test.duration(channel, kind):
                     continue
                 rows, among, row = _compared(test, likeness, channel)
-                windows = _windows(stats, start, stop)
-                votes = [among.confirms(read(*w)[rows], row, kind, stop - start) for w in windows]
+                windows = _windows(chunks, start, stop)
+                votes = [among.confirms(read(w)[rows], row, kind, stop - start) for w in windows]
                 if np.mean(votes) > 0.4:
                     own.append(Fault(channel, kind, start, stop))
             if own and kind == NOISY:
@@ -250,24 +248,26 @@ def _find_faults(stats: ChunkStats, read: Reader, test: ChannelTest) -> list[Fau
         fault
         for fault in faults
         if fault.kind == DEAD
-        or not _shows_eyes(stats.means[:, fault.start : fault.stop], fault.channel, test)
+        or not _shows_eyes(chunks.means[:, fault.start : fault.stop], fault.channel, test)
     ]
 
 
-def _slow_changes(stats: ChunkStats) -> np.ndarray:
-    x = np.diff(stats.means[:, np.isfinite(stats.means).all(axis=0)])
+def _slow_changes(chunks: Chunks) -> np.ndarray:
+    x = np.diff(chunks.means[:, np.isfinite(chunks.means).all(axis=0)])
     return x[:, :: 1 + x.shape[1] // 4000]
 
 
-def _is_loose(stats: ChunkStats) -> np.ndarray:
+def _is_loose(chunks: Chunks) -> np.ndarray:
     """Mark the channels whose slow activity is large and like no other channel's, throughout."""
-    if (x := _slow_changes(stats)).shape[1] < _LEAST_CHUNKS:
+    x = _slow_changes(chunks)
+    if x.shape[1] < _LEAST_CHUNKS:
         return np.zeros(len(x), bool)
     x = x - np.median(x, axis=0)
     size = robust_sd(x)
     # An electrode that only drifts, as with sweat, still records the EEG.
-    is_noisy = stats.typical() > _LOOSE_RANGE * np.median(stats.typical())
-    if not (large := is_noisy & (size > _LOOSE_SIZE * np.median(size))).any():
+    is_noisy = chunks.typical > _LOOSE_RANGE * np.median(chunks.typical)
+    large = is_noisy & (size > _LOOSE_SIZE * np.median(size))
+    if not large.any():
         return large
     # A few blinks may be all that is shared, and a few pops may hide the rest.
     both = x, np.clip(x, -4 * size[:, None], 4 * size[:, None])
@@ -275,21 +275,22 @@ def _is_loose(stats: ChunkStats) -> np.ndarray:
     return large & (shared < _LOOSE_CORRELATION)
 
 
-def _is_detached(stats: ChunkStats, is_eog: np.ndarray, is_peer: np.ndarray) -> np.ndarray:
+def _is_detached(chunks: Chunks, is_eog: np.ndarray, is_peer: np.ndarray) -> np.ndarray:
     """Mark the EOG channels that hold only noise, throughout.
 
     A sound EOG also looks like noise if the eyes are still. So it must be large too, or else the
     EEG must have events that no EOG shows.
     """
     is_noise = np.zeros(len(is_eog), bool)
-    if not is_eog.any() or (x := _slow_changes(stats)).shape[1] < _LEAST_CHUNKS:
+    if not is_eog.any() or len(chunks) <= _LEAST_CHUNKS:
         return is_noise
+    x = _slow_changes(chunks)
     # Slow noise matches a slow EEG by chance, but much less so in its changes.
     shared = np.abs(correlate_rows(np.diff(x[is_eog]), np.diff(x[is_peer]))).max(axis=1)
     is_noise[is_eog] = (shared < _DETACHED_CORRELATION) & (kurtosis(x[is_eog]) < _PEAKED)
     if is_noise[is_eog].all() and kurtosis(x[is_peer]).max() > _PEAKED:
         return is_noise
-    typical = stats.typical()
+    typical = chunks.typical
     return is_noise & (typical > _LARGE * np.median(typical[is_peer]))
 
 
@@ -301,7 +302,12 @@ class ChannelFaults:
     dead: dict[str, list[Span]]
     kinds: dict[str, str]
     throughout: set[str]
-    inverted: list[str]  # these are only named, since they still show the brain and the eyes
+    inverted: list[str]  # these still show the brain and the eyes, but not as their place would
+
+    @property
+    def names(self) -> set[str]:
+        """The channels that are faulty at any time."""
+        return {*self.kinds, *self.throughout}
 
 
 def peers_of(types: list[str], is_located: np.ndarray) -> np.ndarray:
@@ -317,19 +323,19 @@ def _frontal_neighbours(head: Head) -> np.ndarray:
     return is_near & (is_frontal & (is_near.sum(axis=1) > 1))[:, None]
 
 
-def _is_faint(stats: ChunkStats, head: Head) -> np.ndarray:
+def _is_faint(chunks: Chunks, head: Head) -> np.ndarray:
     """Mark the frontal electrodes that hold only crosstalk.
 
     An electrode beside the reference is small too, but so are its neighbours.
     """
-    sizes, is_near = np.median(stats.ranges, axis=-1), _frontal_neighbours(head)
+    sizes, is_near = np.median(chunks.ranges, axis=-1), _frontal_neighbours(head)
     smallest = np.where(is_near, sizes, np.inf).min(axis=1)
     return is_near.any(axis=1) & (sizes < _SMALL * smallest)
 
 
-def _is_inverted(stats: ChunkStats, head: Head) -> np.ndarray:
+def _is_inverted(chunks: Chunks, head: Head) -> np.ndarray:
     """Mark the frontal electrodes whose slow activity opposes that of all their neighbours."""
-    is_near, x = _frontal_neighbours(head), _slow_changes(stats)
+    is_near, x = _frontal_neighbours(head), _slow_changes(chunks)
     if not is_near.any() or x.shape[1] < _LEAST_CHUNKS:
         return np.zeros(len(x), bool)
     x = x - np.median(x[head.common == 1], axis=0)  # the reference may lie between two neighbours
@@ -337,52 +343,65 @@ def _is_inverted(stats: ChunkStats, head: Head) -> np.ndarray:
     return is_near.any(axis=1) & (shared < _INVERTED)
 
 
-def _is_unsound(stats: ChunkStats, head: Head, is_peer: np.ndarray) -> np.ndarray:
+def _is_unsound(chunks: Chunks, head: Head, is_peer: np.ndarray) -> np.ndarray:
     """Mark the loose frontal electrodes and the detached EOG, which show only over a long time."""
     found, picks = np.zeros(len(is_peer), bool), np.flatnonzero(head.common == 1)
-    if (is_frontal := _frontal_neighbours(head).sum(axis=1) > 0).any():
-        found[picks] = _is_loose(stats.pick(picks)) & is_frontal[picks]
+    is_frontal = _frontal_neighbours(head).sum(axis=1) > 0
+    if is_frontal.any():
+        found[picks] = _is_loose(chunks.pick(picks)) & is_frontal[picks]
     if is_peer.sum() >= _LEAST_PEERS and not head.is_eog[is_peer].any():
-        found |= _is_detached(stats, head.is_eog, is_peer)
+        found |= _is_detached(chunks, head.is_eog, is_peer)
     return found
 
 
 def find_channel_faults(
-    stored: StoredData, stats: ChunkStats, names: list[str], usual: np.ndarray | None = None
+    samples: Samples,
+    data: np.ndarray,
+    chunks: Chunks,
+    names: list[str],
+    usual: np.ndarray | None = None,
 ) -> ChannelFaults:
-    """Test the named channels. ``usual`` has their sound ranges, if a fit has shown those."""
+    """Test the named channels in what :func:`read_once` gave.
+
+    ``usual`` has their sound ranges, if a fit has shown those.
+    """
     faults = ChannelFaults(defaultdict(list), defaultdict(list), {}, set(), [])
-    is_finite = np.isfinite(stats.means).all(axis=1)
-    picks = np.flatnonzero(np.isin(stored.names, names) & is_finite)
-    for is_own in modalities(np.array(channel_types(stored))[picks].tolist()):
-        if is_own.sum() > 1 and not isinstance(stored.inst, mne.Evoked):
-            _add_faults(faults, stored, stats, picks[is_own], usual)
+    is_finite = np.isfinite(chunks.means).all(axis=1)
+    picks = np.flatnonzero(np.isin(samples.names, names) & is_finite)
+    for is_own in modalities(np.array(samples.types)[picks].tolist()):
+        if is_own.sum() > 1 and not isinstance(samples.inst, mne.Evoked):
+            _add_faults(faults, samples, data, chunks, picks[is_own], usual)
     return faults
 
 
 def _add_faults(
     faults: ChannelFaults,
-    stored: StoredData,
-    stats: ChunkStats,
+    samples: Samples,
+    data: np.ndarray,
+    chunks: Chunks,
     picks: np.ndarray,
     usual: np.ndarray | None,
 ) -> None:
     """Compare some channels with each other."""
-    own, types = stats.pick(picks), np.array(channel_types(stored))[picks]
-    if (is_lost := find_lost(own)).any() and not is_lost.all():
-        own = own.chunks(~is_lost)
-    names, info = [stored.names[k] for k in picks], stored.inst.info
+    own, types = chunks.pick(picks), np.array(samples.types)[picks]
+    numbers = np.flatnonzero(~find_lost(own))
+    own = own if len(numbers) == len(own) else own[numbers]
+
+    def read(window: np.ndarray) -> np.ndarray:
+        return with_means(data[np.ix_(picks, numbers[window])], own.means[:, window])
+
+    names, info = [samples.names[k] for k in picks], samples.inst.info
     head = locate(info, names, list(types))
     is_peer = peers_of(list(types), head.located)
     is_other = types != types[is_peer][0]
     ranges = _sound_ranges(own, is_peer, is_other) if usual is None else usual[picks]
     may_be_sources = not head.located.any() and is_peer.sum() > 1
-    if may_be_sources and not _share_activity(in_a_row(own.slopes[is_peer]).astype(float)):
+    if may_be_sources and not _share_activity(own.slopes[is_peer].astype(float)):
         return
-    test = ChannelTest(ranges, is_peer, is_other, info["sfreq"])
+    test = ChannelTest(ranges, is_peer, is_other, CHUNK)
     is_faulty = np.zeros(own.ranges.shape, bool)
-    for fault in _find_faults(own, partial(stored, picks=picks), test):
-        spans = own.chunks(slice(fault.start, fault.stop)).spans()
+    for fault in _find_faults(own, read, test):
+        spans = own[fault.start : fault.stop].spans()
         faults.spans[names[fault.channel]] += spans
         faults.dead[names[fault.channel]] += spans if fault.kind == DEAD else []
         faults.kinds.setdefault(names[fault.channel], fault.kind)
@@ -395,15 +414,21 @@ def _add_faults(
         faults.throughout.add(names[k])
     for k in np.flatnonzero(_is_unsound(own, head, is_peer)):
         # A channel is kept for the time in which it is sound, if there is enough of that.
-        rest = own.chunks(~is_faulty[k])
-        if len(rest.bounds) <= _LEAST_CHUNKS or _is_unsound(rest, head, is_peer)[k]:
+        sound = own[~is_faulty[k]]
+        if len(sound) <= _LEAST_CHUNKS or _is_unsound(sound, head, is_peer)[k]:
             faults.throughout.add(names[k])
     opposed = (names[k] for k in np.flatnonzero(_is_inverted(own, head)))
-    faults.inverted.extend(n for n in opposed if n not in {*faults.kinds, *faults.throughout})
+    faults.inverted.extend(n for n in opposed if n not in faults.names)
 
 
 def warn_of_unusable(faults: ChannelFaults, names: list[str]) -> None:
-    """Name the channels that are left out of a fit altogether."""
+    """Name the channels that are left out of a fit altogether, and any that may be inverted."""
+    if faults.inverted:
+        warn(
+            f"{listed(faults.inverted)}: opposite to all the neighbouring electrodes, so it is "
+            "cleaned as a channel without a position. It may be inverted, or have been dead when "
+            "the reference was changed. Mark it bad."
+        )
     dead = [name for name in names if faults.kinds.get(name) == DEAD]
     noisy = [name for name in names if name not in dead]
     for group, fault in (
@@ -417,12 +442,12 @@ def warn_of_unusable(faults: ChannelFaults, names: list[str]) -> None:
             )
 
 
-def describe_faults(stored: StoredData, faults: ChannelFaults, names: list[str]) -> str:
+def describe_faults(samples: Samples, faults: ChannelFaults, names: list[str]) -> str:
     """Say which channels are faulty, and when."""
     texts = []
     for name in names:
         spans, state = sorted(faults.spans[name]), "flat" if faults.kinds[name] == DEAD else "noisy"
-        first, last = stored.when(*spans[0][:2]), stored.when(spans[-1][0], spans[-1][2] - 1)
+        first, last = samples.when(*spans[0][:2]), samples.when(spans[-1][0], spans[-1][2] - 1)
         if len(spans) == 1:
             texts.append(f"{name} is {state} from {first} to {last}")
         else:

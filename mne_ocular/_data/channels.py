@@ -11,7 +11,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._algorithms.dsp import standardise
+from .._algorithms.dsp import standardise, unit_rows
 from .._fixes import pick_indices
 from .._messages import closest, listed, logger, warn
 from .head import Head, on_the_face
@@ -23,6 +23,7 @@ _NOT_BRAIN = re.compile(
 )
 GAZE_NAME = re.compile(r"GAZE|(?<![A-Z])([XY][ _-]?POS|POS[ _-]?[XY])")
 _OLD_NAMES = dict(T3="T7", T4="T8", T5="P7", T6="P8", T1="FT9", T2="FT10")
+STANDARD_MONTAGE = "colin27_1005"
 SCALP_KINDS = ("eeg", "csd")
 
 
@@ -37,19 +38,13 @@ def electrodes_of(name: str) -> tuple[str, ...]:
 @cache
 def template() -> dict[str, np.ndarray]:
     """Return the directions of the 10-05 electrodes in head coordinates."""
-    montage = standard_montage()
+    montage = mne.channels.make_standard_montage(STANDARD_MONTAGE)
     trans = mne.channels.compute_native_head_t(montage, verbose="error")
     directions = {}
     for name, position in montage.get_positions()["ch_pos"].items():
         head = mne.transforms.apply_trans(trans, position)
         directions[name.upper()] = head / np.linalg.norm(head)
     return directions
-
-
-def standard_montage() -> mne.channels.DigMontage:
-    """Return MNE's 10-05 montage, under whichever name this version has for it."""
-    renamed = "colin27_1005" in mne.channels.get_builtin_montages()
-    return mne.channels.make_standard_montage("colin27_1005" if renamed else "standard_1005")
 
 
 def standard_names(names: list[str]) -> dict[str, str]:
@@ -140,9 +135,8 @@ def pick_targets(info: mne.Info, picks: Any, prefers_eeg: bool = False) -> list[
     if others := [name for name in picked if kinds[name] == "other"]:
         logger.info(f"Typed EEG but named as other signals, so left unchanged: {listed(others)}")
     typed_eeg = {name for name, kind in zip(names, info.get_channel_types()) if kind == "eeg"}
-    if "eog" not in cleanable and (
-        eog := [n for n in picked if kinds[n] == "eog" and n in typed_eeg]
-    ):
+    eog = [name for name in picked if kinds[name] == "eog" and name in typed_eeg]
+    if eog and "eog" not in cleanable:
         logger.info(f"Typed EEG but named as EOG, so left unchanged: {listed(eog)}")
     return [name for name in picked if kinds[name] in cleanable]
 
@@ -169,8 +163,8 @@ def _head_of(places: tuple[str | bytes | None, ...], types: tuple[str, ...]) -> 
             positions = [
                 template()[part] for part in electrodes_of(place)[:2] if part in template()
             ]
-        elif place is not None and (norm := np.linalg.norm(np.frombuffer(place))) > 0:
-            positions = [np.frombuffer(place) / norm]
+        elif place is not None and np.linalg.norm(np.frombuffer(place)) > 0:
+            positions = [unit_rows(np.frombuffer(place))]
         if not any(map(on_the_face, positions)):
             for position, sign in zip(positions, (1.0, -1.0)):
                 columns.setdefault(tuple(position), {})[row] = sign
@@ -247,8 +241,8 @@ class Scalp:
         for name in sorted(names):
             if name in known:
                 self._directions[name] = template()[known[name]]
-            elif kinds[name] in SCALP_KINDS and (norm := np.linalg.norm(locations[name])) > 0:
-                self._directions[name] = locations[name] / norm
+            elif kinds[name] in SCALP_KINDS and np.linalg.norm(locations[name]) > 0:
+                self._directions[name] = unit_rows(locations[name])
         self.vertical = self._vertical()
         self.horizontal = self._horizontal()
 
@@ -332,9 +326,8 @@ def moved_electrodes(info: mne.Info, eog: Any) -> list[str]:
     """
     signals = [] if eog is None else parse_eog(info, eog)
     behind = Scalp(info, [name for signal in signals for name in signal]).back()
-    if paired := [
-        name for signal in signals for name in signal if name in behind and len(signal) > 1
-    ]:
+    paired = [name for signal in signals for name in signal if name in behind and len(signal) > 1]
+    if paired:
         warn(
             f"eog names {listed(paired)}, which is taken to lie at the back of the head. If it was "
             f"put near an eye, first call set_channel_types({{{paired[0]!r}: 'eog'}})."

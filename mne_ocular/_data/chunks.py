@@ -1,25 +1,71 @@
-"""Statistics of each *chunk*, a quarter of a second, from one pass over a recording.
+"""Read a recording once, into one array at 64 Hz and a table of its quarter seconds.
 
-The screening works on these in place of the samples, which keeps it fast.
+A quarter of a second is a *chunk*. It has a whole number of samples in the recording, and 16 in the
+array. So that is at 64 Hz if the recording's rate is a multiple of 4 Hz, and else very nearly.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property, lru_cache, partial
 from itertools import pairwise
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
+from scipy.ndimage import median_filter, uniform_filter1d
 
-CHUNK_SECONDS = 0.25  # about a blink
+from .._algorithms.dsp import trim
+from .._algorithms.resampling import lowered_blocks
+from .spans import Span
+
+RATE = 64.0  # Hz; the eyes' activity lies below half of it
+CHUNK = 16  # samples at that rate, which is about a blink
+CHUNK_SECONDS = CHUNK / RATE
 LEAST_TREND_CHUNKS = 16  # fewer have a constant for a trend
-WANDER_CHUNKS = 12  # over which a level must hold, to be an offset and no eye movement
-_DRIFT_HZ = 0.15  # below this, electrodes drift more than the eyes move
-_DRIFT_RATIO = 1.5  # slow wander over everything faster, above which a recording drifts
-_DRIFT_FILTER = signal.butter(3, _DRIFT_HZ, fs=1 / CHUNK_SECONDS, output="sos")
+_TREND_CHUNKS = 61  # that a trend is fitted to at a time
+_OUTLIER = 4.0  # times the distance from the running median within which most chunks stay
+# Below this frequency in Hz, electrodes drift more than the eyes move.
+_TREND_FILTER = signal.butter(3, 0.15, fs=1 / CHUNK_SECONDS, output="sos")
+# A chunk's value, and the steps before and after it, make the lines between the chunks' centres.
+_FROM_CENTRE = (np.arange(CHUNK) + 0.5) / CHUNK - 0.5
+_LINES = np.array([np.ones(CHUNK), np.minimum(_FROM_CENTRE, 0), np.maximum(_FROM_CENTRE, 0)])
 
 # read(epoch, start, stop) gives the samples of some channels.
 Reader = Callable[[int, int, int], np.ndarray]
+
+
+def chunk_length(sfreq: float) -> int:
+    """Return the number of a recording's samples in a chunk."""
+    return max(2, round(CHUNK_SECONDS * sfreq))
+
+
+@lru_cache(maxsize=16)
+def slope_weights(length: int) -> np.ndarray:
+    """Return the matrix (length, 2) to the steps between the means of a chunk's thirds."""
+    before_edge = np.clip(np.linspace(0, length, 4) - np.arange(length)[:, None], 0, 1)
+    return np.diff(before_edge, 2) * 3 / length
+
+
+def slopes_of(data: np.ndarray) -> np.ndarray:
+    """Return two slopes for each chunk of some signals at 64 Hz."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        slopes = data.reshape(-1, CHUNK) @ slope_weights(CHUNK).astype(data.dtype)
+    return slopes.reshape(len(data), -1)
+
+
+def _without_outliers(means: np.ndarray) -> np.ndarray:
+    """Cut a movement down to the size of the usual events, or a trend would spread it widely.
+
+    All channels get the same weights, so the trend keeps the data's reference and rank.
+    """
+    half = _TREND_CHUNKS // 2
+    padded = np.pad(means, ((0, 0), (half, half)), "edge")
+    # SciPy's median is fast in one dimension only.
+    usual = trim(median_filter(padded.ravel(), _TREND_CHUNKS).reshape(padded.shape), half)
+    distances = np.abs(means - usual)
+    limits = _OUTLIER * np.quantile(distances, 0.9, axis=1, keepdims=True) + 1e-300
+    weights = 1 / np.clip(np.median(distances / limits, axis=0), 1, 1e3)
+    sums, counts = (uniform_filter1d(x * weights**4, _TREND_CHUNKS) for x in (means, 1))
+    return weights * means + (1 - weights) * sums / np.maximum(counts, 1e-12)
 
 
 def trend_of(means: np.ndarray) -> np.ndarray:
@@ -27,21 +73,23 @@ def trend_of(means: np.ndarray) -> np.ndarray:
     count = means.shape[1]
     if count < LEAST_TREND_CHUNKS:
         return np.repeat(np.median(means, axis=1, keepdims=True), count, axis=1)
-    # The polynomial follows the slope at the ends, where a mirrored filter cannot.
-    rough = signal.savgol_filter(means, min(61, count - 1) | 1, 2 if count > 60 else 1)
-    rest = means - rough
-    return rough + signal.sosfiltfilt(
-        _DRIFT_FILTER, rest, padtype="even", padlen=min(60, count - 1)
-    )
+    means = _without_outliers(means)
+    # The polynomial follows the slope at the ends, where a mirrored filter cannot. One pass of it
+    # would keep up to a tenth of the faster waves.
+    window, order = min(_TREND_CHUNKS, count - 1) | 1, 2 if count >= _TREND_CHUNKS else 1
+    rough = signal.savgol_filter(signal.savgol_filter(means, window, order), window, order)
+    padding = min(_TREND_CHUNKS, count) - 1
+    return rough + signal.sosfiltfilt(_TREND_FILTER, means - rough, padtype="even", padlen=padding)
 
 
 @dataclass(frozen=True)
-class ChunkStats:
-    """The mean and the range (channels, chunks) of each quarter of a second.
+class Chunks:
+    """A table of chunks, in time order.
 
-    ``bounds`` has a row for each such chunk: its epoch, its first sample, its end, and the number
-    of the span that it lies in. ``slopes`` (channels, chunks, 2) has the steps between the means of
-    its three thirds, in which a blink stands out and alpha does not.
+    ``bounds`` has a row for each: its epoch, its first sample, its end, and the number of the span
+    that it lies in. ``means`` and ``ranges`` are (channels, chunks). The ranges are those at the
+    full rate, so they show a glitch of one sample. ``slopes`` has two columns for each chunk, the
+    steps between its thirds, in which a blink stands out and alpha does not.
     """
 
     bounds: np.ndarray
@@ -49,15 +97,18 @@ class ChunkStats:
     ranges: np.ndarray
     slopes: np.ndarray
 
-    def pick(self, picks: list[int] | np.ndarray) -> "ChunkStats":
-        """Keep some channels."""
-        return ChunkStats(self.bounds, self.means[picks], self.ranges[picks], self.slopes[picks])
+    def __len__(self) -> int:
+        return len(self.bounds)
 
-    def chunks(self, which: np.ndarray | slice) -> "ChunkStats":
+    def __getitem__(self, which: np.ndarray | slice) -> "Chunks":
         """Keep some chunks."""
-        return ChunkStats(
-            self.bounds[which], self.means[:, which], self.ranges[:, which], self.slopes[:, which]
-        )
+        slopes = self.slopes.reshape(len(self.slopes), -1, 2)[:, which]
+        slopes = slopes.reshape(len(slopes), 2 * slopes.shape[1])
+        return Chunks(self.bounds[which], self.means[:, which], self.ranges[:, which], slopes)
+
+    def pick(self, picks: list[int] | np.ndarray) -> "Chunks":
+        """Keep some channels."""
+        return Chunks(self.bounds, self.means[picks], self.ranges[picks], self.slopes[picks])
 
     @property
     def level(self) -> np.ndarray:
@@ -69,94 +120,78 @@ class ChunkStats:
         """Whether each channel is constant, up to rounding, in every chunk."""
         return np.all(self.ranges <= 1e-12 * np.abs(self.means), axis=1)
 
+    @cached_property
     def typical(self) -> np.ndarray:
-        """Return each channel's usual range within a chunk."""
+        """Each channel's usual range within a chunk."""
         usual = np.median(self.ranges, axis=-1)
         return np.where(usual > 0, usual, self.ranges.max(axis=1))
 
-    def around(self, k: int, read: Reader) -> tuple[int, np.ndarray]:
-        """Return a chunk's samples with those of its neighbours, and the number of the first."""
-        near = self.bounds[max(0, k - 1) : k + 2]
-        near = near[near[:, 3] == self.bounds[k, 3]]
-        return int(near[0, 1]), read(near[0, 0], near[0, 1], near[-1, 2])
-
-    @property
+    @cached_property
     def edges(self) -> np.ndarray:
         """The first chunk of each unbroken stretch, and then the number of chunks."""
-        _, start, stop, span = self.bounds.T
-        cuts = np.flatnonzero((start[1:] != stop[:-1]) | (span[1:] != span[:-1])) + 1
-        return np.r_[0, cuts, len(span)]
+        _, starts, stops, spans = self.bounds.T
+        cuts = np.flatnonzero((starts[1:] != stops[:-1]) | (spans[1:] != spans[:-1])) + 1
+        return np.r_[0, cuts, len(self)]
 
-    def unbroken(self) -> list["ChunkStats"]:
-        """Split into unbroken stretches."""
-        return [self.chunks(slice(start, stop)) for start, stop in pairwise(self.edges)]
+    @cached_property
+    def stretches(self) -> list[slice]:
+        """The chunks of each unbroken stretch."""
+        return [slice(start, stop) for start, stop in pairwise(self.edges.tolist())]
 
-    def spans(self) -> list[tuple[int, int, int]]:
+    def spans(self) -> list[Span]:
         """Return the epoch, the first sample and the end of each unbroken stretch."""
-        if not len(self.bounds):
+        if not len(self):
             return []
         first, last = self.bounds[self.edges[:-1]], self.bounds[self.edges[1:] - 1]
         return list(zip(first[:, 0].tolist(), first[:, 1].tolist(), last[:, 2].tolist()))
 
-    def wander(self, level: np.ndarray) -> np.ndarray:
-        """Return how far each channel ever stays from its ``level`` for some seconds."""
-        count = min(WANDER_CHUNKS, self.means.shape[1])
-        windows = sliding_window_view(self.means, count, axis=1)[:, :: max(1, count // 2)]
-        return np.abs(np.median(windows, axis=-1) - level[:, None]).max(axis=1)
+    def between_centres(self, values: np.ndarray) -> np.ndarray:
+        """Join values (..., chunks) by straight lines within each stretch, at the array's rate."""
+        steps = np.diff(values, prepend=0, append=0)
+        steps[..., self.edges] = 0
+        terms = np.stack([values, steps[..., :-1], steps[..., 1:]], axis=-1)
+        return (terms @ _LINES).reshape(*values.shape[:-1], -1)
 
-    @property
-    def knots(self) -> np.ndarray:
-        """The sample in the middle of each chunk."""
-        return (self.bounds[:, 1] + self.bounds[:, 2] - 1) / 2
-
-    def trend(self) -> np.ndarray:
-        """Return the slow wander of an unbroken run, one value for each chunk."""
-        return trend_of(self.means)
-
-    def drifts(self, trend: np.ndarray, level: np.ndarray) -> bool:
-        """Say whether any channel wanders so far from ``level`` that a constant will not do."""
-        fast = np.sqrt(np.mean((self.ranges / 4) ** 2 + (self.means - trend) ** 2, axis=1))
-        slow = np.median(np.abs(trend - level[:, None]), axis=-1) / 0.6745
-        return bool(np.any(slow > _DRIFT_RATIO * fast))
+    def overlapping(self, epoch: int, start: int, stop: int) -> np.ndarray:
+        """Mark the chunks that hold a part of a span."""
+        epochs, starts, stops, _ = self.bounds.T
+        return (epochs == epoch) & (starts < stop) & (stops > start)
 
 
-def thirds(starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
-    """Return the four edges (chunks, 4) of each chunk's thirds."""
-    return starts[:, None] + np.outer(stops - starts, range(4)) // 3
+def read_once(
+    read: Reader, spans: list[Span], sfreq: float, block_size: int
+) -> tuple[np.ndarray, Chunks]:
+    """Return the array (channels, chunks, ``CHUNK``) of some spans, and the table of its chunks.
 
-
-def slopes_of(sums: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """Turn the sums (signals, chunks, 3) over the :func:`thirds` into the chunks' slopes."""
-    lengths = np.diff(edges)
-    means, slopes = sums / np.maximum(lengths, 1), np.empty((*sums.shape[:2], 2), np.float32)
-    for k in range(2):
-        slopes[..., k] = means[..., k + 1] - means[..., k]
-    slopes[:, lengths.min(axis=1) == 0] = 0
-    return slopes
-
-
-def chunk_stats(
-    read: Reader, spans: list[tuple[int, int, int]], sfreq: float, block: int
-) -> ChunkStats:
-    """Summarise the spans (epoch, start, stop), reading about ``block`` samples at a time."""
-    chunk = max(2, round(CHUNK_SECONDS * sfreq))
-    block = max(1, block // chunk) * chunk
-    bounds, means, ranges, slopes = [], [], [], []
-    for index, (epoch, first, last) in enumerate(spans):
-        for start in range(first, last, block):
-            stop = min(start + block, last)
-            # One sample more shows a jump from each chunk to the next.
-            x = read(epoch, start, min(stop + 1, last))
-            starts = np.arange(0, stop - start, chunk)
-            stops = np.minimum(starts + chunk, stop - start)
-            following, x = x[:, np.minimum(stops, x.shape[1] - 1)], x[:, : stop - start]
+    Each chunk lacks its mean, so that single precision loses nothing beside an offset. The last
+    chunk of a span is filled up with the span's mirror image.
+    """
+    length, bounds = chunk_length(sfreq), []
+    for number, (epoch, first, last) in enumerate(spans):
+        starts = np.arange(first, last, length)
+        bounds.append(np.broadcast_arrays(epoch, starts, np.minimum(starts + length, last), number))
+    table = np.hstack(bounds).T
+    shape = len(read(spans[0][0], spans[0][1], spans[0][1] + 1)), len(table)
+    data = np.empty((*shape, CHUNK), np.float32)
+    means, ranges = np.empty(shape), np.empty(shape)
+    lengths, done = table[:, 2] - table[:, 1], 0
+    for epoch, first, last in spans:
+        blocks = lowered_blocks(partial(read, epoch), first, last, length, CHUNK, block_size)
+        for x, lowered in blocks:
+            lowered = lowered.reshape(len(x), -1, CHUNK)
+            own = slice(done, done + lowered.shape[1])
+            inside = x[:, :-1].reshape(len(x), -1, length)
+            following = x[:, length::length]  # which shows a jump from one chunk to the next
             with np.errstate(invalid="ignore", over="ignore"):
-                high = np.maximum(np.maximum.reduceat(x, starts, axis=1), following)
-                ranges.append(high - np.minimum(np.minimum.reduceat(x, starts, axis=1), following))
-                edges = thirds(starts, stops)
-                sums = np.add.reduceat(x, edges[:, :3].ravel(), axis=1).reshape(len(x), -1, 3)
-                sums[:, np.diff(edges) == 0] = 0
-                means.append(sums @ np.ones(3) / (stops - starts))
-                slopes.append(slopes_of(sums, edges))
-            bounds.append(np.broadcast_arrays(epoch, start + starts, start + stops, index))
-    return ChunkStats(np.hstack(bounds).T, np.hstack(means), np.hstack(ranges), np.hstack(slopes))
+                ranges[:, own] = np.maximum(inside.max(axis=2), following)
+                ranges[:, own] -= np.minimum(inside.min(axis=2), following)
+                means[:, own] = inside @ np.full(length, 1 / length)
+                means[:, own.stop - 1] = inside[:, -1, : lengths[own.stop - 1]].mean(axis=1)
+                data[:, own] = lowered - means[:, own, None]
+            done = own.stop
+    return data, Chunks(table, means, ranges, slopes_of(data))
+
+
+def with_means(data: np.ndarray, means: np.ndarray) -> np.ndarray:
+    """Join some chunks of :func:`read_once` and their means into signals (channels, times)."""
+    return (data + means[..., None]).reshape(len(data), -1)

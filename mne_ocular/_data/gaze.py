@@ -8,7 +8,7 @@ from scipy.ndimage import maximum_filter1d
 from .._messages import listed
 from .channels import GAZE_NAME, classify, parse_eog
 from .recording import Recording
-from .stored import StoredData
+from .samples import Samples
 
 _LID = 0.1  # s on each side of a gap, in which a half-closed lid misleads the tracker
 _JUMP = 0.1  # SDs; a value that the gaze enters by smaller steps is a pixel, and marks no gap
@@ -39,8 +39,8 @@ def split_off_gaze(inst: Any, eog: Any) -> tuple[list[str], Any]:
             return True
         if kinds[name] != "misc":
             return False
-        stored = StoredData(inst, [name], [])
-        is_lost = _gaps(np.hstack([stored.recorded(*span)[0] for span in stored.spans]))
+        samples = Samples(inst, [name], [])
+        is_lost = _gaps(np.hstack([samples.recorded(*span)[0] for span in samples.spans]))
         return bool(is_lost.any() and not is_lost.all())
 
     gaze = [name for signal in signals for name in signal if is_gaze(name)]
@@ -56,16 +56,14 @@ def read_gaze(recording: Recording, names: list[str]) -> Tracked:
             f"The model was fitted with the tracker's {listed(missing)}, missing from these data. "
             "Add those channels, or fit again without them."
         )
-    stored, margin = (
-        StoredData(inst, names, recording.layout.targets),
-        round(_LID * recording.sfreq),
-    )
-    pieces = [np.array(stored.recorded(*segment.span)) for segment in segments]
-    for row, (epoch, start, stop) in stored.bad:
-        for segment, x in zip(segments, pieces):
-            if segment.epoch == epoch:
-                x[row, max(0, start - segment.start) : max(0, stop - segment.start)] = np.nan
-    ends, out = np.cumsum([len(segment) for segment in segments])[:-1], []
+    samples = Samples(inst, names, recording.layout.targets)
+    margin = round(_LID * recording.sfreq)
+    pieces = [np.array(samples.recorded(*segment)) for segment in segments]
+    for row, (epoch, start, stop) in samples.bad:
+        for (own_epoch, first, _), x in zip(segments, pieces):
+            if own_epoch == epoch:
+                x[row, max(0, start - first) : max(0, stop - first)] = np.nan
+    ends, out = np.cumsum([x.shape[1] for x in pieces])[:-1], []
     gaps = np.array([_gaps(row) for row in np.hstack(pieces)])
     for x, is_lost in zip(pieces, np.split(gaps, ends, axis=1)):
         is_seen = ~maximum_filter1d(is_lost, 2 * margin + 1)

@@ -279,7 +279,8 @@ class Head:
         With ``known`` patterns, judge only what it adds to them on the scalp.
         """
         has_eog = self.is_eog.any() and not known
-        if (dimensions := self.located.sum() + int(has_eog) - len(known) - 1) < 1:
+        dimensions = self.located.sum() + int(has_eog) - len(known) - 1
+        if dimensions < 1:
             return 0.0
         eog = np.abs(pattern[self.is_eog]).max(initial=0, keepdims=True)
         every, likelihoods = [self._seen(pattern[None], eog), *self._draws], []

@@ -1,210 +1,58 @@
-"""A recording as methods see it: the layout of its channels, and segments of centred samples."""
+"""A screened recording, as every method, the events and the verdict see it."""
 
 from bisect import bisect_right
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from operator import attrgetter
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
-import mne
 import numpy as np
 
-from .._algorithms.dsp import OUTPUTS_AT_ONCE, RESAMPLING_MARGIN, convolve, projected, standardise
-from .._algorithms.stages import Chain, Stage, decimating, mixing
-from .._messages import listed, warn
-from .channels import References, Scalp, Signal, classify, is_main_type, locate, no_references
-from .chunks import CHUNK_SECONDS, LEAST_TREND_CHUNKS, ChunkStats
-from .deflections import eye_moments, in_a_row, peaks_of
-from .disturbances import non_ocular_spans
+from .._algorithms.dsp import interpolated, projected
+from .._algorithms.resampling import lowered_blocks, resampled
+from .channels import Scalp, locate
+from .chunks import CHUNK, CHUNK_SECONDS, Chunks, Reader, chunk_length, slopes_of
+from .deflections import peaks_of
+from .disturbances import find_movements
+from .eog_filter import apply_kernel
 from .head import Head
+from .layout import PLAUSIBLE_VOLTS, Layout
 from .runs import Runs
-from .spans import Block, Segment, Span, overlapping, spread_sample, without
-from .stored import StoredData
-
-# The usual range of an EEG or EOG within a quarter second, in volts, can only lie within these.
-PLAUSIBLE_VOLTS = (1e-8, 1e-2)
-
-
-def check_grade(info: mne.Info, fitted: int | None, what: str) -> None:
-    """Refuse MEG with another compensation than was fitted, since its topographies differ."""
-    if fitted is not None and info.compensation_grade not in (None, fitted):
-        raise ValueError(
-            f"{what} was fitted at the compensation grade {fitted}, and is given grade "
-            f"{info.compensation_grade}. Use apply_gradient_compensation({fitted}), or fit again."
-        )
-
-
-@dataclass(frozen=True)
-class Layout:
-    """The channels of a fitted recording.
-
-    ``ch_names`` has all of them. A method sees only ``channels``: first the targets, which it
-    cleans, and then the references that it only reads.
-    """
-
-    ch_names: list[str]
-    bads: list[str]
-    sfreq: float
-    nave: int
-    channels: list[str]
-    n_targets: int
-    types: list[str]
-    references: References | None
-    # For each channel: its mean, its usual range in a quarter second, and its largest such range.
-    level: np.ndarray
-    typical: np.ndarray
-    largest: np.ndarray
-    drifts: bool
-    average_reference: bool  # of the EEG among the targets
-    compensation_grade: int | None  # of CTF's MEG; None without MEG, and before format 5
-    # How far each channel ever stayed from its mean, and the covariance by which a faulty channel
-    # is predicted. Models of formats 1 and 2 have neither.
-    wander: np.ndarray | None
-    covariance: np.ndarray | None
-
-    @property
-    def is_legacy(self) -> bool:
-        """Whether the model was fitted by an earlier release, and must clean as it did then."""
-        return self.wander is None
-
-    @property
-    def targets(self) -> list[str]:
-        """The channels that are cleaned."""
-        return self.channels[: self.n_targets]
-
-    @cached_property
-    def main_targets(self) -> np.ndarray:
-        """The numbers of the targets that :func:`is_main_type` marks."""
-        return np.flatnonzero(is_main_type(self.types[: self.n_targets]))
-
-    def weights(self, signals: list[Signal]) -> np.ndarray:
-        """Return the matrix that makes the signals from the channels."""
-        return np.array([[signal.get(name, 0.0) for name in self.channels] for signal in signals])
-
-    def check(self, info: mne.Info) -> None:
-        """Refuse a recording that lacks a fitted channel."""
-        if missing := [name for name in self.channels if name not in info["ch_names"]]:
-            raise ValueError(
-                f"The model was fitted with {listed(missing)}, missing from these data. "
-                "Fit again on the channels that both have."
-            )
-        if bad := [
-            name for name in self.channels if name in info["bads"] and name not in self.bads
-        ]:
-            raise ValueError(
-                f"The model was fitted with {listed(bad)}, marked bad in these data. "
-                "Mark the same channels bad and fit again, or interpolate them first."
-            )
-        check_grade(info, self.compensation_grade, "The model")
-        known = {*self.ch_names, *info["bads"]}
-        if new := [n for n, kind in classify(info).items() if kind == "eeg" and n not in known]:
-            warn(f"The model was not fitted with {listed(new)}: left uncleaned.")
-
-    def targets_only(self) -> "Layout":
-        """Keep the targets alone, and the references if they are among them."""
-        count, references = self.n_targets, self.references
-        if references is not None and self.weights(references.signals)[:, count:].any():
-            references = None
-        cut = {
-            key: getattr(self, key)[:count]
-            for key in "channels types level typical largest".split()
-        }
-        if self.wander is not None and self.covariance is not None:
-            cut |= dict(wander=self.wander[:count], covariance=self.covariance[:count, :count])
-        return replace(self, references=references, **cut)
-
-    def compare_references(self, other: "Layout") -> None:
-        """Warn if other data have another reference than these."""
-        if self.average_reference != other.average_reference:
-            warn(
-                "Only one of the fitted data and these data has an average reference, so the "
-                "model may not fit. Use one reference for both (Epochs apply projectors)."
-            )
-
-    def compare_sizes(self, other: "Layout", is_flat: np.ndarray, for_matrix: bool) -> None:
-        """Warn of channels that have gone flat in other data, and refuse another unit."""
-        if for_matrix and is_flat.all():  # as one sample is
-            return
-        live = ~is_flat & (self.typical > 0)
-        if flat := [
-            name for name, dead in zip(self.channels, is_flat & (self.typical > 0)) if dead
-        ]:
-            warn(f"Flat in these data but not in the fitted ones: {listed(flat)}. Fit again.")
-        ratio = np.median(other.typical[live] / self.typical[live]) if live.any() else 1
-        if not for_matrix and not 1e-4 < ratio < 300:
-            raise ValueError(
-                f"These data are {ratio:.0e} times the size of the fitted ones, so their unit "
-                "differs. Convert both to volts."
-            )
-
-    def require_references(self) -> References:
-        """Return the references, which must be there."""
-        if self.references is None:
-            raise no_references(self.ch_names, self.types)
-        return self.references
-
-
-def eeg_kernel(info: mne.Info) -> np.ndarray | None:
-    """Return MNE's default FIR filter for the band that the info states, if it states one."""
-    low = info["highpass"] if 0.1 <= info["highpass"] < 5 else None
-    high = info["lowpass"] if 5 < info["lowpass"] < 0.45 * info["sfreq"] else None
-    if low is None and high is None:
-        return None
-    kernel = mne.filter.create_filter(None, info["sfreq"], low, high, verbose="error")
-    # Or a trace of the offset, which can be huge, gets through.
-    return kernel if low is None else kernel - kernel.mean()
-
-
-def is_highpass(kernel: np.ndarray) -> bool:
-    """Say whether a filter takes offsets off."""
-    return bool(abs(kernel.sum()) < 0.5)
-
-
-def apply_kernel(eog: np.ndarray, kernel: np.ndarray, before: int, after: int) -> np.ndarray:
-    """Filter all but the given margins. Where they are too short, pad as MNE does."""
-    half = len(kernel) // 2
-    padding = (0, 0), (half - before, half - after)
-    return convolve(np.pad(eog, padding, "reflect", reflect_type="odd"), kernel)
-
-
-def explains_more(eeg: np.ndarray, eog: np.ndarray, kernel: np.ndarray) -> bool:
-    """Say whether filtering makes the EOG explain clearly more of the EEG."""
-    eeg = standardise(eeg)
-
-    def explained(references: np.ndarray) -> float:
-        return float(np.sum((eeg @ np.linalg.qr(standardise(references).T)[0]) ** 2))
-
-    return explained(apply_kernel(eog, kernel, 0, 0)) > 1.02 * explained(eog)
-
+from .samples import Samples
+from .spans import Span
 
 _Result = TypeVar("_Result")
-_SAMPLE_SECONDS, _SAMPLE_VALUES = 300.0, 2**24  # the most that a fit sees, which bounds its cost
-# Of a piece of that sample, and of the shortest data to fit on.
-_PIECE_SECONDS, _MIN_SECONDS = 15.0, 0.5
+# The most that a method at the full rate is fitted on, which bounds its cost.
+SAMPLE_SECONDS, _SAMPLE_VALUES = 300.0, 2**24
+_PIECE_CHUNKS = 60  # that stay together when a recording is thinned
 _BACKGROUND_SECONDS = 10.0  # in less, the usual size is so unsure that ordinary waves stand out
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Recording:
-    """The channels of a layout, ready to be read segment by segment.
+    """The usable part of some data: one array at 64 Hz, and the way back to their ``samples``.
 
-    If there is an ``eog_kernel``, the channels ``eog_picks`` are read through that filter.
+    ``data`` has the layout's channels in single precision, chunk after chunk, without the ``trend``
+    (channels, chunks). It may have further rows, which the samples lack. A *segment* is an unbroken
+    stretch of it. Methods at the full rate get their samples without the share of the trend that
+    is ``drift`` (chunks), and the EOG through any ``eog_kernel``.
     """
 
-    stored: StoredData
+    samples: Samples
     layout: Layout
-    segments: list[Segment]
-    eog_picks: list[int]
-    eog_kernel: np.ndarray | None
-    stats: ChunkStats
+    chunks: Chunks
+    data: np.ndarray
+    trend: np.ndarray
+    drift: np.ndarray
+    eog_kernel: np.ndarray | None = None
     faulty_references: tuple[str, ...] = ()  # the channels that should have shown the eyes
+    misplaced: tuple[str, ...] = ()  # those whose signal does not fit their position
     gaze: tuple[str, ...] = ()  # the channels of an eye tracker that the user has named
     eog: Any = None  # the other references that the user has named
     _known: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     def once(self, key: Hashable, compute: Callable[[], _Result]) -> _Result:
-        """Compute something of these segments only the first time that its key is asked for."""
+        """Compute something of these data only the first time that its key is asked for."""
         if key not in self._known:
             self._known[key] = compute()
         return self._known[key]
@@ -212,23 +60,40 @@ class Recording:
     @property
     def inst(self) -> Any:
         """The MNE object."""
-        return self.stored.inst
+        return self.samples.inst
 
     @property
     def sfreq(self) -> float:
-        """The sampling rate in Hz."""
+        """The sampling rate of that in Hz."""
         return self.layout.sfreq
+
+    @property
+    def step(self) -> float:
+        """Its samples for each one of the array."""
+        return chunk_length(self.sfreq) / CHUNK
+
+    @cached_property
+    def segments(self) -> list[Span]:
+        """The epoch, the first sample and the end of each segment."""
+        return self.chunks.spans()
 
     @cached_property
     def n_times(self) -> int:
         """The number of usable samples."""
-        return sum(map(len, self.segments))
+        return sum(stop - start for _, start, stop in self.segments)
+
+    def head_of(self, picks: Any) -> Head:
+        """Say where some of the samples' channels lie."""
+        names, types = (
+            np.array(x)[picks].tolist() for x in (self.samples.names, self.samples.types)
+        )
+        types = ["misc" if name in self.misplaced else kind for name, kind in zip(names, types)]
+        return locate(self.inst.info, names, types)
 
     @property
     def head(self) -> Head:
         """Where the targets lie."""
-        layout = self.layout
-        return locate(self.inst.info, layout.targets, layout.types[: layout.n_targets])
+        return self.head_of(slice(self.layout.n_targets))
 
     @property
     def shows_background(self) -> bool:
@@ -241,215 +106,189 @@ class Recording:
         sizes = self.layout.typical[np.equal(self.layout.types, "eeg")]
         return not len(sizes) or bool(PLAUSIBLE_VOLTS[0] < np.median(sizes) < PLAUSIBLE_VOLTS[1])
 
-    @cached_property
-    def non_ocular(self) -> list[Span]:
-        """The movements and pulses that nobody has marked."""
-        return non_ocular_spans(self.stored, self.stats)
-
-    @cached_property
-    def eye_moments(self) -> list[tuple[int, int]]:
-        """The epoch and the sample of some clear eye events."""
-        return eye_moments(self.stored, self.stats, self.layout.references)
-
-    @cached_property
-    def runs(self) -> Runs:
-        """The blinks, and the runs that they show."""
-        layout = self.layout
-        is_eeg = np.array(layout.types) == layout.types[0]
-        is_eeg[layout.n_targets or len(is_eeg) :] = False
-        return Runs(self.stats, self._blink_weights(), is_eeg)
-
-    @property
-    def parts(self) -> list["Recording"]:
-        """The recording, divided into its kinds of run."""
-        numbers = self.runs.kinds[1]
-        if not numbers.any():
-            return [self]  # to cache itself would keep the user's data alive
-        kinds = range(numbers.max() + 1)
-        return self.once("parts", lambda: [self.part(numbers == kind) for kind in kinds])
-
-    def segment_number(self, epoch: int, sample: float) -> int:
-        """Return the number of the segment in which a sample lies."""
-        return bisect_right(self.segments, (epoch, sample), key=attrgetter("epoch", "start")) - 1
-
-    def _blink_weights(self) -> np.ndarray:
-        """Return the weights of a trace with the blinks: frontal EEG, or else the largest EOG."""
-        layout = self.layout
-        if layout.references is None:
-            return np.zeros(len(layout.channels))
-        if vertical := Scalp(self.inst.info, layout.targets).vertical:
-            # The back of the head shows the blinks if the reference is on the forehead.
-            signals = layout.references.signals if layout.references.kind == "eeg" else [vertical]
-            return layout.weights(signals)[0]
-        weights = layout.weights(layout.references.signals)
-        traces = projected(weights, in_a_row(self.stats.slopes))
-        return weights[np.argmax([np.sum(trace[peaks_of(trace)] ** 2) for trace in traces])]
-
-    def part(self, chunks: np.ndarray) -> "Recording":
-        """Keep the marked chunks."""
-        if chunks.all():
-            return self
-        stats, segments = self.stats.chunks(chunks), []
-        wholes = iter(self.segments)
-        whole = next(wholes)
-        for epoch, start, stop in stats.spans():
-            while whole.epoch != epoch or whole.stop < stop:
-                whole = next(wholes)
-            segments.append(replace(whole, start=start, stop=stop))
-        return replace(self, stats=stats, segments=segments)
-
-    def without_non_ocular(self) -> "Recording":
-        """Leave out the non-ocular artifacts."""
-        segments = [
-            replace(segment, start=start, stop=stop)
-            for segment in self.segments
-            for _, start, stop in without([segment.span], self.non_ocular)
-        ]
-        return replace(self, segments=segments or self.segments)
-
-    def without_drift(self) -> "Recording":
-        """Take the slow wander off every segment that is long enough, however small it is.
-
-        Whether a recording counts as drifting can turn on a microvolt. This hardly depends on it.
-        """
-        (epochs, starts, _, _), segments = self.stats.bounds.T, list(self.segments)
-        for k, each in enumerate(segments):
-            if len(each.knots) == 1 and len(each) > LEAST_TREND_CHUNKS * CHUNK_SECONDS * self.sfreq:
-                is_inside = (epochs == each.epoch) & (starts >= each.start) & (starts < each.stop)
-                part = self.stats.chunks(is_inside)
-                wander = (trend := part.trend()) - trend.mean(axis=1, keepdims=True)
-                segments[k] = replace(each, knots=part.knots, baseline=each.baseline + wander)
-        return replace(self, segments=segments)
-
-    def with_faults(self) -> "Recording":
-        """Take in the glitches and the lost signal, and join up what was cut at steps."""
-        level = self.layout.level[:, None]
-        segments = [Segment(*span, np.zeros(1), level) for span in self.stored.spans]
-        return replace(self, segments=segments)
-
-    def require_length(self, purpose: str, seconds: float = _MIN_SECONDS, count: int = 0) -> None:
+    def require_length(self, purpose: str, seconds: float = 0.5, count: int = 0) -> None:
         """Refuse data that last less than ``seconds`` or have fewer than ``count`` samples."""
-        if self.n_times < (needed := max(int(np.ceil(seconds * self.sfreq)), count)):
+        needed = max(int(np.ceil(seconds * self.sfreq)), count)
+        if self.n_times < needed:
             raise ValueError(
                 f"The data are too short: {purpose} needs at least {needed / self.sfreq:.2f} s "
                 f"({needed} samples) outside BAD spans, and there are {self.n_times} samples. "
                 "Fit on a longer recording, then transform this one."
             )
 
-    def read(
-        self,
-        segment: Segment,
-        start: int | None = None,
-        stop: int | None = None,
-        *,
-        picks: Any = slice(None),
-        centred: bool = True,
-    ) -> np.ndarray:
-        """Return a copy of a segment's samples, without offset and drift if ``centred``."""
-        start, stop = segment.start if start is None else start, stop or segment.stop
-        data = self.stored(segment.epoch, start, stop, picks)
-        if not centred:
-            return np.array(data, order="C")
-        baseline = segment.baseline_at(np.arange(start, stop), picks)
-        out = np.subtract(data, baseline, order="C")
-        asked = np.arange(len(self.layout.channels))[picks]
-        if self.eog_kernel is not None and (is_eog := np.isin(asked, self.eog_picks)).any():
-            half = len(self.eog_kernel) // 2
-            first, last = max(segment.start, start - half), min(segment.stop, stop + half)
-            eog = self.stored(segment.epoch, first, last, asked[is_eog])
-            eog = apply_kernel(eog, self.eog_kernel, start - first, last - stop)
-            out[is_eog] = eog - baseline[is_eog]
-        return out
+    # The array.
 
-    def centred_targets(self) -> np.ndarray:
-        """Return all usable samples of the targets, end to end, without offset and drift."""
-        picks = slice(self.layout.n_targets)
-        return np.hstack([self.read(segment, picks=picks) for segment in self.segments])
+    @cached_property
+    def columns(self) -> list[slice]:
+        """Where each segment lies in the array, without what fills up its last chunk."""
+        firsts = (CHUNK * self.chunks.edges).tolist()
+        lengths = (int(np.ceil((stop - start) / self.step)) for _, start, stop in self.segments)
+        return [slice(first, first + length) for first, length in zip(firsts, lengths)]
 
-    def read_decimated(
-        self,
-        segment: Segment,
-        block: Block,
-        factor: int,
-        picks: Any = slice(None),
-        centred: bool = True,
-        kept: int = 0,
-    ) -> np.ndarray:
-        """Return a block at a lower rate, with ``kept`` new samples of its margins.
+    def segment_number(self, epoch: int, sample: float) -> int:
+        """Return the number of the last segment that begins at or before a sample."""
+        return bisect_right(self.segments, (epoch, sample, np.inf)) - 1
 
-        It is centred afterwards, which spares a copy at the full rate.
-        """
-        out = block.decimate(
-            self.stored(segment.epoch, block.first, block.last, picks), factor, kept
+    def column_of(self, epoch: int, sample: float) -> int:
+        """Return the column of the array that is nearest to a sample, or -1 if it has none."""
+        number = self.segment_number(epoch, sample)
+        (own_epoch, start, stop), columns = self.segments[number], self.columns[number]
+        if own_epoch != epoch or not start <= sample < stop:
+            return -1
+        return min(columns.start + round((sample - start) / self.step), columns.stop - 1)
+
+    def lowered(self, read: Reader) -> np.ndarray:
+        """Return other signals on these samples as an array like ``data``, but with their trend."""
+        length, size = chunk_length(self.sfreq), self.samples.block_size
+        epoch, start, _ = self.segments[0]
+        out, done = (
+            np.empty((len(read(epoch, start, start + 1)), self.data.shape[1]), np.float32),
+            0,
         )
-        if not centred:
-            return out
-        times = block.start + factor * np.arange(-kept, out.shape[1] - kept)
-        # Margins beyond the ends are mirror images, and so must their baseline be.
-        times = block.first + np.abs(times - block.first)
-        out = out - segment.baseline_at(block.last - 1 - np.abs(block.last - 1 - times), picks)
-        asked = np.arange(len(self.layout.channels))[picks]
-        if self.eog_kernel is not None and (is_eog := np.isin(asked, self.eog_picks)).any():
-            eog = self.read(segment, block.first, block.last, picks=asked[is_eog])
-            out[is_eog] = block.decimate(eog, factor, kept)
+        for epoch, start, stop in self.segments:
+            for _, block in lowered_blocks(partial(read, epoch), start, stop, length, CHUNK, size):
+                out[:, done : done + block.shape[1]] = block
+                done += block.shape[1]
         return out
 
-    def blocks(
-        self,
-        segment: Segment,
-        start: int | None = None,
-        stop: int | None = None,
-        *,
-        factor: int = 1,
-        margin: int = RESAMPLING_MARGIN,
-        **options: Any,
-    ) -> Iterator[tuple[np.ndarray, bool]]:
-        """Yield a segment's blocks, and whether each is the last. See :meth:`read`.
+    def without_means(self, x: np.ndarray) -> np.ndarray:
+        """Take each segment's mean off signals that lie as the array does, in place."""
+        for stretch, own in zip(self.chunks.stretches, self.columns):
+            x[..., own.start : CHUNK * stretch.stop] -= x[..., own].mean(axis=-1, keepdims=True)
+        return x
 
-        They are decimated by ``factor``, with a filter that reaches ``margin`` of their samples.
+    def at_full_rate(self, x: np.ndarray, span: Span) -> np.ndarray:
+        """Return a span within one segment of some signals that lie as the array does."""
+        epoch, start, stop = span
+        number = self.segment_number(epoch, start)
+        first, own = self.segments[number][1], x[:, self.columns[number]]
+        return resampled(own, CHUNK, chunk_length(self.sfreq), start - first, stop - first)
+
+    # Parts of the recording.
+
+    def part(self, is_kept: np.ndarray) -> "Recording":
+        """Keep the marked chunks."""
+        if is_kept.all():
+            return self
+        data = self.data.compress(is_kept.repeat(CHUNK), axis=1)
+        trend, drift = self.trend[:, is_kept], self.drift[is_kept]
+        return replace(self, chunks=self.chunks[is_kept], data=data, trend=trend, drift=drift)
+
+    @cached_property
+    def is_movement(self) -> np.ndarray:
+        """Which chunks hold a movement or a pulse that nobody has marked."""
+        return find_movements(self.data, self.chunks, self.head_of(slice(None)))
+
+    def without_movements(self) -> "Recording":
+        """Leave out the movements and pulses."""
+        return self if self.is_movement.all() else self.part(~self.is_movement)
+
+    @cached_property
+    def blink_trace(self) -> np.ndarray:
+        """The slopes of a trace with the blinks: frontal EEG, or else the largest EOG."""
+        layout, slopes = self.layout, self.chunks.slopes
+        if layout.references is None:
+            return np.zeros(slopes.shape[1])
+        if len(self.data) > len(slopes):  # the further rows are the eyes' traces
+            slopes = slopes_of(self.data)
+        signals, vertical = (
+            layout.references.signals,
+            Scalp(self.inst.info, layout.targets).vertical,
+        )
+        if vertical:
+            # The back of the head shows the blinks if the reference is on the forehead.
+            signals = signals[:1] if layout.references.kind == "eeg" else [vertical]
+        traces = projected(layout.weights(signals), slopes)
+        return max(traces, key=lambda trace: np.sum(trace[peaks_of(trace)] ** 2))
+
+    @cached_property
+    def runs(self) -> Runs:
+        """The runs that the blinks show."""
+        # The signatures in saved models are of the channels of the first type too.
+        types = self.layout.types[: self.layout.n_targets or None]
+        picks = np.flatnonzero(np.equal(types, types[0]))
+        return Runs(self.data, self.chunks, picks, self.blink_trace)
+
+    @property
+    def parts(self) -> list["Recording"]:
+        """The recording, divided into its kinds of run."""
+        kinds = self.runs.kinds[1]
+        if not kinds.any():
+            return [self]  # to cache itself would keep the user's data alive
+        return self.once("parts", lambda: [self.part(kinds == k) for k in np.unique(kinds)])
+
+    def thinned(self, seconds: float) -> "Recording":
+        """Keep evenly spread pieces of at most ``seconds`` in all.
+
+        The blinks weigh as much as the time does, so that rare ones are among them.
         """
-        start, stop = segment.start if start is None else start, stop or segment.stop
-        size, reach = self.stored.block_size, 0
-        if factor > 1:
-            frame = OUTPUTS_AT_ONCE * factor
-            size, reach = max(1, size // frame) * frame, margin * factor
-        for part in overlapping(start, stop, size, reach):
+        count, edges = len(self.chunks), self.chunks.edges
+        if count * CHUNK_SECONDS <= seconds:
+            return self
+        in_segment = np.arange(count) - np.repeat(edges[:-1], np.diff(edges))
+        pieces = np.cumsum(in_segment % _PIECE_CHUNKS == 0) - 1
+        blinks = np.bincount(peaks_of(self.blink_trace) // 2, minlength=count)
+        totals = np.cumsum(np.bincount(pieces, 1 / count + blinks / max(1, blinks.sum())))
+        wanted = max(1, int(len(totals) * seconds / (count * CHUNK_SECONDS)))
+        chosen = np.searchsorted(totals, (np.arange(wanted) + 0.5) / wanted * totals[-1])
+        return self.part(np.isin(pieces, chosen))
+
+    # The full rate.
+
+    def read(
+        self, epoch: int, start: int, stop: int, picks: Any = slice(None), centred: bool = True
+    ) -> np.ndarray:
+        """Return a copy of a span within one segment, without offset and drift if ``centred``.
+
+        The array's further rows come only with all the channels.
+        """
+        count = len(self.samples.names)
+        x = np.array(self.samples(epoch, start, stop, picks), order="C")
+        if centred:
+            self._centre(x, (epoch, start, stop), np.arange(count)[picks])
+        if len(x) < count or len(self.data) == count:
+            return x
+        return np.vstack([x, self.at_full_rate(self.data[count:], (epoch, start, stop))])
+
+    def _centre(self, x: np.ndarray, span: Span, picks: np.ndarray) -> None:
+        epoch, start, stop = span
+        number = self.segment_number(epoch, start)
+        is_eog = np.equal(self.samples.types, "eog")[picks]
+        if self.eog_kernel is not None and is_eog.any():
+            half, (_, first, last) = len(self.eog_kernel) // 2, self.segments[number]
+            first, last = max(first, start - half), min(last, stop + half)
+            eog = self.samples(epoch, first, last, picks[is_eog])
+            x[is_eog] = apply_kernel(eog, self.eog_kernel, start - first, last - stop)
+        level, own = self.layout.level[picks, None], self.chunks.stretches[number]
+        x -= level
+        if self.drift[own.start]:
+            centres = self.chunks.bounds[own, 1] + (CHUNK - 1) / 2 * self.step
+            drift = self.drift[own.start] * (self.trend[picks, own] - level)
+            x -= interpolated(drift, centres, np.arange(start, stop))
+
+    def blocks(self, span: Span) -> Iterator[Span]:
+        """Cut a span into those that are read at a time."""
+        epoch, start, stop = span
+        for first in range(start, stop, self.samples.block_size):
+            yield epoch, first, min(first + self.samples.block_size, stop)
+
+    def decimated(
+        self, read: Reader, factor: int, weights: np.ndarray | None = None
+    ) -> Iterator[np.ndarray]:
+        """Yield each segment of some signals, or of weighted sums, decimated by ``factor``."""
+        for epoch, start, stop in self.segments:
+            blocks = (read(*block) for block in self.blocks((epoch, start, stop)))
             if factor > 1:
-                yield self.read_decimated(segment, part, factor, **options), part.stop == stop
-            else:
-                yield self.read(segment, part.start, part.stop, **options), part.stop == stop
-
-    def run(self, stage: Stage, segment: Segment, **options: Any) -> Iterator[np.ndarray]:
-        """Feed the :meth:`blocks` of a segment through a stage."""
-        for block, last in self.blocks(segment, **options):
-            if (out := stage(block, last)) is not None:
-                yield out
-
-    def traces(self, weights: np.ndarray, factor: int) -> list[np.ndarray]:
-        """Return weighted sums of the channels for every segment, decimated by ``factor``."""
-        picks = np.flatnonzero(weights.any(axis=0))
-        mix = mixing(weights[:, picks])
-        return [
-            np.hstack(list(self.run(Chain(mix, decimating(factor)), segment, picks=picks)))
-            for segment in self.segments
-        ]
-
-    def sample_spans(self, factor: int = 1, seconds: float = _SAMPLE_SECONDS) -> list[Span]:
-        """Choose a bounded sample that holds some eye events, however rare they are."""
-        budget = min(seconds * self.sfreq, _SAMPLE_VALUES * factor / len(self.layout.channels))
-        length = round(_PIECE_SECONDS * self.sfreq / factor) * factor
-        wanted = [
-            (k, sample)
-            for epoch, sample in (self.eye_moments if self.n_times > budget else ())
-            for k, segment in enumerate(self.segments)
-            if segment.epoch == epoch and segment.start <= sample < segment.stop
-        ]
-        return spread_sample(self.segments, budget, length, wanted)
+                frame, size = (CHUNK * factor, CHUNK), self.samples.block_size
+                pairs = lowered_blocks(partial(read, epoch), start, stop, *frame, size)
+                blocks = (lowered for _, lowered in pairs)
+            x = np.hstack([block if weights is None else weights @ block for block in blocks])
+            yield x[:, : -((start - stop) // factor)]
 
     def sample(
-        self, factor: int = 1, spans: list[Span] | None = None, centred: bool = True
+        self, factor: int = 1, seconds: float = SAMPLE_SECONDS, centred: bool = True
     ) -> Iterator[np.ndarray]:
         """Yield the unbroken pieces of a bounded sample, decimated by ``factor``."""
-        for k, start, stop in spans or self.sample_spans(factor):
-            blocks = self.blocks(self.segments[k], start, stop, factor=factor, centred=centred)
-            yield np.hstack([block for block, _ in blocks])
+        fitting = _SAMPLE_VALUES * factor / len(self.layout.channels) / self.sfreq
+        read = partial(self.read, centred=centred)
+        yield from self.thinned(min(seconds, fitting)).decimated(read, factor)

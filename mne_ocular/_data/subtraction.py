@@ -9,46 +9,48 @@ import mne
 import numpy as np
 
 from .._algorithms.stages import Function, Stage, Windowed
-from .._fixes import ComputedRaw, samples
+from .._fixes import ComputedRaw, loaded_array
 from .._messages import warn
 from .chunks import CHUNK_SECONDS
-from .recording import Layout, Recording
-from .spans import Segment, Span
-from .stored import ChannelSpan, as_index
+from .layout import Layout
+from .recording import Recording
+from .samples import as_index
+from .spans import Span, count_epochs, count_times, kept_spans, without
 
 FADE_SECONDS = 0.1  # slow enough to leave no step, and shorter than a blink
 
 
 class Untouched:
-    """The spans of all channels and of single ones that must stay as they are.
+    """What must stay as it is: all but the ``seen`` spans, dead channels, and what the user keeps.
 
-    The cleaning fades over the ``fade`` samples on each side of a span.
+    The cleaning fades out on each side of such a span.
     """
 
-    def __init__(
-        self, spans: Iterable[Span], of_channels: Iterable[ChannelSpan], fade: int
-    ) -> None:
+    def __init__(self, recording: Recording, seen: list[Span]) -> None:
+        inst = recording.inst
+        kept, kept_in_channels = kept_spans(inst, recording.layout.targets)
+        whole = [(epoch, 0, count_times(inst)) for epoch in range(count_epochs(inst))]
+        in_all = [(-1, span) for span in without(whole, seen) + kept]
         by_epoch = defaultdict(list)
-        for channel, (epoch, start, stop) in [*((-1, span) for span in spans), *of_channels]:
+        for channel, (epoch, start, stop) in (
+            in_all + kept_in_channels + recording.samples.unchanged
+        ):
             by_epoch[epoch].append((channel, start, stop))
         self._spans = {epoch: np.array(rows) for epoch, rows in by_epoch.items()}
-        self._fade = fade
+        self._fade = round(FADE_SECONDS * recording.sfreq)
 
-    def _near(self, epoch: int, start: int, stop: int) -> list[list[int]]:
-        if (spans := self._spans.get(epoch)) is None:
+    def near(self, epoch: int, start: int, stop: int) -> list[list[int]]:
+        """Return the channel (-1 for all), start and stop of the spans near some samples."""
+        if epoch not in self._spans:
             return []
-        return spans[
-            (spans[:, 1] - self._fade < stop) & (spans[:, 2] + self._fade > start)
-        ].tolist()
-
-    def reaches(self, epoch: int, start: int, stop: int) -> bool:
-        """Say whether :meth:`apply` would change any of some samples."""
-        return bool(self._near(epoch, start, stop))
+        spans = self._spans[epoch]
+        is_near = (spans[:, 1] - self._fade < stop) & (spans[:, 2] + self._fade > start)
+        return spans[is_near].tolist()
 
     def apply(self, artifact: np.ndarray, epoch: int, start: int) -> None:
         """Scale an artifact (targets, samples) that begins at a sample, in place."""
         stop, fade = start + artifact.shape[1], self._fade
-        for channel, first, last in self._near(epoch, start, stop):
+        for channel, first, last in self.near(epoch, start, stop):
             times = np.arange(max(start, first - fade), min(stop, last + fade))
             distance = np.maximum(np.maximum(first - times, times - last + 1), 0)
             picks = slice(None) if channel < 0 else slice(channel, channel + 1)
@@ -65,7 +67,8 @@ def baseline_samples(recording: Recording) -> range:
 
     ``shift_time`` moves the times and not ``baseline``, so the data are asked first.
     """
-    if (baseline := getattr(recording.inst, "baseline", None)) is None:
+    baseline = getattr(recording.inst, "baseline", None)
+    if baseline is None:
         return range(0)
     times, sfreq = recording.inst.times, recording.sfreq
     ends = np.array([limit if end is None else end for end, limit in zip(baseline, times[[0, -1]])])
@@ -75,10 +78,11 @@ def baseline_samples(recording: Recording) -> range:
     stated = range(start, start + length) if 0 <= start <= len(times) - length else range(0)
     if not 0 < length <= len(times):
         return stated
-    epochs = sorted({segment.epoch for segment in recording.segments})[:_N_EPOCHS]
+    epochs = sorted({epoch for epoch, _, _ in recording.segments})[:_N_EPOCHS]
     picks = slice(recording.layout.n_targets)
-    x = np.vstack([recording.stored(epoch, 0, len(times), picks) for epoch in epochs])
-    if not len(x := x[np.isfinite(x).all(axis=1)]):
+    x = np.vstack([recording.samples(epoch, 0, len(times), picks) for epoch in epochs])
+    x = x[np.isfinite(x).all(axis=1)]
+    if not len(x):
         return stated
     sums = np.cumsum(np.pad(x, ((0, 0), (1, 0))), axis=1)
     means = np.median(np.abs(sums[:, length:] - sums[:, :-length]), axis=0)
@@ -112,14 +116,17 @@ class Estimate:
         signals = self.signals[:, times]
         return signals if self.patterns is None else self.patterns @ signals
 
-    def take_from(self, data: np.ndarray, picks: slice | np.ndarray) -> None:
-        """Subtract it from the targets of an epoch's data."""
-        part = data[:, self.start : self.stop]
-        if self.patterns is None or part.size < _CACHED:
-            part[picks] -= self.artifact()
-            return
-        for row, weights in zip(np.arange(len(data))[picks], self.patterns):
-            part[row] -= weights @ self.signals
+    def take_from(self, data: np.ndarray, picks: slice | np.ndarray, first: int = 0) -> None:
+        """Subtract it from the targets of some samples of its epoch, which begin at ``first``."""
+        part = data[:, max(0, self.start - first) : self.stop - first]
+        signals = self.signals[:, max(0, first - self.start) :][:, : part.shape[1]]
+        if self.patterns is None:
+            part[picks] -= signals
+        elif part.size < _CACHED:
+            part[picks] -= self.patterns @ signals
+        else:
+            for row, weights in zip(np.arange(len(data))[picks], self.patterns):
+                part[row] -= weights @ signals
 
 
 def keep_reference(artifact: np.ndarray, layout: Layout) -> np.ndarray:
@@ -131,14 +138,17 @@ def keep_reference(artifact: np.ndarray, layout: Layout) -> np.ndarray:
 
 
 def run_stages(
-    recording: Recording, stage_for: Callable[[Segment], Stage | None], centred: bool = True
+    recording: Recording, stage_for: Callable[[Span], Stage | None], centred: bool = True
 ) -> Iterator[Estimate]:
     """Feed each segment through a new stage, so that no state crosses a boundary."""
     for segment in recording.segments:
-        stage, start = stage_for(segment), segment.start
-        for signals in () if stage is None else recording.run(stage, segment, centred=centred):
-            if (signals := signals[:, : segment.stop - start]).size:
-                yield Estimate(segment.epoch, start, signals)
+        stage, (epoch, start, stop) = stage_for(segment), segment
+        if stage is None:
+            continue
+        for block in recording.blocks(segment):
+            signals = stage(recording.read(*block, centred=centred), block[2] == stop)
+            if signals is not None and start < stop and signals.size:
+                yield Estimate(epoch, start, signals[:, : stop - start])
                 start += signals.shape[1]
 
 
@@ -147,8 +157,8 @@ def run_in_windows(
 ) -> Iterator[Estimate]:
     """Apply a method to windows of ``length`` samples, and skip the segments that are too short."""
 
-    def stage_for(segment: Segment) -> Stage | None:
-        if len(segment) >= round(least_seconds * recording.sfreq):
+    def stage_for(segment: Span) -> Stage | None:
+        if segment[2] - segment[1] >= round(least_seconds * recording.sfreq):
             return Windowed(function, length, length)
         warn(f"{name} leaves stretches shorter than {least_seconds:.3g} s uncorrected.")
         return None
@@ -167,7 +177,7 @@ def ready_to_subtract(
         else:
             patterns = keep_reference(estimate.patterns.copy(), recording.layout)
             estimate = replace(estimate, patterns=patterns)
-        if untouched.reaches(estimate.epoch, estimate.start, estimate.stop):
+        if untouched.near(estimate.epoch, estimate.start, estimate.stop):
             estimate = Estimate(estimate.epoch, estimate.start, estimate.artifact())
             untouched.apply(estimate.signals, estimate.epoch, estimate.start)
         powers += _powers(recording, estimate)
@@ -184,7 +194,7 @@ def _powers(recording: Recording, estimate: Estimate) -> np.ndarray:
     """Return the power of an estimate's last samples before and after it is taken away."""
     count = min(estimate.signals.shape[1], max(2048, estimate.signals.shape[1] // 8))
     picks = slice(recording.layout.n_targets)
-    before = recording.stored(estimate.epoch, estimate.stop - count, estimate.stop, picks)
+    before = recording.samples(estimate.epoch, estimate.stop - count, estimate.stop, picks)
     lag = max(1, round(CHUNK_SECONDS * recording.sfreq))
     step = max(1, lag // 16)  # more samples would add little
     before = before[:, ::step].copy()
@@ -202,14 +212,14 @@ def subtract(
     inst: Any, recording: Recording, found: Iterable[Estimate], window: range, untouched: Untouched
 ) -> None:
     """Take the estimates from a loaded instance, without moving the mean of a baseline window."""
-    data, picks = samples(inst), _target_index(inst, recording.layout)
+    data, picks = loaded_array(inst), _target_index(inst, recording.layout)
     taken: dict[int, Any] = defaultdict(float)
     for estimate in found:
         estimate.take_from(data[estimate.epoch], picks)
         if window:
             part = slice(*(max(0, at - estimate.start) for at in (window.start, window.stop)))
             taken[estimate.epoch] += estimate.artifact(part).sum(axis=1) / len(window)
-    for epoch, start, stop in (s.span for s in recording.segments if s.epoch in taken):
+    for epoch, start, stop in (span for span in recording.segments if span[0] in taken):
         shift = np.repeat(taken[epoch][:, None], stop - start, axis=1)
         untouched.apply(shift, epoch, start)
         data[epoch][picks, start:stop] += shift
@@ -229,15 +239,16 @@ def subtract_lazily(
         if start < passed:
             raise RuntimeError("A recording that is cleaned as it is read must be read in order.")
         data = raw.get_data(np.arange(len(raw.ch_names)), start, stop, verbose="error").copy()
-        while (estimate := pending) is not None and estimate.start < stop:
-            first = max(start, estimate.start)
-            last = max(first, min(stop, estimate.stop))
-            part = estimate.artifact(slice(first - estimate.start, last - estimate.start))
+        while pending is not None and pending.start < stop:
+            first = max(start, pending.start)
+            last = max(first, min(stop, pending.stop))
+            part = pending.artifact(slice(first - pending.start, last - pending.start))
             data[picks, first - start : last - start] -= part
             taken[:] += np.einsum("ct,ct->c", part, part)
-            if estimate.stop >= stop:
+            if pending.stop >= stop:
                 break
-            pending, passed = next(found, None), estimate.stop
+            passed = pending.stop
+            pending = next(found, None)
         if stop >= raw.n_times:
             deque(found, maxlen=0)  # the checks of the whole run when the estimates end
         return data

@@ -16,10 +16,9 @@ from scipy.fft import dct, idct
 from scipy.optimize import lsq_linear
 
 from .._algorithms.bss import whiten
-from .._algorithms.stages import Chain, decimating, mixing
 from .._messages import counted, listed, logger, warn
 from .gaze import Tracked, read_gaze
-from .recording import Recording
+from .recording import SAMPLE_SECONDS, Recording
 from .subtraction import Estimate
 
 _RATE = 128  # Hz, above which the fit decimates
@@ -42,7 +41,7 @@ def _delayed(x: np.ndarray, lag: int) -> np.ndarray:
     return np.take(x, np.arange(x.shape[-1]) - lag, axis=-1, mode="clip")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Tracker:
     """The ``weights`` make k directions of gaze, which the EEG shows ``lag`` seconds later."""
 
@@ -59,9 +58,10 @@ class Tracker:
     def estimates(self, recording: Recording) -> Iterator[Estimate]:
         """Yield the gaze's artifact on all the layout's channels, for each segment."""
         lag = round(self.lag * recording.sfreq)
-        for segment, (x, _) in zip(recording.segments, read_gaze(recording, self.ch_names)):
+        gaze = read_gaze(recording, self.ch_names)
+        for (epoch, start, _), (x, _) in zip(recording.segments, gaze):
             signals = _filtered(_delayed(self.weights @ x, lag), self.gains, recording.sfreq)
-            yield Estimate(segment.epoch, segment.start, signals, self.patterns)
+            yield Estimate(epoch, start, signals, self.patterns)
 
 
 def _whitener(x: np.ndarray) -> np.ndarray:
@@ -71,10 +71,11 @@ def _whitener(x: np.ndarray) -> np.ndarray:
 
 def _steps(recording: Recording, gaze: Tracked, factor: int) -> list[np.ndarray]:
     """Return a sample of the steps of the channels and of the gaze, and where the latter hold."""
-    step, spans = round(_STEP * recording.sfreq / factor), recording.sample_spans(factor)
+    step, sample = round(_STEP * recording.sfreq / factor), recording.thinned(SAMPLE_SECONDS)
     pieces = []
-    for (k, start, stop), x in zip(spans, recording.sample(factor, spans, centred=False)):
-        first = recording.segments[k].start
+    for (epoch, start, stop), x in zip(sample.segments, sample.decimated(sample.samples, factor)):
+        k = recording.segment_number(epoch, start)
+        first = recording.segments[k][1]
         position, is_seen = (y[..., start - first : stop - first : factor] for y in gaze[k])
         steps = [y[:, step:] - y[:, :-step] for y in (x, position)]
         pieces.append([*steps, is_seen[step:] & is_seen[:-step]])
@@ -112,10 +113,11 @@ def _gains(
 ) -> np.ndarray:
     """Fit the gains. Held within 0 and 1, they cannot add more than the gaze if the EEG drifts."""
     pieces, rate = [], recording.sfreq / factor
-    for segment, (position, is_seen) in zip(recording.segments, gaze):
-        if (is_kept := _delayed(is_seen[::factor], lag)).any():
-            stage = Chain(mixing(filters), decimating(factor))
-            in_eeg = np.hstack(list(recording.run(stage, segment, centred=False)))
+    for in_eeg, (position, is_seen) in zip(
+        recording.decimated(recording.samples, factor, filters), gaze
+    ):
+        is_kept = _delayed(is_seen[::factor], lag)
+        if is_kept.any():
             position = _delayed(weights @ position[:, ::factor], lag)
             bands = [_filtered(row[None], np.eye(len(_KNOTS)), rate) for row in position]
             both = np.concatenate([in_eeg[:, None], bands], axis=1)[..., is_kept]

@@ -1,4 +1,4 @@
-"""The default method's view of a signal: six octave bands at about 64 Hz, and its local level."""
+"""The default method's view of a signal: six octave bands at 64 Hz, and its local level."""
 
 from functools import lru_cache
 from typing import Any
@@ -7,9 +7,7 @@ import numpy as np
 
 from .._algorithms.dsp import reflect, smooth, summed_power, trim
 
-RATE = 64.0  # Hz; the working rate is the nearest that a whole factor gives
 N_BANDS = 6  # octaves that start at 16, 8, 4, 2, 1 and 0 Hz
-INTERPOLATION_REACH = 6  # long enough to keep mains hum from folding into the eyes' bands
 _LEVEL_REACH = 84  # the level of the EEG is averaged over about 2.5 s, which outlasts a blink
 _SILENCE = 1e-5  # of the usual power; less is a dropout
 # The level of EEG varies by the first factor by itself. An amplifier can change it by the second.
@@ -22,16 +20,6 @@ BAND_MARGIN = 3 * (2 ** (N_BANDS - 1) - 1)  # the reach of all the bands' kernel
 _BELOW_NYQUIST, _HALF_BAND = (44 / 64, 15 / 64, -6 / 64, 1 / 64), (1 / 2, 9 / 32, 0, -1 / 32)
 LEAST_SFREQ = 32.0  # Hz; at a lower rate a blink has too few samples
 _CACHED = 2**15  # values
-
-
-def working_factor(sfreq: float) -> int:
-    """Return the decimation that brings the rate nearest to ``RATE``."""
-    if sfreq < LEAST_SFREQ:
-        raise ValueError(
-            f"A rate of {sfreq:g} Hz is too low to follow a blink: the least is {LEAST_SFREQ:g} Hz."
-        )
-    lower = max(1, int(sfreq / RATE))
-    return lower + int(sfreq / RATE > np.sqrt(lower * (lower + 1)))
 
 
 def _filtered(x: np.ndarray, kernel: tuple[float, ...], gap: int = 1) -> np.ndarray:
@@ -76,7 +64,8 @@ def _splitting(length: int, n_bands: int) -> np.ndarray:
 
 def split_pieces(x: np.ndarray, length: int, n_bands: int = N_BANDS) -> np.ndarray:
     """Split short pieces that lie end to end, each as if its own ends were mirrored."""
-    if len(rows := x.reshape(-1, length)) > length:  # then a matrix is worth making
+    rows = x.reshape(-1, length)
+    if len(rows) > length:  # then a matrix is worth making
         bands = rows @ _splitting(length, n_bands)
     else:
         bands = split(reflect(rows, BAND_MARGIN, BAND_MARGIN), n_bands=n_bands)

@@ -16,16 +16,18 @@ from scipy.special import expit
 
 from .._algorithms.dsp import projected, robust_sd, stretches
 from .._data.channels import Scalp, classify
-from .._data.deflections import background, in_a_row
+from .._data.chunks import RATE
+from .._data.deflections import background
 from .._data.recording import Recording
-from .._data.spans import Segment, annotations_at, count_times
-from .bands import RATE, working_factor
-from .network import EyeModel, Limits
+from .._data.spans import Span, annotations_at, count_times
+from .evidence import event_odds
+from .gain import Output
+from .model import EyeModel
+from .network import Limits, Ramp, network_limits
 
 _BLINK_GAP = 10  # nobody blinks twice, or blinks and looks away, in less time
 _TWITCH = 0.5  # of the median blink; a smaller one is a twitch of the lid, and is not listed
-
-
+_ONE_BLINK = 4.0  # a listed blink's own odds may be this far below what a recording needs
 EVENT_KINDS = ("blink", "saccade", "closure")
 
 
@@ -45,12 +47,12 @@ class Event:
     size: float = 0.0
     epoch: int = 0
 
-    def placed(self, segment: Segment, factor: int) -> "Event":
-        """Move an event from a segment that was decimated by ``factor`` to the recording."""
-        start = segment.start + max(0, self.start * factor)
-        stop = segment.start + min(len(segment), self.stop * factor)
-        peak = segment.start + self.peak * factor
-        return replace(self, start=start, stop=stop, peak=peak, epoch=segment.epoch)
+    def placed(self, segment: Span, step: float) -> "Event":
+        """Move an event to the recording, from a segment that has ``step`` times fewer samples."""
+        epoch, first, last = segment
+        start, stop = first + max(0, self.start * step), min(last, first + self.stop * step)
+        peak = min(last - 1, first + round(self.peak * step))
+        return replace(self, start=start, stop=stop, peak=peak, epoch=epoch)
 
 
 def bounds_of(events: list[Event]) -> np.ndarray:
@@ -58,18 +60,15 @@ def bounds_of(events: list[Event]) -> np.ndarray:
     return np.reshape([(event.epoch, event.start, event.stop) for event in events], (-1, 3)).T
 
 
-def _likely(odds: np.ndarray, least: float, edge: float) -> list[tuple[int, int, int]]:
-    """Return the source, the start and the stop of each run of high odds (sources, times)."""
-    return [
-        (int(odds[:, start:stop].max(axis=1).argmax()), start, stop)
-        for start, stop in stretches(odds.max(axis=0) > edge).tolist()
-        if odds[:, start:stop].max() > least
-    ]
+def _likely(odds: np.ndarray, least: float, edge: float) -> list[list[int]]:
+    """Return the start and the stop of each run of high odds (sources, times)."""
+    highest = odds.max(axis=0)
+    return [run for run in stretches(highest > edge).tolist() if highest[slice(*run)].max() > least]
 
 
-def blink_source(patterns: np.ndarray, outputs: list[np.ndarray]) -> int:
+def blink_source(patterns: np.ndarray, outputs: list[Output]) -> int:
     """Return the source that holds most of the blinks. A small part of them can be the surest."""
-    energy = sum(np.sum(expit(2 * out[2]) * np.square(out[0], dtype=float), 1) for out in outputs)
+    energy = sum(np.sum(expit(2 * x.blink) * np.square(x.signal, dtype=float), 1) for x in outputs)
     return int(np.argmax(energy * np.sum(patterns**2, axis=0)))
 
 
@@ -89,17 +88,17 @@ def _tops(y: np.ndarray) -> list[int]:
 
 
 def find_events(
-    out: np.ndarray, weights: np.ndarray, is_clear: np.ndarray, limits: Limits
+    out: Output, weights: np.ndarray, is_clear: np.ndarray, limits: Limits
 ) -> list[Event]:
     """Return the events of an estimate in time order. ``weights`` make the trace of the blinks.
 
     A blink must hold a moment that ``is_clear``.
     """
-    signals, _, blink_odds, saccade_odds = out
-    events, blinking, trace = [], np.zeros(signals.shape[1], bool), weights @ signals
-    for _, start, stop in _likely(blink_odds, limits.blink, limits.edge):
+    trace = weights @ out.signal
+    events, blinking = [], np.zeros(len(trace), bool)
+    for start, stop in _likely(out.blink, limits.blink, limits.edge):
         y = trace[start:stop]
-        # Blinks may follow one another without a rest.
+        # Blinks may follow one another without a pause.
         peaks = _tops(y)
         edges = [0, *(a + int(y[a:b].argmin()) for a, b in zip(peaks, peaks[1:])), len(y)]
         for first, last, peak in zip(edges, edges[1:], peaks):
@@ -118,8 +117,8 @@ def find_events(
             events.append(Event("blink", *times, at, size=size))
         blinking[start:stop] = True
     blinking = maximum_filter1d(blinking, _BLINK_GAP)
-    saccade_odds = np.where(blinking, -np.inf, saccade_odds)
-    for _, start, stop in _likely(saccade_odds, limits.saccade, limits.edge):
+    saccade_odds = np.where(blinking, -np.inf, out.saccade)
+    for start, stop in _likely(saccade_odds, limits.saccade, limits.edge):
         events.append(Event("saccade", start, stop - 0.5, (start + stop) // 2))
     return sorted(events, key=lambda event: event.start)
 
@@ -142,7 +141,8 @@ def haar_events(recording: Recording, threshold: float = 4.0) -> list[Event]:
     layout = recording.layout
     weights = layout.weights(layout.require_references().signals)
     factor = max(1, int(recording.sfreq / _HAAR_SFREQ + 1e-3))
-    sfreq, pieces = recording.sfreq / factor, recording.traces(weights, factor)
+    sfreq = recording.sfreq / factor
+    pieces = recording.decimated(recording.read, factor, weights)
     block = 2 ** max(0, round(np.log2(sfreq / 32)))
     whole = [piece[:, : piece.shape[1] // block * block] for piece in pieces]
     steps = [np.diff(x.reshape(len(x), x.shape[1] // block, block).mean(axis=-1)) for x in whole]
@@ -172,7 +172,8 @@ _CLOSING_SLOPE = 0.21  # the most of its rise that a lid makes in one sample; a 
 _STILL_CLOSED, _CLOSURE_HOLD = 0.33, 26
 _REBOUND_REACH = 80  # a rise this soon after a fall may be the rebound of a high-pass filter
 _BASELINE_REACH = 640  # the usual level is the median of 10 s on each side
-_OPENING = 0.25  # the step down that ends a closure, as a share of its rise
+# The step down that ends a closure, and its steepest part in one sample, as shares of the rise.
+_OPENING, _OPENING_SLOPE = 0.25, 0.055
 _LONGEST_LOOK_DOWN = 6.0  # seconds, within which a rise is the return from a look down
 
 
@@ -189,7 +190,8 @@ def _level_change(x: np.ndarray, near: int, far: int) -> np.ndarray:
 
 def steps_of(x: np.ndarray, least: float) -> list[tuple[int, float]]:
     """Return the time and the size of each quick change of level that lasts."""
-    if np.abs(near := _level_change(x, _STEP_GAP, _STEP_NEAR)).max() < least:
+    near = _level_change(x, _STEP_GAP, _STEP_NEAR)
+    if np.abs(near).max() < least:
         return []
     far = _level_change(x, _STEP_FAR - _STEP_NEAR, _STEP_FAR)
     slope, steps = np.gradient(gaussian_filter1d(x, 1)) if len(x) > 1 else 0 * x, []
@@ -293,7 +295,8 @@ def _opening(
         is_decay = at < top + 1.5 * RATE and lowest > _usual_level(x, top) - 0.15 * rise
         near = slice(max(top, at - 24), at + 24)
         slope = np.gradient(gaussian_filter1d(x[near], 2)) if len(x[near]) > 1 else np.zeros(1)
-        if falls[at] > _OPENING * rise and not (is_decay and -slope.min() < 0.055 * rise):
+        is_steep = -slope.min() >= _OPENING_SLOPE * rise
+        if falls[at] > _OPENING * rise and (is_steep or not is_decay):
             return near.start + int(slope.argmin())
     return None
 
@@ -359,7 +362,8 @@ def _leads(recording: Recording, names: list[str]) -> np.ndarray:
     """Return weights (2, channels) for up and for right, which are zero if they are not known."""
     scalp = Scalp(recording.inst.info, names)
     up, left = dict(scalp.vertical), scalp.horizontal
-    if up and len(back := scalp.back()) > 1 and min(up.values()) > 0 and up.keys().isdisjoint(back):
+    back = scalp.back()
+    if up and len(back) > 1 and min(up.values()) > 0 and up.keys().isdisjoint(back):
         up |= {name: -weight for name, weight in back.items()}
     if not left:
         kinds = classify(recording.inst.info)
@@ -387,7 +391,7 @@ def _gaze_of(
     if has_blinks:
         # A blink is seldom the same on both sides, and that is no look.
         weights[1] -= weights[0] * (weights[1] @ blink) / (weights[0] @ blink or 1)
-    slopes = projected(leads, in_a_row(recording.stats.slopes[picks]))
+    slopes = projected(leads, recording.chunks.slopes[picks])
     floor = 0.05 * np.abs(leads) @ recording.layout.typical[picks]
     return Gaze(weights, np.maximum(background(slopes), floor), has_sides)
 
@@ -396,20 +400,25 @@ def read_events(
     recording: Recording,
     picks: Any,
     model: EyeModel,
-    outputs: list[np.ndarray],
-    are_clear: list[np.ndarray],
+    outputs: list[Output],
+    needed: Ramp | None,
     known: Gaze | None = None,
 ) -> tuple[list[Event], Gaze]:
     """Return the events of all kinds, and the traces that they were read from.
 
-    ``outputs`` has the network's estimate of each segment. ``known`` are traces from earlier data.
+    ``outputs`` has the kept sources of each segment. ``known`` are traces from earlier data.
     """
-    patterns, limits = model.patterns[:, model.kept], model.limits
-    weights = blink_weights(patterns, source := blink_source(patterns, outputs))
-    found = [find_events(out, weights, clear, limits) for out, clear in zip(outputs, are_clear)]
+    patterns, odds = model.patterns[:, model.kept], model.odds[model.kept]
+    source = blink_source(patterns, outputs)
+    weights = blink_weights(patterns, source)
+    # Closed lids quiver. Many such twitches can just reach the evidence that is ``needed``, and a
+    # list of them all would then come and go with the crop. So each blink needs its own.
+    least = -np.inf if needed is None else needed[0] - _ONE_BLINK
+    limits = network_limits()
+    found = [find_events(out, weights, event_odds(out, odds) >= least, limits) for out in outputs]
     usual = usual_blink([event for events in found for event in events])
     tops = [
-        out[0, :, event.peak]
+        out.signal[:, event.peak]
         for out, events in zip(outputs, found)
         for event in without_twitches(events, usual)
         if event.kind == "blink"
@@ -420,14 +429,14 @@ def read_events(
     scale = abs(gaze.weights[0] @ blink / (weights @ blink or 1))
     if known is None or not known.usual_blink:
         gaze = replace(gaze, usual_blink=scale * usual)
-    events, factor = [], working_factor(recording.sfreq)
+    events = []
     for segment, out, own in zip(recording.segments, outputs, found):
-        traces = gaze.weights @ out[0]
+        traces = gaze.weights @ out.signal
         own = without_twitches([replace(e, size=scale * e.size) for e in own], gaze.usual_blink)
         closed = find_closures(traces, own, gaze.usual_blink, gaze.noise)
         own = with_large_steps(traces, own, closed, gaze.noise)
         own = with_directions(traces, own, gaze.has_sides) + closed
-        events += [event.placed(segment, factor) for event in own]
+        events += [event.placed(segment, recording.step) for event in own]
     return events, gaze
 
 

@@ -5,16 +5,16 @@ added one at a time. After each, all are refined by turns: filter, find the even
 data on them. Every choice within a turn is a weight, so like data give like patterns.
 """
 
-from typing import Any
-
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from .._algorithms.dsp import projected, summed_power
+from .._data.chunks import RATE
 from .bands import N_BANDS, SLOW
 
 STRIDE = 2  # the search reads every other sample, since blinks are slow
 _WINDOW = 9  # of those samples, over which power is averaged: about a blink
+_ORDINARY_LENGTH = 120 * RATE / STRIDE  # of them; the background counts for no more in a pattern
 _N_TURNS = 3  # of filtering and regressing after each first guess
 _USUAL_QUANTILE = 0.35  # of a source's local power; the eyes are taken to rest for that long
 
@@ -26,15 +26,15 @@ _OUTLIER = 2.0  # so does a moment in which the power that no source explains is
 # As the mean power of its events rises between these, a source goes from the mean head's pattern to
 # its own. The second pair is for strict=False.
 _REAL_EVENTS, _SMALL_REAL_EVENTS = (3.5, 6.0), (2.5, 4.0)
-# Eyes that never rest have no events. They keep their own pattern if the variance along it is
-# this many times that of the rest of the brain.
-_NEVER_AT_REST = (1.0, 2.0)
+# Continuous eye activity has no peaks above its own background. It keeps its own pattern if the
+# variance along that is this many times the size of the brain's covariance.
+_CONTINUOUS = (1.0, 2.0)
 
 SHRINKAGE = 0.01  # white noise in the brain's covariance, as a share of its trace
 _POOLING = 3.0  # independent samples per channel at which a band trusts its covariance by half
 _OTHER_SOURCES = 3.0  # how much more than the brain a source's filter avoids the other sources
 _PATTERN_SPREAD = 0.01  # the share of the eyes' power that strays from their patterns
-_UNRESTING_LOADING = 0.04  # white noise, as a share of the excess variance along a pattern
+_CONTINUOUS_LOADING = 0.04  # white noise, as a share of the excess variance along a pattern
 
 
 _TINY = 1e-300
@@ -89,11 +89,52 @@ def lcmv(patterns: np.ndarray, noise: np.ndarray) -> np.ndarray:
     return weighted / (np.einsum("...kd,dk->...k", weighted, patterns) + _TINY)[..., None]
 
 
+def band_sizes(covariances: np.ndarray) -> np.ndarray:
+    """Return the size (bands, 1, 1) of each band's covariance.
+
+    The largest direction may be the reference's noise or the eyes, so it hardly counts.
+    """
+    variances = np.linalg.eigvalsh(covariances)
+    sizes = variances[:, : max(1, variances.shape[1] - 1)].sum(axis=1) + 1e-3 * variances[:, -1]
+    return np.maximum(sizes, 1e-9 * sizes.max() + 1e-30)[:, None, None]
+
+
+def _prominence(
+    patterns: np.ndarray, brain: np.ndarray, sizes: np.ndarray, common: np.ndarray | None
+) -> np.ndarray:
+    """Return the brain's variance (bands, k) along each pattern, over its size.
+
+    It is high for continuous eye activity, since that gets into the brain's covariance.
+    """
+    if common is None:
+        return np.zeros((N_BANDS, patterns.shape[1]))
+    own = patterns - np.outer(common, common @ patterns)
+    along = np.sum(brain @ own * own, axis=1) / (np.sum(own**2, axis=0) + _TINY)
+    return along / sizes[:, 0]
+
+
+def interference(
+    patterns: np.ndarray,
+    power: np.ndarray,
+    brain: np.ndarray,
+    sizes: np.ndarray,
+    common: np.ndarray | None,
+) -> np.ndarray:
+    """Return the covariance that each band's filters should not pass. See :class:`Search`."""
+    eyes = (patterns * power[:, None]) @ patterns.T
+    # No two blinks have quite the same pattern, and a filter must not use that to cancel them.
+    spread = _PATTERN_SPREAD * np.trace(eyes, axis1=1, axis2=2) / len(patterns)
+    # Nor may it cancel continuous eye activity, by the least error in its pattern.
+    excess = np.max(_prominence(patterns, brain, sizes, common) - 1, axis=1, initial=0)
+    white = spread + _CONTINUOUS_LOADING * excess * sizes[:, 0, 0]
+    return brain + _OTHER_SOURCES * eyes + np.multiply.outer(white, np.eye(len(patterns)))
+
+
 class Search:
     """The sources so far, and the brain's covariance beside them.
 
     ``patterns`` is (components, k) and ``power`` is the mean power (bands, k) of the events.
-    ``events`` (k, times) runs from 0 to 1. ``brain`` has each band's covariance, and ``scales``
+    ``events`` (k, times) runs from 0 to 1. ``brain`` has each band's covariance, and ``sizes``
     its size. No moment counts for more in it than in ``most_weights``. ``common`` is the unit
     pattern that the reference adds. Both need enough electrodes to know the eyes by topography.
     Unless it is ``strict``, smaller events count as real.
@@ -119,15 +160,12 @@ class Search:
     def _learn_brain(self, weights: np.ndarray) -> None:
         weights = np.minimum(weights, self._most_weights)
         own, d = np.array([covariance(band, weights) for band in self.x]), self.x.shape[1]
-        # The largest direction may be the reference's noise or the eyes: it must not set the scale.
-        variances = np.linalg.eigvalsh(own)
-        scales = variances[:, : max(1, d - 1)].sum(axis=1) + 1e-3 * variances[:, -1]
-        self.scales = np.maximum(scales, 1e-9 * scales.max() + 1e-30)[:, None, None]
+        self.sizes = band_sizes(own)
         # Slow bands have few independent samples, and borrow the shape of the band above.
         counts = weights.sum() ** 2 / (weights @ weights) * STRIDE / 2 ** np.arange(1, N_BANDS + 1)
         lent = (_POOLING * d / (_POOLING * d + counts))[:, None, None]
-        above = (own / self.scales)[np.r_[1, : N_BANDS - 1]]
-        self.brain = (1 - lent) * own + self.scales * (lent * above + SHRINKAGE / d * np.eye(d))
+        above = (own / self.sizes)[np.r_[1, : N_BANDS - 1]]
+        self.brain = (1 - lent) * own + self.sizes * (lent * above + SHRINKAGE / d * np.eye(d))
         self._whitener = whitener(self.brain[SLOW])
         self._white = self._whitener.astype(self.x.dtype) @ self._slow
         self._white_power = _local(_power(self._white))
@@ -138,34 +176,19 @@ class Search:
 
     def _unexplained(self) -> np.ndarray:
         """Return the local power of the residual, over its usual value."""
-        if (free := len(self.patterns) - self.patterns.shape[1]) <= 0:
+        free = len(self.patterns) - self.patterns.shape[1]
+        if free <= 0:
             return np.ones(self.x.shape[-1])
         power = np.maximum(self._white_power - _local(_power(self._span().T @ self._white)), 0)
         usual = np.median(power) * (1 + 1 / np.sqrt(free))
         # What a pattern misses of a large event is no sign of anything else.
         return power / (usual + 0.01 * self._white_power + _TINY)
 
-    def _prominence(self) -> np.ndarray:
-        """Return the brain's variance (bands, k) along each pattern, over that of the rest.
-
-        It is high for eyes that never rest, since those get into the brain's covariance.
-        """
-        if self._common is None:
-            return np.zeros((N_BANDS, self.patterns.shape[1]))
-        own = self.patterns - np.outer(self._common, self._common @ self.patterns)
-        along = np.sum(self.brain @ own * own, axis=1) / (np.sum(own**2, axis=0) + _TINY)
-        return along / self.scales[:, 0]
-
-    def _noise(self, loading: np.ndarray | float, sources: Any = slice(None)) -> np.ndarray:
+    def _noise(self, loading: np.ndarray | float, avoided: np.ndarray | float = 1.0) -> np.ndarray:
         """Return what a filter should not pass. ``loading`` is in units of each band's size."""
-        patterns = self.patterns[:, sources]
-        eyes = (patterns * self.power[:, None, sources]) @ patterns.T
-        # No two blinks have quite the same pattern, and a filter must not use that to cancel them.
-        spread = _PATTERN_SPREAD * np.trace(eyes, axis1=1, axis2=2) / len(patterns)
-        # Nor may it cancel eyes that never rest, by the least error in their pattern.
-        unresting = _UNRESTING_LOADING * np.max(self._prominence() - 1, axis=1, initial=0)
-        white = np.multiply.outer(spread + unresting * self.scales[:, 0, 0], np.eye(len(patterns)))
-        return self.brain + self.scales * loading + _OTHER_SOURCES * eyes + white
+        power = self.power * avoided
+        noise = interference(self.patterns, power, self.brain, self.sizes, self._common)
+        return noise + self.sizes * loading
 
     def filters(self, loading: np.ndarray | float = 0.0) -> np.ndarray:
         """Return the sources' beamformers (bands, k, components)."""
@@ -202,27 +225,30 @@ class Search:
 
         A source without real events gets the pattern of its anchor.
         """
-        activity, unexplained = self._find_events(y := projected(filters, self.x))
+        y = projected(filters, self.x)
+        activity, unexplained = self._find_events(y)
         eyes = y * self.events
-        weights = _capped(unexplained) * np.sqrt(_capped(activity / _LARGE_EVENT)) / self.scales
+        weights = _capped(unexplained) * np.sqrt(_capped(activity / _LARGE_EVENT)) / self.sizes
         # The blinks are learnt where no other source, such as a burst of noise, outweighs them.
         weights[:, 0] *= _capped(activity.max(axis=0) / np.maximum(activity[0], _EVENT))
         for k in self._anchors:
             # It is learnt where the first source, the blinks, does not outweigh it.
             weights[:, k] *= _capped(activity[0] / np.maximum(activity[k], _EVENT))
-        instrument = eyes * weights
+        # The EEG's own small peaks add up with time, and would outweigh a rare blink.
+        share = min(1, _ORDINARY_LENGTH / self.x.shape[-1])
+        instrument = eyes * weights * (share + (1 - share) * self.events**4)
         gram = np.sum(instrument @ eyes.mT, axis=0)
         np.fill_diagonal(gram, np.einsum("bkt,bkt->k", instrument, y) + _TINY)
         self.patterns = np.linalg.solve(gram, np.sum(projected(instrument, self.x.mT), axis=0)).T
-        prominence = self._prominence()[SLOW].max(axis=0)
+        prominence = _prominence(self.patterns, self.brain, self.sizes, self._common)[SLOW].max(
+            axis=0
+        )
         for k, (pattern, _) in self._anchors.items():
             # Events that are mere peaks of the EEG would give it the EEG's pattern.
             height = activity[k] @ self.events[k] / (self.events[k].sum() + _TINY)
             change = pattern / (np.mean(filters[:, k] @ pattern) + _TINY) - self.patterns[:, k]
             is_idle = np.interp(height, self._real_events, (1, 0))
-            self.patterns[:, k] += (
-                is_idle * np.interp(prominence[k], _NEVER_AT_REST, (1, 0)) * change
-            )
+            self.patterns[:, k] += is_idle * np.interp(prominence[k], _CONTINUOUS, (1, 0)) * change
         if learns_brain:
             resting = _capped(maximum_filter1d(activity, _WINDOW) / _ACTIVE).prod(axis=0)
             self._learn_brain(resting * _capped(unexplained / _OUTLIER))
@@ -254,4 +280,4 @@ class Search:
 
     def strengths(self) -> np.ndarray:
         """Return the power of each source's events over that of the brain."""
-        return self.power.sum(axis=0) * np.sum(self.patterns**2, axis=0) / self.scales.sum()
+        return self.power.sum(axis=0) * np.sum(self.patterns**2, axis=0) / self.sizes.sum()

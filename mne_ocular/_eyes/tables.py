@@ -10,8 +10,7 @@ from scipy.signal import peak_widths
 
 from .._data.recording import Recording
 from .._data.spans import count_times
-from .bands import working_factor
-from .detection import Detector, Eyes, detect, events_of
+from .detection import Detector, detect, events_of, gain_sources
 from .events import Event, bounds_of
 
 _SMOOTHING = 0.008  # s; a Gaussian that takes off mains hum, and 2 % of a blink
@@ -21,12 +20,12 @@ _BESIDE = dict(blink=0.1, saccade=0.04, closure=0.15)
 
 def _trace(recording: Recording, event: Event, picks: list[int]) -> tuple[int, np.ndarray]:
     """Return the smoothed channels around an event, after the number of their first sample."""
-    segment = recording.segments[recording.segment_number(event.epoch, event.peak)]
+    epoch, first, last = recording.segments[recording.segment_number(event.epoch, event.peak)]
     beside = _BESIDE[event.kind] * recording.sfreq
     # A closure is measured as it begins.
     end = event.peak if event.kind == "closure" else event.stop
-    start = max(segment.start, int(event.start - beside))
-    x = recording.read(segment, start, min(segment.stop, int(end + beside) + 1), picks=picks)
+    start = max(first, int(event.start - beside))
+    x = recording.read(epoch, start, min(last, int(end + beside) + 1), picks)
     return start, gaussian_filter1d(x, _SMOOTHING * recording.sfreq, mode="nearest")
 
 
@@ -75,7 +74,7 @@ def _measure(recording: Recording, events: list[Event]) -> list[dict[str, Any]]:
 
 _MEASURES = dict(amplitude=float, channel=str, sample=int, half_width=float, speed=float)
 _COLUMNS = "onset duration kind amplitude channel peak sample half_width speed direction".split()
-_GAZE_SMOOTHING = 2.0  # samples at the working rate; the SD of a Gaussian
+_GAZE_SMOOTHING = 2.0  # samples at 64 Hz; the SD of a Gaussian
 
 
 def event_table(recording: Recording, events: list[Event]) -> pd.DataFrame:
@@ -102,32 +101,33 @@ class _Timeline:
     """The eyes over a whole recording, with samples counted as if epochs were laid end to end."""
 
     def __init__(self, whole: Recording, detector: Detector) -> None:
-        inst, self.factor = whole.inst, working_factor(whole.sfreq)
-        found = [(part, detect(part, detector)) for part in whole.parts]
+        n_times, self.step = count_times(whole.inst), whole.step
         self.spans: dict[str, Any] = {}
         for kind in ("blink", "closure"):
             epochs, *ends = bounds_of(events_of(whole, detector, [kind]))
-            self.spans[kind] = epochs * count_times(inst) + ends
-        times, values = [], []
-        self.has_sides = all(a.gaze is None or a.gaze.has_sides for _, a in found)
-        for recording, eyes in found:
-            for k, segment in enumerate(recording.segments):
-                own = np.arange(segment.start, segment.stop, self.factor)
-                times.append(segment.epoch * count_times(inst) + own)
-                values.append(self._traces(recording, eyes, k, len(own)))
-        order = np.argsort(np.hstack(times), kind="stable")
-        self.times = np.hstack(times)[order]
-        (self.sideways, self.power) = np.hstack(values)[:, order]
+            self.spans[kind] = epochs * n_times + ends
+        gazes = [detect(part, detector).gaze for part in whole.parts]
+        self.has_sides = all(gaze is None or gaze.has_sides for gaze in gazes)
+        pieces = []
+        for part in whole.parts:
+            traces = self._traces(part, detector)
+            for (epoch, start, _), own in zip(part.segments, part.columns):
+                sideways, power = traces[:, own]
+                times = epoch * n_times + start + self.step * np.arange(len(power))
+                pieces.append([times, gaussian_filter1d(sideways, _GAZE_SMOOTHING), power])
+        joined = np.hstack(pieces)
+        self.times, self.sideways, self.power = joined[:, np.argsort(joined[0], kind="stable")]
 
     @staticmethod
-    def _traces(recording: Recording, eyes: Eyes, k: int, count: int) -> np.ndarray:
-        """Return one segment's sideways trace, and the artifact's mean power over the EEG."""
+    def _traces(recording: Recording, detector: Detector) -> np.ndarray:
+        """Return the sideways trace, and the artifact's mean power over the EEG."""
+        eyes = detect(recording, detector)
         if eyes.model is None or eyes.gaze is None:
-            return np.zeros((2, count))
-        x, patterns = eyes.signals[k], eyes.model.patterns[recording.layout.main_targets]
-        sideways = gaussian_filter1d(eyes.gaze.weights[1] @ x[eyes.model.kept], _GAZE_SMOOTHING)
+            return np.zeros((2, recording.data.shape[1]))
+        x = gain_sources(recording, eyes.model).signals
+        patterns = eyes.model.patterns[recording.layout.main_targets]
         power = np.sum(patterns.T @ patterns @ x * x, axis=0) / (len(patterns) or np.nan)
-        return np.array([sideways, power])
+        return np.array([eyes.gaze.weights[1] @ x[eyes.model.kept], power])
 
     def trial(self, zero: float, first: float, last: float) -> dict[str, Any]:
         """Describe the trial that has these three samples as its time 0 and its ends."""
@@ -141,7 +141,7 @@ class _Timeline:
             blink_share=np.sum(np.diff(np.clip(blinks, first, last), axis=0)) / (last - first),
         )
         start, stop = np.searchsorted(self.times, [first, last + 0.5])
-        if (stop - start + 1) * self.factor < 0.95 * (last - first) or stop == start:
+        if (stop - start + 1) * self.step < 0.95 * (last - first) or stop == start:
             return row
         x, is_before = self.sideways[start:stop], self.times[start:stop] <= zero
         moved = x - (x[is_before].mean() if is_before.any() else x[0])

@@ -1,68 +1,20 @@
 """The eyes' traces, as the trained gain estimates them, in the place of EOG channels."""
 
-from dataclasses import dataclass, fields, replace
-from functools import cached_property
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._algorithms.dsp import peak_values, projected
 from .._algorithms.stages import Chain, Sum, each
 from .._data.channels import References, Scalp
-from .._data.deflections import clearness, in_a_row
-from .._data.recording import Layout, Recording
-from .._data.spans import Block, Segment
+from .._data.deflections import clearness
+from .._data.layout import Layout
+from .._data.recording import Recording
 from .._docs import cite
 from .._messages import listed, logger
-from .bands import working_factor
-from .detection import LEAST_SECONDS, detect, gain_sources, warn_of_doubts
-from .filters import at_full_rate, padded
+from .detection import detect, gain_sources, require_detection, warn_of_doubts
 from .live import LiveStage, live_estimate
-from .network import EyeModel
-
-
-@dataclass(frozen=True, kw_only=True)
-class TracedRecording(Recording):
-    """A recording with the traces as its last rows. ``signals`` follow ``base``'s segments."""
-
-    base: Recording
-    signals: list[np.ndarray]
-
-    @cached_property
-    def eye_moments(self) -> list[tuple[int, int]]:
-        """The epoch and the sample of some clear eye events."""
-        return self.base.eye_moments
-
-    def read(
-        self,
-        segment: Segment,
-        start: int | None = None,
-        stop: int | None = None,
-        *,
-        picks: Any = slice(None),
-        centred: bool = True,
-    ) -> np.ndarray:
-        """Return a copy of a segment's samples. The traces come only with all the channels."""
-        start, stop = segment.start if start is None else start, stop or segment.stop
-        x = self.base.read(segment, start, stop, picks=picks, centred=centred)
-        if not (isinstance(picks, slice) and picks == slice(None)):
-            return x
-        k, factor = self.base.segment_number(segment.epoch, start), working_factor(self.sfreq)
-        offset = self.base.segments[k].start
-        return np.vstack([x, at_full_rate(self.signals[k], factor, start - offset, stop - offset)])
-
-    def read_decimated(
-        self,
-        segment: Segment,
-        block: Block,
-        factor: int,
-        picks: Any = slice(None),
-        centred: bool = True,
-        kept: int = 0,
-    ) -> np.ndarray:
-        """Decimate what :meth:`read` gives."""
-        x = self.read(segment, block.first, block.last, picks=picks, centred=centred)
-        return block.decimate(x, factor, kept)
+from .model import EyeModel
 
 
 @dataclass(frozen=True)
@@ -127,10 +79,9 @@ class EyeTraces:
         if self.model is None:
             return recording
         sources = gain_sources(recording, self.model, n_averaged=n_averaged)
-        signals = [padded(self._scales(recording.layout) @ x) for x, _ in sources]
-        own = {each.name: getattr(recording, each.name) for each in fields(Recording) if each.init}
-        own["layout"] = self.rows(recording.layout)
-        return TracedRecording(**own, base=recording, signals=signals)
+        traces = self._scales(recording.layout) @ sources.signals
+        data = np.vstack([recording.data, traces], dtype=np.float32)
+        return replace(recording, layout=self.rows(recording.layout), data=data)
 
     def added_live(self, live: LiveStage, layout: Layout, lookahead: float | None) -> LiveStage:
         """Put the live traces below the channels that a stage gets."""
@@ -152,10 +103,11 @@ class EyeTraces:
 def _has_poor_eog(recording: Recording) -> bool:
     """Say whether every EOG channel shows the blinks less clearly than the frontal EEG does."""
     layout = recording.layout
-    if not (vertical := Scalp(recording.inst.info, layout.targets).vertical):
+    vertical = Scalp(recording.inst.info, layout.targets).vertical
+    if not vertical:
         return False
     weights = layout.weights([vertical, *layout.require_references().signals])
-    traces = projected(weights, in_a_row(recording.stats.slopes))
+    traces = projected(weights, recording.chunks.slopes)
     return clearness(traces[0], traces[1:]) < 1
 
 
@@ -181,6 +133,6 @@ def choose_traces(recording: Recording, warm_start: bool, cleans_references: boo
         logger.info(f"{reason} To regress on channels as they are, name them with eog=.")
     elif not (cleans_references and are_targets and is_known):
         return EyeTraces()
-    recording.require_length("finding the eyes' traces", LEAST_SECONDS)
+    require_detection(recording, "finding the eyes' traces")
     eyes = warn_of_doubts(detect(recording))
     return EyeTraces(eyes.model, reason is not None)

@@ -1,28 +1,28 @@
 """Find the eye events of a stream, when the user asks for them."""
 
 from collections import deque
-from dataclasses import replace
 
 import mne
 import numpy as np
 import pandas as pd
 
-from .._algorithms.stages import decimating
-from .._data.chunks import CHUNK_SECONDS
-from .._data.recording import Layout, Recording
-from .._data.spans import Segment
-from .._data.stored import StoredData, stats_of
-from .._eyes.bands import working_factor
-from .._eyes.detection import detect, evidence_needed, listed_events, run_model
-from .._eyes.events import Gaze
-from .._eyes.network import EyeModel
+from .._algorithms.resampling import resample
+from .._data.chunks import CHUNK, CHUNK_SECONDS, chunk_length
+from .._data.layout import Layout
+from .._data.recording import Recording
+from .._data.samples import Samples
+from .._data.screening import assemble
+from .._eyes.detection import detect, run_model
+from .._eyes.events import Gaze, read_events
+from .._eyes.evidence import evidence_needed
+from .._eyes.model import EyeModel
 from .._eyes.tables import empty_event_table, event_table
 from .._messages import warn
 
 _KEPT_SECONDS = 600.0  # of the past; events that are not taken within that time are lost
 _SETTLING, _CONTEXT = 0.75, 6.0  # seconds after an event, and before it, that the detector needs
 _LEARNING, _RETRY = 60.0, 5.0  # seconds that a detector is fitted on, and until the next attempt
-_LEAST_RATE = 100.0  # Hz
+_KEPT = 2 * CHUNK  # samples of each chunk, which are enough to measure an event
 _SAME_EVENT = 0.12  # seconds
 
 Piece = tuple[np.ndarray, int]
@@ -37,10 +37,9 @@ class LiveEvents:
     def __init__(self, layout: Layout, eyes: EyeModel | None) -> None:
         self._layout, self._eyes = layout, eyes
         self._gaze: Gaze | None = None
-        whole = working_factor(max(layout.sfreq, _LEAST_RATE))
-        divisors = [k for k in range(1, whole + 1) if not whole % k]
-        self._factor = max(k for k in divisors if k == 1 or layout.sfreq / k >= _LEAST_RATE)
-        self._rate, self._lowering = layout.sfreq / self._factor, decimating(self._factor)
+        self._length = chunk_length(layout.sfreq)
+        self._rate = layout.sfreq * _KEPT / self._length
+        self._held = np.zeros((len(layout.channels), 0))
         # Each piece has the count of samples at its end, so that one copy is a consistent state
         # even while another thread adds to it.
         self._past: deque[Piece] = deque(maxlen=round(_KEPT_SECONDS / CHUNK_SECONDS))
@@ -49,21 +48,24 @@ class LiveEvents:
 
     def add(self, chunk: np.ndarray) -> None:
         """Take in the next quarter second of the centred channels."""
-        if (x := self._lowering(chunk, False)) is not None:
-            self._count += x.shape[1]
+        margin = self._length // 4
+        held = np.hstack([self._held if self._held.size else chunk[:, margin - 1 :: -1], chunk])
+        if held.shape[1] > self._length + 2 * margin:
+            x = resample(held[:, : self._length + 2 * margin], self._length, _KEPT, margin)
+            self._count += _KEPT
             self._past.append((x.astype(np.float32), self._count))
+            held = held[:, self._length :]
+        self._held = held
 
     def _recent(self, past: list[Piece], seconds: float) -> tuple[Recording, float]:
         """Open the last seconds as a recording, and return the time at which it starts."""
         count = int(np.ceil(seconds / CHUNK_SECONDS)) + 1
         x, layout = np.hstack([piece for piece, _ in past[-count:]]).astype(float), self._layout
         info = mne.create_info(layout.channels, self._rate, layout.types, verbose="error")
-        stored = StoredData(
+        samples = Samples(
             mne.io.RawArray(x, info, verbose="error"), layout.channels, layout.targets
         )
-        stats = stats_of(stored)
-        segment = Segment(0, 0, x.shape[1], np.zeros(1), np.median(x, axis=1, keepdims=True))
-        recording = Recording(stored, replace(layout, sfreq=self._rate), [segment], [], None, stats)
+        recording = assemble(samples, *samples.lowered(), layout.n_targets, layout.references)
         return recording, (past[-1][1] - x.shape[1]) / self._rate
 
     def _detect(self, past: list[Piece], now: float) -> pd.DataFrame | None:
@@ -71,7 +73,8 @@ class LiveEvents:
         if self._eyes is None and now >= max(self._next_attempt, _RETRY):
             self._next_attempt = now + _RETRY
             self._eyes = detect(self._recent(past, max(_LEARNING, now - self._done))[0]).model
-        if (eyes := self._eyes) is None:
+        eyes = self._eyes
+        if eyes is None:
             return None
         # The usual blink and the traces are learnt anew until there has been a minute.
         is_learning = self._gaze is None or now < _LEARNING or not self._gaze.usual_blink
@@ -82,10 +85,10 @@ class LiveEvents:
             warn(
                 f"Events are kept for {_KEPT_SECONDS:g} s, so those before {start:.0f} s are lost."
             )
-        outputs = [out for _, out in run_model(recording, eyes)]
-        needed = evidence_needed(recording.head, eyes)
+        outputs = list(run_model(recording, eyes))
+        needed = evidence_needed(recording.head)
         known = None if is_learning else self._gaze
-        events, self._gaze = listed_events(recording, slice(None), eyes, outputs, needed, known)
+        events, self._gaze = read_events(recording, slice(None), eyes, outputs, needed, known)
         table = event_table(recording, [event for event in events if event.kind != "closure"])
         table[["onset", "peak"]] += start
         table["sample"] = np.round(table["peak"] * self._layout.sfreq).astype(int)

@@ -12,9 +12,10 @@ import numpy as np
 from .._algorithms.compilation import compiled
 from .._data.channel_faults import DEAD, NOISY, NOISY_CHUNKS, ChannelTest, peers_of
 from .._data.channels import locate
-from .._data.chunks import CHUNK_SECONDS, WANDER_CHUNKS
-from .._data.recording import Layout
-from .._data.stored import prediction_weights
+from .._data.chunks import chunk_length
+from .._data.layout import Layout
+from .._data.prediction import prediction_weights
+from .._data.screening import DRIFT_SIZES, WANDER_CHUNKS
 from .._messages import logger, warn
 
 _RECOVERY_CHUNKS = 8  # without a sign of its fault, after which a channel is used again
@@ -33,16 +34,18 @@ class Monitor:
     ) -> None:
         self._listener = listener
         self._layout, self._centred = layout, centred
-        self._gate = Gate(layout, follows_drift=centred and layout.drifts)
+        self._gate = Gate(layout)
         info = mne.create_info(layout.channels, layout.sfreq, layout.types, verbose="error")
         is_peer = peers_of(layout.types, locate(info, layout.channels, layout.types).located)
         is_other = np.array(layout.types) != layout.types[int(is_peer.argmax())]
-        self._test = ChannelTest(layout.typical, is_peer, is_other, layout.sfreq)
+        self._test = ChannelTest(layout.typical, is_peer, is_other, chunk_length(layout.sfreq))
         count = len(layout.channels)
-        self._chunk = np.empty((2, count, max(2, round(CHUNK_SECONDS * layout.sfreq))))
+        self._chunk = np.empty((2, count, self._test.length))
         self._n_filled = self._n_seen = 0
         self._recent: deque[np.ndarray] = deque(maxlen=NOISY_CHUNKS)
         self._means: deque[np.ndarray] = deque(maxlen=WANDER_CHUNKS)
+        drift = DRIFT_SIZES[1] * np.sqrt(np.diag(layout.covariance))
+        self._most_wander = np.minimum(1.5 * layout.wander + 0.25 * layout.typical, drift)
         # For each channel: how long it has been suspect or free of suspicion, in chunks.
         self._suspect_for = {DEAD: np.zeros(count, int), NOISY: np.zeros(count, int)}
         self._sound_for, self._confirmed = np.zeros((2, count), int)
@@ -51,6 +54,10 @@ class Monitor:
 
     def __call__(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the channels for the method, and mark the samples of each that may be cleaned."""
+        if not self._n_seen:
+            offsets = np.nan_to_num(x[:, 0] - self._gate.level, posinf=0, neginf=0)
+            if np.any(np.abs(offsets) > self._layout.largest):  # which no eyes could make
+                self._gate.follow(offsets)
         outputs, marks = [], []
         while x.shape[1]:
             room = self._chunk.shape[2] - self._n_filled
@@ -75,14 +82,13 @@ class Monitor:
         return np.hstack(outputs), np.hstack(marks)
 
     def _check_offsets(self, means: np.ndarray) -> None:
-        """Follow the levels once they stay further from the calibration's than they ever did."""
-        layout = self._layout
-        if layout.wander is None or layout.drifts or not self._centred:
+        """Follow the levels once they drift, or stay further off than in the calibration."""
+        if not self._centred:
             return
         self._means.append(np.where(self._is_used, means, 0))
         if len(self._means) == WANDER_CHUNKS:
             offsets = np.median(self._means, axis=0)
-            is_off = np.abs(offsets) > 1.5 * layout.wander + 0.25 * layout.typical
+            is_off = np.abs(offsets) > self._most_wander
             if is_off.any():
                 # The latest chunks show a step in full.
                 latest = np.median(list(self._means)[WANDER_CHUNKS // 2 :], axis=0)
@@ -118,7 +124,7 @@ class Monitor:
         level = float(np.median([x[channel] for x in self._recent]))
         layout = self._layout
         is_as_before = abs(level - layout.level[channel]) < layout.typical[channel]
-        return layout.level[channel] if is_as_before and not layout.drifts else level
+        return layout.level[channel] if is_as_before else level
 
     def _has_fault(self, channel: int, kind: str) -> bool:
         duration = self._test.duration(channel, kind)
@@ -131,28 +137,24 @@ class Monitor:
 
     def _set_faulty(self, channel: int, is_faulty: bool) -> None:
         self._is_faulty[channel] = is_faulty
-        if (covariance := self._layout.covariance) is not None:
-            self._is_used = ~self._is_faulty
-            faulty = np.flatnonzero(self._is_faulty).tolist()
-            self._prediction = np.array(
-                [prediction_weights(covariance, k, self._is_used) for k in faulty]
-            )
+        self._is_used, covariance = ~self._is_faulty, self._layout.covariance
+        faulty = np.flatnonzero(self._is_faulty).tolist()
+        self._prediction = np.array(
+            [prediction_weights(covariance, k, self._is_used) for k in faulty]
+        )
 
     def _now(self) -> str:
         return f"{self._n_seen / self._layout.sfreq:.2f} s"
 
     def _report(self, channel: int, kind: str) -> None:
         state = "flat or NaN" if kind == DEAD else "noisy"
-        effect = "It is left out of the estimate until it recovers."
-        if self._layout.is_legacy:
-            effect = "A model of an earlier release cannot work round that. Calibrate again."
         warn(
-            f"{self._layout.channels[channel]} is {state} at {self._now()} of the stream. {effect}"
+            f"{self._layout.channels[channel]} is {state} at {self._now()} of the stream. It is "
+            "left out of the estimate until it recovers."
         )
 
 
-_DRIFT_HZ = 0.1  # a level follows slower changes than this, which are drift
-_LATE_DRIFT_HZ = 0.06  # the limit for drift that the calibration did not have; it bends blinks less
+_DRIFT_HZ = 0.06  # a level follows slower changes than this; a higher limit bends the blinks
 _PATIENCE = 0.5  # seconds after which a jump counts as a new offset
 
 
@@ -174,7 +176,7 @@ def _screen(
         for c in used:
             if np.isfinite(x[c, t]) and not abs(x[c, t] - level[c]) <= limit[c]:
                 waited[c] += 1
-                if waited[c] > patience or np.isnan(level[c]):
+                if waited[c] > patience:
                     level[c] = x[c, t]
             if abs(x[c, t] - level[c]) <= limit[c]:
                 waited[c] = 0
@@ -198,21 +200,21 @@ class Gate:
     ``level`` is what is taken off each channel at present.
     """
 
-    def __init__(self, layout: Layout, follows_drift: bool) -> None:
+    def __init__(self, layout: Layout) -> None:
         count, self._sfreq = len(layout.channels), layout.sfreq
-        # A drifting level is taken from the first sample.
-        self.level = np.full(count, np.nan) if layout.drifts else layout.level.copy()
+        self.level, self._rate = layout.level.copy(), 0.0
         self._slope, self._held = np.zeros((2, count))
-        self._waited = np.zeros(count, np.int64)
         self._limit = np.maximum(4 * layout.largest, 40 * layout.typical)
-        self._rate = 2 * np.pi * _DRIFT_HZ / layout.sfreq if follows_drift else 0.0
         self._patience = round(_PATIENCE * layout.sfreq)
+        self._waited = np.full(
+            count, self._patience
+        )  # so a first sample that is far off is a level
         self(np.zeros((count, 0)), np.ones(count, bool))  # compiles now, and not in the first chunk
 
     def follow(self, offsets: np.ndarray) -> None:
         """Add offsets to the levels, and follow any drift from now on."""
         self.level += offsets
-        self._rate = self._rate or 2 * np.pi * _LATE_DRIFT_HZ / self._sfreq
+        self._rate = 2 * np.pi * _DRIFT_HZ / self._sfreq
 
     def restart(self, channel: int, level: float) -> None:
         """Forget the past of a channel that has come back."""

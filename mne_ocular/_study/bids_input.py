@@ -1,13 +1,11 @@
 """Find the sidecars of a BIDS recording, read its tables, and have mne-bids read it with them.
 
-mne-bids takes one file of each kind, merges no JSON files, and misreads tables as spreadsheets save
-them. So it gets merged and tidy copies.
+mne-bids takes one file of each kind, merges no JSON files, and reads only UTF-8. So it gets merged
+copies, which have been checked.
 """
 
 import codecs
-import csv
 import importlib.util
-import io
 import json
 import re
 from collections import defaultdict
@@ -24,7 +22,7 @@ import pandas as pd
 
 from .._data.spans import is_bad, is_boundary, is_keep
 from .._messages import listed, one_line, warn
-from .source import onsets, read_text
+from .source import check_numbers, onsets, read_cells, read_text
 
 DESCRIPTION = "dataset_description.json"
 DATATYPES = ("eeg", "ieeg", "meg")
@@ -87,11 +85,13 @@ def inherited(
 
     JSON files are to be merged in their order. Of tables, only the lowest counts.
     """
-    if (root := root_of(path)) is None:
+    root = root_of(path)
+    if root is None:
         return {}
     kinds, found = kinds or (f"{path.parent.name}.json", *_OF_RECORDINGS), defaultdict(list)
     for other in _from_the_top(path, root):
-        if (kind := kind_of(other)) in kinds:
+        kind = kind_of(other)
+        if kind in kinds:
             found[kind, entities(other).get("space", "")].append(other)
     return {key: paths[-1:] if key[0].endswith(".tsv") else paths for key, paths in found.items()}
 
@@ -129,85 +129,40 @@ def json_text(content: dict[str, Any]) -> str:
     return json.dumps(content, indent=2) + "\n"
 
 
-# For each kind of table: the columns that it needs, those that hold numbers, and other known ones.
+# For each kind of table: the columns that it needs, others that we read, and those with numbers.
 _COLUMNS = dict(
-    channels=(["name", "type"], [], ["units", "status"]),
-    events=(["onset"], ["onset", "duration"], ["trial_type", "value"]),
-    electrodes=(["name", "x", "y", "z"], ["x", "y", "z"], ["type"]),
+    channels=(["name", "type"], ["units", "status"], []),
+    events=(["onset"], ["duration", "trial_type"], ["onset", "duration"]),
+    electrodes=(["name", "x", "y", "z"], [], ["x", "y", "z"]),
     participants=(["participant_id"], [], []),
     sessions=(["session_id"], [], []),
-    scans=(["filename"], [], ["acq_time"]),
+    scans=(["filename"], ["acq_time"], []),
 )
-_MISSING = ["N/A", "NaN", "nan"]
-
-
-def _numbers(cells: pd.Series, name: str) -> pd.Series:
-    """Accept decimal commas, unless they might part thousands."""
-    cells = cells.replace(_MISSING, "n/a")
-    commas = cells[cells.str.contains(",")]
-    if not cells.str.contains(".", regex=False).any() and not (
-        commas.str.fullmatch(r"-?[1-9]\d{0,2},\d{3}").all()
-    ):
-        cells = cells.str.replace(",", ".")
-    if len(wrong := cells[pd.to_numeric(cells, errors="coerce").isna() & (cells != "n/a")]):
-        raise ValueError(
-            f"{name} has {wrong.iloc[0]!r} as {cells.name} in line {wrong.index[0]}. Write a plain "
-            "number with a decimal point, or n/a."
-        )
-    return cells
-
-
-def _rows(text: str) -> dict[int, list[str]]:
-    """Return the cells of the lines that have any, by the line's number."""
-    first = text.strip().split("\n")[0]
-    delimiter = "\t" if "\t" in first else max("\t;,", key=first.count)
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, strict=True)
-    try:
-        lines = [[" ".join(cell.split("\n")).strip() for cell in row] for row in reader]
-    except csv.Error:  # a quotation mark that is part of a text
-        lines = [[cell.strip() for cell in line.split("\t")] for line in text.split("\n")]
-    return {number: row for number, row in enumerate(lines, 1) if any(row)}
-
-
-def _spelt_right(names: list[str], known: list[str]) -> list[str]:
-    """Mend the case of the known columns. Beside "name", "Name" is a column of its own."""
-    names = list(names)
-    for k, name in enumerate(names):
-        if (plain := name.lower().replace(" ", "_")) in known and plain not in names:
-            names[k] = plain
-    return names
 
 
 def read_table(path: Path) -> pd.DataFrame:
-    """Read a table as text. An empty file gives a table without columns."""
-    rows, kind = _rows(read_text(path)), kind_of(path).split(".")[0]
-    needed, numeric, others = _COLUMNS[kind]
-    if kind == "channels" and len(rows) < 2:
+    """Read a table as text, or say what is wrong with it. An empty file has no columns."""
+    table, kind = read_cells(path, "\t").replace("", "n/a"), kind_of(path).split(".")[0]
+    needed, others, numeric = _COLUMNS[kind]
+    if kind == "channels" and table.empty:
         raise ValueError(f"{path.name} lists no channels. Export it again.")
-    if not rows:
-        return pd.DataFrame()
-    names = rows.pop(min(rows))
-    # In a valid table of events, "Value" is a further column.
-    is_valid = kind == "events" and names[:2] == numeric
-    names = _spelt_right(names, ["trial_type"] if is_valid else needed + numeric + others)
-    table = pd.DataFrame(rows.values(), list(rows), dtype=object).fillna("")
-    table = table.reindex(columns=range(max(len(names), table.shape[1])), fill_value="")
-    for k in table.columns:
-        if not any(names[k : k + 1]) and len(stray := table.index[table[k] != ""]):
-            raise ValueError(f"Line {stray[0]} of {path.name} has a cell with no column. Mend it.")
-    table = table[[k for k, name in enumerate(names) if name]].set_axis(filter(None, names), axis=1)
-    if len(twice := table.columns[table.columns.duplicated()]):
-        raise ValueError(f"{path.name} has the column {listed(twice)} twice. Rename one.")
-    table = table.astype(str).replace("", "n/a")
-    if missing := [name for name in needed if name not in table]:
+    if table.columns.empty:
+        return table
+    respelt = [name.lower().replace(" ", "_") for name in table]
+    missing = [n for n in needed + others if n not in table and (n in needed or n in respelt)]
+    if missing:
         raise ValueError(
             f"The first line of {path.name} does not name the column {listed(missing)}. It must "
-            "hold the columns' names, parted by tabs."
+            "hold the columns' names as BIDS spells them, parted by tabs."
         )
-    for name in set(numeric) & set(table):
-        table[name] = _numbers(table[name], path.name)
+    if "" in table or table.columns.has_duplicates:
+        raise ValueError(f"{path.name} has a column without a name, or two with one. Mend it.")
+    for name in table.columns.intersection(numeric):
+        table[name] = table[name].replace(["N/A", "NaN", "nan"], "n/a")
+        check_numbers(table[name], path)
     if kind == "events":
-        if len(lines := table.index[table["onset"] == "n/a"].tolist()):
+        lines = table.index[table["onset"] == "n/a"].tolist()
+        if lines:
             warn(f"Events with no onset are not marked: line {listed(lines)} of {path.name}.")
         order = list(dict.fromkeys(["onset", "duration", *table]))
         table = table.reindex(columns=order, fill_value="n/a")
@@ -215,7 +170,8 @@ def read_table(path: Path) -> pd.DataFrame:
         table["type"] = table["type"].str.upper()
     if kind == "channels" and "status" in table:
         table["status"] = table["status"].str.lower()
-        if odd := set(table["status"]) - {"good", "bad", "n/a"}:
+        odd = set(table["status"]) - {"good", "bad", "n/a"}
+        if odd:
             raise ValueError(f"{path.name} has the status {listed(odd)}. Use good, bad or n/a.")
     return table
 
@@ -273,7 +229,8 @@ def _check_numbers(path: Path) -> None:
     """Refuse a text where the reading needs a number."""
     content = read_json(path)
     for key in ("PowerLineFrequency", "EpochLength"):
-        if isinstance(value := content.get(key), str) and value != "n/a":
+        value = content.get(key)
+        if isinstance(value, str) and value != "n/a":
             raise ValueError(
                 f"{path.name} has the text {value!r} as {key}. Write a plain number, without "
                 "quotation marks."
@@ -291,7 +248,8 @@ def _tidy_text(kind: str, paths: list[Path], plain: Any) -> str:
             if isinstance(column, dict):
                 column.pop("HED", None)
         return json.dumps(content)
-    if (table := read_table(paths[0])).columns.empty:
+    table = read_table(paths[0])
+    if table.columns.empty:
         warn(f"{paths[0].name} is empty, so it is ignored.")
         return ""
     if kind == "channels.tsv":
@@ -331,7 +289,7 @@ def _read(stand_in: Path, plain: Any, options: dict[str, Any]) -> Any:
     place = mne_bids.get_bids_path_from_fname(stand_in, check=False)
     if isinstance(plain, mne.io.BaseRaw):
         return mne_bids.read_raw_bids(place, dict(options) or None)
-    if hasattr(mne_bids, "read_epochs_bids") and stand_in.suffix == ".set":
+    if stand_in.suffix == ".set":
         return mne_bids.read_epochs_bids(place)
     warn("mne-bids does not read these epochs, so their sidecars are ignored. Use --bads.")
     return plain
@@ -373,7 +331,8 @@ def _give_events_their_channels(raw: mne.io.BaseRaw, meanings: dict[str, Any]) -
     """Make an event hold only for the channels in its column "channel". mne-bids ignores that."""
     delimiter, marks = meanings.get("channel", {}).get("Delimiter", ","), raw.annotations
     for k, extras in enumerate(marks.extras):
-        if (cell := str(extras.get("channel", "n/a"))) in ("n/a", "None", "nan"):
+        cell = str(extras.get("channel", "n/a"))
+        if cell in ("n/a", "None", "nan"):
             continue
         names = [cell] if cell in raw.ch_names else [n.strip() for n in cell.split(delimiter)]
         if unknown := [name for name in names if name not in raw.ch_names]:

@@ -50,7 +50,8 @@ class Origin:
 
 def check_root(folder: Path) -> None:
     """Refuse to write into a dataset that is not ours."""
-    if (path := folder / DESCRIPTION).exists():
+    path = folder / DESCRIPTION
+    if path.exists():
         makers = read_json(path).get("GeneratedBy") or [{}]
         if makers[0].get("Name") != "mne-ocular":
             raise FileExistsError(
@@ -98,7 +99,8 @@ def link_sources(folder: Path, paths: list[Path]) -> list[Origin]:
             key: described[key] for key in {"HEDVersion"} & described.keys() - content.keys()
         }
     write_text(folder / DESCRIPTION, json_text(content))
-    ignored = read_text(path).splitlines() if (path := folder / ".bidsignore").exists() else []
+    path = folder / ".bidsignore"
+    ignored = read_text(path).splitlines() if path.exists() else []
     write_text(path, "".join(f"{line}\n" for line in dict.fromkeys([*ignored, *_IGNORED])))
 
     def origin(path: Path, root: Path) -> Origin:
@@ -115,7 +117,8 @@ def link_sources(folder: Path, paths: list[Path]) -> list[Origin]:
 def _row_in(source: Path, kind: str, key: str, value: str) -> dict[str, str]:
     """Return the row of one of the source's lists."""
     for paths in inherited(source, (f"{kind}.tsv",)).values():
-        if key in (table := read_table(paths[0])):
+        table = read_table(paths[0])
+        if key in table:
             for row in table[table[key].str.replace("\\", "/") == value].to_dict("records"):
                 return row
     return {}
@@ -173,11 +176,12 @@ def write_lists(folder: Path, outputs: dict[Path, Path]) -> None:
     for path, own in rows.items():
         table = pd.DataFrame(own)
         # An input that is out of reach today keeps the row that it got before.
-        if path.exists() and (key := table.columns[0]) in (earlier := read_table(path)):
+        key, earlier = table.columns[0], read_table(path) if path.exists() else pd.DataFrame()
+        if key in earlier:
             if path.name.endswith("scans.tsv"):
                 earlier = earlier[[(path.parent / name).exists() for name in earlier[key]]]
             table = pd.concat([table, earlier])
-        table = table.groupby(table.columns[0], as_index=False).first()
+        table = table.groupby(key, as_index=False).first()
         write_text(path, table_text(table))
         if meanings[path]:
             write_text(path.with_suffix(".json"), json_text(meanings[path]))
@@ -248,7 +252,8 @@ def _as_written(table: pd.DataFrame, written: pd.DataFrame) -> pd.DataFrame:
         rates = pd.to_numeric(table["sampling_frequency"], errors="coerce")
         is_slower = rates < 0.999 * written["sampling_frequency"].astype(float)
         table.loc[is_slower, "sampling_frequency"] = written["sampling_frequency"][is_slower]
-    if (is_bad := written["status"] == "bad").any():
+    is_bad = written["status"] == "bad"
+    if is_bad.any():
         table["status"] = table.get("status", written["status"]).where(~is_bad, "bad")
     return table
 
@@ -280,7 +285,8 @@ def _carry_over(source: SourceFile, main: Path, made: dict[str, Any]) -> None:
     own_json.write_text(json_text(described | needed | made), encoding="utf-8")
     for (kind, space), paths in sidecars.items():
         copy = main.with_name(_name_of_copy(paths[-1], main))
-        if (table := tables.get((kind, space))) is not None:
+        table = tables.get((kind, space))
+        if table is not None:
             table = _as_written(table, read_table(copy)) if kind == "channels.tsv" else table
             copy.write_bytes(carried_over(paths[0], table))
         elif kind.endswith(".json"):
@@ -300,7 +306,8 @@ def _type_the_tracker(raw: mne.io.BaseRaw, folder: Path) -> None:
 def _name_the_spaces(folder: Path) -> None:
     """Add the key that a derivative needs for positions in a named space."""
     for table in folder.glob("*_space-*electrodes.tsv"):
-        own = read_json(path) if (path := table.with_suffix(".json")).exists() else {}
+        path = table.with_suffix(".json")
+        own = read_json(path) if path.exists() else {}
         path.write_text(json_text(dict(SpatialReference="orig") | own), encoding="utf-8")
 
 

@@ -32,13 +32,15 @@ def _entry(key: str) -> re.Pattern:
 
 
 def _value(text: str, key: str) -> str:
-    return found[1] if (found := _entry(key).search(text)) else ""
+    found = _entry(key).search(text)
+    return found[1] if found else ""
 
 
 def _named_file(header: Path, name: str) -> Path:
     """Find a file as Windows would, whatever its case."""
     name = name.replace("$b", header.stem)
-    if (path := header.parent / name).exists():
+    path = header.parent / name
+    if path.exists():
         return path
     name = PureWindowsPath(name).name.lower()
     return next((other for other in header.parent.iterdir() if other.name.lower() == name), path)
@@ -124,7 +126,8 @@ def give_markers_their_channels(raw: mne.io.BaseRaw, header: Path) -> None:
     # MNE sorts the markers of one sample by their length.
     for k, (label, onset) in enumerate(zip(marks.description, onsets(raw))):
         if own := channels[label, round(onset * sfreq)]:
-            own.remove(shortest := min(own))
+            shortest = min(own)
+            own.remove(shortest)
             marks.ch_names[k] = shortest[1]
 
 

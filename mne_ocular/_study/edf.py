@@ -19,15 +19,15 @@ from typing import Any
 
 import mne
 import numpy as np
+from ftfy import guess_bytes
 
-from .._data.stored import BLOCK_VALUES, check_room
+from .._data.samples import BLOCK_VALUES, check_room
 from .._fixes import ComputedRaw
 from .._messages import listed
 from .source import (
     NoRecordingError,
     SourceFile,
     blocks,
-    decoded,
     file_units,
     onsets,
     read_block,
@@ -211,7 +211,7 @@ def read(path: Path) -> tuple[mne.io.BaseRaw, dict[str, Any]]:
     if not layout.signals:
         raise NoRecordingError("it holds only annotations, as a hypnogram does")
     lists = layout.annotation_lists(layout.n_records if layout.annotation_signals else 0)
-    encoding = decoded(b"".join(map(b"".join, lists))).original_encoding or "utf-8"
+    encoding = guess_bytes(b"".join(map(b"".join, lists)))[1]
     with warnings.catch_warnings():
         if gaps := gaps_in(layout):
             warnings.filterwarnings("ignore", "(Omitted|Limited) .* annotation")
@@ -245,7 +245,8 @@ def mend(source: SourceFile, scratch: Path) -> SourceFile:
         # MNE holds a trigger's value, which is right in any piece, and takes no unit for it.
         if mne.channel_type(raw.info, row) == "stim" or name.lower() in ("status", "trigger"):
             continue
-        if (size := volts(unit)) is None and unit:
+        size = volts(unit)
+        if size is None and unit:
             units[name] = unit
         if count != common:
             firsts = range(0, layout.n_records, step)
@@ -270,7 +271,8 @@ def mend(source: SourceFile, scratch: Path) -> SourceFile:
 
 def _in_8_characters(value: float, rounding: Callable[[float], int] = round) -> str:
     for decimals in range(6, -1, -1):
-        if len(text := f"{rounding(value * 10**decimals) / 10**decimals:.{decimals}f}") <= 8:
+        text = f"{rounding(value * 10**decimals) / 10**decimals:.{decimals}f}"
+        if len(text) <= 8:
             return text
     raise ValueError(f"EDF cannot hold the value {value:g}. Write FIF, or check the unit.")
 
@@ -352,7 +354,8 @@ def write(source: SourceFile, raw: mne.io.BaseRaw, path: Path) -> None:
     from edfio import Edf, EdfAnnotation, EdfSignal, Recording
 
     check_room(raw)
-    count, seconds = _record_size(raw.n_times, sfreq := raw.info["sfreq"])
+    sfreq = raw.info["sfreq"]
+    count, seconds = _record_size(raw.n_times, sfreq)
     padding, signals = -raw.n_times % count, []
     labels = {name: _ascii(name, _LABEL_WIDTH) or "channel" for name in raw.ch_names}
     filters = f"HP:{raw.info['highpass']:g}Hz LP:{raw.info['lowpass']:g}Hz"

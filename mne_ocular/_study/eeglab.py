@@ -11,8 +11,8 @@ import mne
 import numpy as np
 from scipy.io import loadmat, savemat
 
+from .._data.samples import check_room
 from .._data.spans import is_boundary
-from .._data.stored import check_room
 from .._fixes import ComputedRaw
 from .._messages import listed, warn
 from .source import SourceFile, onsets, read_block

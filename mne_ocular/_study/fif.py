@@ -73,7 +73,8 @@ def read(path: Path) -> Any:
         except ValueError as error:
             if "No raw data" not in str(error):
                 raise
-            if (kind := mne.what(path)) != "epochs":
+            kind = mne.what(path)
+            if kind != "epochs":
                 raise ValueError(f"it holds no Raw or Epochs, but {kind} data") from error
     return mne.read_epochs(path, proj=False)
 
@@ -90,6 +91,7 @@ def _is_precise(source: SourceFile) -> bool:
 
 def write(source: SourceFile, inst: Any, path: Path) -> None:
     """Write piece by piece. The date is dropped if it does not fit FIF's 32 bits."""
-    if (date := inst.info["meas_date"]) and abs(date.timestamp()) >= 2**31:
+    date = inst.info["meas_date"]
+    if date and abs(date.timestamp()) >= 2**31:
         inst.set_meas_date(None)
     inst.save(path, fmt="double" if _is_precise(source) else "single", verbose="error")

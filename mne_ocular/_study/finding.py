@@ -46,10 +46,10 @@ def _may_hold_data(path: Path, in_bids: bool) -> bool:
 
 def _inputs_in(folder: Path, out_dir: Path, seen: set[Path]) -> Iterator[Input]:
     seen.add(folder.resolve())
-    ours = outputs_in(folder)
+    outputs = outputs_in(folder)
     in_bids = any((p / DESCRIPTION).exists() for p in (folder, *folder.parents))
     paths = [
-        p for p in sorted(folder.iterdir()) if not p.name.startswith(".") and p.name not in ours
+        p for p in sorted(folder.iterdir()) if not p.name.startswith(".") and p.name not in outputs
     ]
     mains = [p for p in paths if p.name.lower().endswith(_ENDINGS)]
     mains = [p for p in mains if not _NO_RECORDING.search(p.name.lower())]
@@ -68,7 +68,7 @@ def _inputs_in(folder: Path, out_dir: Path, seen: set[Path]) -> Iterator[Input]:
             yield Input(path, True)
 
 
-def is_study_folder(path: Path) -> bool:
+def _is_study_folder(path: Path) -> bool:
     """Say whether a path is a folder of recordings, and not a recording that is a folder."""
     return path.is_dir() and not path.name.lower().endswith(_ENDINGS)
 
@@ -79,7 +79,7 @@ def gather(inputs: Any, out_dir: Path) -> list[Input]:
     for entry in [inputs] if isinstance(inputs, str | os.PathLike) else inputs:
         # Links keep their own names: data managers link to files named by a hash.
         path = Path(os.path.abspath(Path(entry).expanduser()))
-        for each in _inputs_in(path, out_dir, set()) if is_study_folder(path) else [Input(path)]:
+        for each in _inputs_in(path, out_dir, set()) if _is_study_folder(path) else [Input(path)]:
             if each.path not in found or not each.unsure:
                 found[each.path] = each
     if all(each.unsure and advice_for(path) for path, each in found.items()):

@@ -13,13 +13,13 @@ from urllib.parse import quote
 import numpy as np
 import pandas as pd
 
-from .._checking.task import POOLED, positions_of
+from .._checking.task import POOLED
 from .._checking.verdict import MEANINGS, Verdict
 from .._data.recording import Recording
-from .._eyes.bands import working_factor
+from .._drawing.style import NEUTRAL, VERSIONS, finish, new_figure, plain
 from .._eyes.events import Event
-from .._messages import untold
-from ..viz.style import NEUTRAL, VERSIONS, finish, new_figure, plain
+from .._messages import new_sentences
+from .writing import FORMAT_LOSS
 
 # A recording's averages are kept at these times, in seconds, which 4 Hz can be drawn from.
 _TIMES = np.arange(-8, 65) / 32
@@ -48,15 +48,14 @@ _SHOWN = "references blinks blinks_per_minute saccades blink_left change_between
 
 def condition_notes(recording: Recording, verdict: Verdict, events: list[Event] | None) -> dict:
     """Return what the group's page needs of one recording's conditions, as plain values."""
-    notes, factor = {}, working_factor(recording.sfreq)
-    blinks = [(e.epoch, e.peak) for e in events or () if e.kind == "blink"]
-    peaks = np.sort(positions_of(recording, factor, blinks))
+    notes = {}
+    peaks = sorted(recording.column_of(e.epoch, e.peak) for e in events or () if e.kind == "blink")
     for condition in (each for each in verdict.task.groups[0] if each.name != POOLED):
         note: dict[str, Any] = {}
         if events is not None:
             lags = condition.lags[condition.lags >= 0]  # from the event on, or the whole epoch
             starts, stops = np.searchsorted(peaks, condition.onsets + [[lags[0]], [lags[-1] + 1]])
-            minutes = len(lags) * factor / recording.sfreq / 60
+            minutes = len(lags) * recording.step / recording.sfreq / 60
             note["blinks_per_minute"] = np.mean(stops - starts) / minutes
         curves = verdict.contrasts.curves.get(condition.name)
         if curves is not None and recording.is_in_volts:
@@ -71,12 +70,12 @@ def condition_notes(recording: Recording, verdict: Verdict, events: list[Event] 
 
 def remarks(row: Any) -> list[str]:
     """Return what a row's warnings add to its reasons."""
-    return untold(row["warnings"], row["reasons"])
+    return new_sentences(row["warnings"], row["reasons"])
 
 
 def _has_warning(row: Any) -> bool:
     # What a format cannot hold is said of every file, and would bury the rest.
-    return any(not text.startswith(("The output does not", "FIF holds")) for text in remarks(row))
+    return any(not text.startswith(FORMAT_LOSS) for text in remarks(row))
 
 
 def needs_a_look(row: Any) -> bool:
@@ -87,7 +86,8 @@ def needs_a_look(row: Any) -> bool:
 def _picture(figure: Any, text: str) -> str:
     import matplotlib.pyplot as plt
 
-    finish(figure, False).savefig(png := io.BytesIO(), format="png", dpi=100)
+    png = io.BytesIO()
+    finish(figure, False).savefig(png, format="png", dpi=100)
     plt.close(figure)
     content = base64.b64encode(png.getvalue()).decode()
     return f'<img alt="{text}" src="data:image/png;base64,{content}">'
@@ -110,7 +110,8 @@ def _contrasts(notes: list[dict]) -> dict[str, np.ma.MaskedArray]:
 
 
 def _contrast_section(notes: list[dict]) -> str:
-    if not (contrasts := _contrasts(notes)):
+    contrasts = _contrasts(notes)
+    if not contrasts:
         return ""
     leads = Counter(tuple(x["leads"]) for n in notes for x in n.values() if "leads" in x)
     figure = new_figure(3.7 * max(2, len(contrasts)), 5.2)

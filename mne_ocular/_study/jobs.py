@@ -31,7 +31,10 @@ _ONE_AT_A_TIME = Lock()
 
 @dataclass(frozen=True)
 class Study:
-    """What the jobs of a run share. ``inputs`` are its files that lie among the outputs."""
+    """What the jobs of a run share. ``inputs`` are its files that lie among the outputs.
+
+    If the user has named the one ``output``, the ``folder`` is only a temporary one.
+    """
 
     folder: Path
     settings: Settings
@@ -40,6 +43,7 @@ class Study:
     overwrite: bool
     desc: str | None
     inputs: tuple[Path, ...]
+    output: Path | None = None
 
     @property
     def is_bids(self) -> bool:
@@ -71,22 +75,25 @@ class Job:
     def extras(self) -> tuple[Path | None, Path | None]:
         """Return the paths of the report and of the saved model, if they are wanted."""
         study = self.study
+        folder = study.folder if study.output is None else study.output.parent
         # mne-bids looks into every folder, and fails on an entity that no underscore ends.
         model = f"code/{self.name}_model-ocular.h5" if study.is_bids else f"{self.name}-ocular.h5"
         return (
-            study.folder / f"{self.name}_report.html" if study.report else None,
-            study.folder / model if study.save_models else None,
+            folder / f"{self.name}_report.html" if study.report else None,
+            folder / model if study.save_models else None,
         )
 
     def destination(self, source: SourceFile) -> Destination:
         """Return the paths of the outputs."""
         folder, name = self.study.folder, self.name
+        if self.study.output is not None:
+            return Destination(self.study.output, *self.extras())
         if self.study.is_bids:
             output = output_for(folder, name, source)
             # With a desc that is not the recording's, the table does not stand for its events.
             stem = name.removesuffix(f"_desc-{self.study.desc}")
             events = f"{described_as(stem, 'ocular')}_events.tsv"
-            if self.study.desc is None:  # mne-bids 0.17 would then read neither table
+            if self.study.desc is None:  # the recording's name would then fit both tables
                 events = f"{name}_ocular.tsv"
         else:
             kind = "-epo" if isinstance(source.inst, mne.BaseEpochs) else "_raw"
@@ -129,21 +136,27 @@ def _clean(job: Job, warned: list[str]) -> Row:
         destination = job.destination(source)
         if model is not None and model.exists() and same and not study.overwrite:
             destination = replace(destination, model=None)  # the user may have put a veto in it
-        for target in filter(None, [output := destination.output, destination.model]):
+        output = destination.output
+        for target in filter(None, [output, destination.model]):
             target.parent.mkdir(parents=True, exist_ok=True)
         # These arrive before the record, or are the same in every format.
-        ours: Container[Path] = [
+        earlier: Container[Path] = [
             *(intact if same else []),
             *filter(None, [report, None if record.content else model]),
             output.with_name(str(destination.events)),
         ]
-        if record_path.exists() and not record.content:
-            ours = _Anything()  # a spoilt record still shows that this name was ours
-        guard = OverwriteGuard([*everything_of(path), *study.inputs], study.overwrite, remedy, ours)
+        if study.output is not None:
+            earlier = ()
+        elif record_path.exists() and not record.content:
+            earlier = _Anything()  # a spoilt record still shows that this was an output
+        guard = OverwriteGuard(
+            [*everything_of(path), *study.inputs], study.overwrite, remedy, earlier
+        )
 
         def commit(row: Row, methods: str, parts: list[Path]) -> None:
             # With the old parts gone, a killed run leaves no mixture of old and new.
-            guard.check(stale := [*intact, *(output.with_name(part.name) for part in parts)])
+            stale = [*intact, *(output.with_name(part.name) for part in parts)]
+            guard.check(stale)
             for old in stale:
                 if not is_shared(old):
                     old.unlink(missing_ok=True)
@@ -172,12 +185,13 @@ def _earlier_names(inputs: list[Input], study: Study) -> dict[Path, str]:
     records = {
         key: record
         for key, record in records_in(study.folder).items()
-        if key.endswith(".bids.json") == study.is_bids and record.get("desc", "clean") == study.desc
+        if key.endswith(".bids.json") == study.is_bids and record["desc"] == study.desc
     }
     names = {source_of(record, study.folder): record["name"] for record in records.values()}
     # An input that has moved by itself is known by its files.
     for key, content in records.items():
-        if (old := source_of(content, study.folder)).exists() or old not in names:
+        old = source_of(content, study.folder)
+        if old.exists() or old not in names:
             continue
         record = Record(study.folder / RECORDS / key, content)
         for path in (each.path for each in inputs if each.path.name == old.name):
@@ -196,7 +210,10 @@ def make_jobs(inputs: list[Input], study: Study) -> list[Job]:
     if study.is_bids:
         origins = link_sources(study.folder, paths)
         stems = [name_for(*pair, study.desc) for pair in zip(paths, origins)]
-    taken = (earlier := _earlier_names(inputs, study)).values()
+    if study.output is not None:
+        stems = [Path(study.output.name.removesuffix(".gz")).stem]
+    earlier = _earlier_names(inputs, study)
+    taken = earlier.values()
     # A stray table must not change the name of the recording beside it.
     sure = [stem for each, stem in zip(inputs, stems) if not each.unsure]
     uses = Counter(name.lower() for name in [*sure, *taken])

@@ -10,14 +10,16 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._checking.measures import version_of
 from .._checking.verdict import verdict_on
+from .._checking.versions import version_of
+from .._data.recording import Recording
 from .._eyes.detection import Detector, can_detect, events_of
 from .._eyes.events import EVENT_KINDS, Event
 from .._files import check_names_for_fif, check_output, staged
 from .._messages import listed, one_line, warn
 from ..methods.base import fit_of, fit_on
-from ..methods.cleaning import Cleaning
+from ..methods.cleaning import clean, clean_lazily, is_fitted_on, screen_for
+from ..methods.fit import Fit
 from ..methods.table import make_cleaner
 from . import fif
 from .bids_output import is_shared
@@ -36,12 +38,12 @@ _OTHER_UNIT = (
 
 @dataclass(frozen=True)
 class OverwriteGuard:
-    """Which files may be replaced: never an input, and others only if they are ``ours``."""
+    """Which files may be replaced: never an input, and others only ``earlier_outputs``."""
 
     inputs: Collection[Path]
     overwrite: bool
     remedy: str
-    ours: Container[Path] = ()
+    earlier_outputs: Container[Path] = ()
 
     def check(self, paths: Iterable[Path]) -> None:
         """Refuse paths that may not be written."""
@@ -51,17 +53,18 @@ class OverwriteGuard:
                 raise ValueError(
                     f"{path} is part of an input, which is never written. Choose another output."
                 )
-            check_output(path, self.overwrite or path in self.ours or is_shared(path), self.remedy)
+            may_replace = self.overwrite or path in self.earlier_outputs or is_shared(path)
+            check_output(path, may_replace, self.remedy)
 
 
-def _row(cleaning: Cleaning, events: list[Event] | None, taken: np.ndarray) -> Row:
-    layout = cleaning.recording.layout
+def _row(fit: Fit, recording: Recording, events: list[Event] | None, taken: np.ndarray) -> Row:
+    layout = recording.layout
     in_volts = ~np.isin(layout.types[: layout.n_targets], ("mag", "grad", "csd"))
-    removed = np.sqrt(taken / cleaning.recording.n_times)
+    removed = np.sqrt(taken / recording.n_times)
     most = int(np.argmax(removed))
     counts = Counter(event.kind for event in events or ())
     blinks = [(e.stop - e.start) / layout.sfreq for e in events or () if e.kind == "blink"]
-    minutes = cleaning.recording.n_times / layout.sfreq / 60
+    minutes = recording.n_times / layout.sfreq / 60
     sizes = 1e6 * removed[in_volts] if in_volts.any() else np.full(1, np.nan)
     return dict(
         references=listed(layout.references.ch_names, 99) if layout.references else "",
@@ -72,7 +75,7 @@ def _row(cleaning: Cleaning, events: list[Event] | None, taken: np.ndarray) -> R
         removed_uv=round(float(np.sqrt(np.mean(sizes**2))), 3),
         most_removed_uv=round(float(sizes.max()), 3),
         most_removed_from=layout.targets[most] if removed.any() else "",
-        outcome=cleaning.fit.summary(),
+        outcome=fit.summary(),
         verdict="",
         reasons="",
     )
@@ -90,14 +93,14 @@ def _optional(what: str) -> Iterator[None]:
         )
 
 
-def _cleaned(cleaning: Cleaning, taken: np.ndarray) -> Any:
+def _cleaned(fit: Fit, recording: Recording, taken: np.ndarray) -> Any:
     """Return the cleaned data. The energy that is removed is in ``taken`` once they are read."""
-    inst = cleaning.recording.inst
-    if isinstance(inst, mne.io.BaseRaw) and not cleaning.gaze:
-        return cleaning.lazy(taken)
+    inst = recording.inst
+    if isinstance(inst, mne.io.BaseRaw) and fit.tracker is None:
+        return clean_lazily(fit, recording, taken)
     if isinstance(inst, mne.io.BaseRaw):
         inst.load_data()
-    out, targets = cleaning.loaded(in_place=False, ours=False), cleaning.recording.layout.targets
+    out, targets = clean(fit, recording, inst.copy()), recording.layout.targets
     change = np.moveaxis(inst.get_data(targets) - out.get_data(targets), -2, 0)
     taken += np.nansum(change.reshape(len(targets), -1) ** 2, axis=1)
     return out
@@ -125,20 +128,20 @@ def _json_value(value: Any) -> Any:
     return value if is_plain or (isinstance(value, float) and np.isfinite(value)) else repr(value)
 
 
-def _provenance(cleaning: Cleaning, source_uri: str) -> dict[str, Any]:
+def _provenance(fit: Fit, source_uri: str) -> dict[str, Any]:
     """Return the keys with which a BIDS sidecar says how its recording was made."""
-    state, text = cleaning.fit.state, "No ocular artifacts were removed."
-    if cleaning.has_found_something:
-        text = f"Ocular artifacts were removed using {cleaning.fit.description()}."
+    state, text = fit.state, "No ocular artifacts were removed."
+    if fit.has_found_something:
+        text = f"Ocular artifacts were removed using {fit.description()}."
     made = dict(Description=text, Parameters=_json_value(state.settings.get_params(deep=False)))
     return made | dict(Sources=[source_uri])
 
 
-def _methods(cleaning: Cleaning) -> str:
-    sentences = cleaning.fit.method_sentences(True)
-    if cleaning.is_fresh:
+def _methods(fit: Fit, recording: Recording) -> str:
+    sentences = fit.method_sentences(True)
+    if is_fitted_on(fit, recording):
         return f"{sentences} Each recording had a model of its own."
-    veto = ", in which the user had chosen what to remove" if cleaning.fit.is_vetoed else ""
+    veto = ", in which the user had chosen what to remove" if fit.is_vetoed else ""
     return f"{sentences} One saved model was applied{veto}."
 
 
@@ -165,12 +168,14 @@ def clean_file(
         settings.prepare(source.inst)
         source = replace(source, has_new_montage=settings.montage is not None)
         if settings.model_checksum is None:
-            cleaning = fit_on(model := make_cleaner(settings.model), source.inst)
+            model = make_cleaner(settings.model)
+            recording = fit_on(model, source.inst)
         else:
-            cleaning = Cleaning.of(fit_of(model := settings.model), source.inst)
-        recording, taken = cleaning.recording, np.zeros(len(model.ch_names_))
-        made = _provenance(cleaning, destination.source_uri or source.path.name)
-        cleaned = _cleaned(cleaning, taken)
+            model = settings.model
+            recording = screen_for(fit_of(model), source.inst)
+        fit, taken = fit_of(model), np.zeros(len(model.ch_names_))
+        made = _provenance(fit, destination.source_uri or source.path.name)
+        cleaned = _cleaned(fit, recording, taken)
         cleaned = write_recording(source, cleaned, temporary, settings.fmt, scratch, made)
         detector = Detector(strict=getattr(model, "strict", True))
         events = events_of(recording, detector, EVENT_KINDS) if can_detect(recording) else None
@@ -179,7 +184,7 @@ def clean_file(
             write_events(recording, events, path, settings.fmt == "bids")
         parts = sorted(temporary.parent.iterdir())
         guard.check(output.with_name(part.name) for part in parts)
-        row = _row(cleaning, events, taken)
+        row = _row(fit, recording, events, taken)
         if not recording.is_in_volts:
             warn(_OTHER_UNIT)
         if report is not None:
@@ -195,5 +200,6 @@ def clean_file(
                 write_file_report(report, source.path.name, model, recording, read, verdict, warned)
         if destination.model is not None:
             model.save(destination.model, overwrite=True)
-        before_arrival(row := row | dict(warnings=" ".join(warned)), _methods(cleaning), parts)
+        row["warnings"] = " ".join(warned)
+        before_arrival(row, _methods(fit, recording), parts)
     return row

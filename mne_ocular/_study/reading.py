@@ -189,7 +189,8 @@ def _readable(path: Path, folder: Path, must_move: bool) -> Path:
     if (path.suffix.islower() or takes_any_case(path)) and not must_move:
         return path
     for part in _needed_beside(path):
-        link(part, lower := folder / (part.stem + part.suffix.lower()))
+        lower = folder / (part.stem + part.suffix.lower())
+        link(part, lower)
         if part != path:
             link(lower, folder / part.name)
     return folder / (path.stem + path.suffix.lower())
@@ -225,7 +226,8 @@ def read_source(path: Path, scratch: Path) -> SourceFile:
     if not path.exists():
         raise FileNotFoundError(f"{path} does not exist. Check the path.")
     path, scratch = path.absolute(), new_folder_in(scratch)
-    if (root := root_of(path)) is not None and not can_read():
+    root = root_of(path)
+    if root is not None and not can_read():
         warn(f"The BIDS sidecars are ignored, as reading them needs {INSTALL_BIDS}")
         root = None
     try:

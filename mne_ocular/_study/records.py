@@ -38,10 +38,12 @@ def read_json_record(path: Path) -> dict[str, Any]:
 
 def read_record(path: Path) -> dict[str, Any]:
     """Return a record, which is empty if there is none or if it is spoilt."""
-    if not (record := read_json_record(path)).keys() >= {"source", "settings", "name", "row"}:
+    record = read_json_record(path)
+    if not record.keys() >= {"source", "settings", "name", "row"}:
         return {}
-    # Release 1 noted nothing of the output, and named the record after it.
-    return dict(output=path.stem, parts={path.stem: None}) | record
+    # Earlier releases noted less. Their outputs are only ever refused or replaced.
+    earlier = dict(output=path.stem, parts={path.stem: None}, relative=record["source"], stamps={})
+    return earlier | dict(desc="clean", version=None) | record
 
 
 def _relative(path: Path, folder: Path) -> str:
@@ -53,8 +55,8 @@ def _relative(path: Path, folder: Path) -> str:
 
 def source_of(record: dict[str, Any], folder: Path) -> Path:
     """Return the place of a record's input, also after the study has been moved or copied."""
-    beside = Path(os.path.normpath(folder / record.get("relative", record["source"])))
-    has_moved = _relative(Path(record["source"]), folder) != record.get("relative")
+    beside = Path(os.path.normpath(folder / record["relative"]))
+    has_moved = _relative(Path(record["source"]), folder) != record["relative"]
     return beside if has_moved and beside.exists() else Path(record["source"])
 
 
@@ -69,7 +71,7 @@ def check_one_release(folder: Path, replaced: Container[str]) -> None:
     others = [
         record["output"]
         for key, record in records_in(folder).items()
-        if record.get("version") != mne_ocular.__version__
+        if record["version"] != mne_ocular.__version__
         and key not in replaced
         and (folder / record["output"]).exists()
     ]
@@ -97,7 +99,7 @@ def outputs_in(folder: Path) -> set[str]:
 
 
 def _stamp(path: Path) -> list[int] | None:
-    return [(stat := path.stat()).st_size, stat.st_mtime_ns] if path.exists() else None
+    return [path.stat().st_size, path.stat().st_mtime_ns] if path.exists() else None
 
 
 def _checksum(path: Path) -> int:
@@ -163,7 +165,7 @@ class Record:
     def has_files(self, source: Path) -> bool:
         """Say whether the output was made from a recording's files, wherever they were then."""
         old, stamps = self.content, _stamps(source)
-        noted = old.get("stamps", {})
+        noted = old["stamps"]
         if noted == stamps:
             return True
         # A copy has new times.
@@ -190,7 +192,7 @@ class Record:
 
     def write(self, content: dict[str, Any], output: Path, staged_parts: list[Path]) -> None:
         """Note an output that is about to arrive."""
-        place = output.parent.relative_to(self.folder)
+        place = Path(os.path.relpath(output.parent, self.folder))
         parts = {
             (place / p.name).as_posix(): [*(_stamp(p) or []), _checksum(p)] for p in staged_parts
         }

@@ -1,10 +1,8 @@
 """What the user says of every file: the method, the format, bad channels and positions."""
 
-import csv
 import hashlib
 import importlib.util
 import os
-import re
 import tempfile
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -19,7 +17,7 @@ from .._parameters import check_choice
 from ..io import read_cleaner
 from ..methods.base import Cleaner, check_settings
 from ..methods.table import make_cleaner
-from .source import read_text
+from .source import check_numbers, read_cells, read_text
 
 # Each output format's file ending, and the packages that writing it needs.
 FORMATS = {
@@ -29,7 +27,7 @@ FORMATS = {
     "eeglab": (".set", ["eeglabio"]),
     "bids": (".vhdr", ["mne-bids", "pybv"]),
 }
-_TABLES = {".csv": ",", ".tsv": "\t", ".txt": "\t"}  # and what parts their cells
+_TABLES = {".csv": ",", ".tsv": "\t"}  # and what parts their cells
 
 
 def check_format(fmt: str) -> None:
@@ -40,36 +38,36 @@ def check_format(fmt: str) -> None:
         raise ImportError(f"Writing {fmt} needs {listed(missing)}: pip install {' '.join(missing)}")
 
 
-def _in_usual_order(text: str, delimiter: str) -> str:
-    """Put the columns of a table where MNE expects them, since it skips the header."""
-    header, *lines = text.splitlines()
-    names = [name.strip(' "').lower() for name in header.split(delimiter)]
-    coordinates = ["theta", "phi"] if "theta" in names else ["x", "y", "z"]
-    if not set(coordinates) < set(names):
-        return text
-    others = [name for name in names if name not in coordinates]
-    label = min(others, key=lambda name: name not in ("name", "label", "labels"))
-    rows = csv.DictReader(lines, names, restval="", delimiter=delimiter)
-    ordered = (delimiter.join(row[name] for name in (label, *coordinates)) for row in rows)
-    return "".join(f"{line}\n" for line in (header, *ordered))
+def format_named_by(path: Path) -> str | None:
+    """Return the format of an output's name, or None if that is a folder's."""
+    name = path.name.lower().removesuffix(".gz")
+    formats = (fmt for fmt, (ending, _) in FORMATS.items() if name.endswith(ending))
+    return None if path.is_dir() else next(formats, None)
+
+
+def _ordered_table(path: Path, separator: str) -> str:
+    """Return a table of positions with its columns in MNE's order, as that skips the header."""
+    table = read_cells(path, separator).rename(columns=str.lower)
+    coordinates = ["x", "y", "z"]
+    if not set(coordinates) < set(table):
+        raise ValueError(
+            f"its first line must name the electrodes' column and x, y and z, parted by "
+            f"{separator!r}. Save it again that way."
+        )
+    for name in coordinates:
+        check_numbers(table[name], path)
+    label = min(table.columns.drop(coordinates), key=lambda name: name not in ("name", "label"))
+    placed = table[table[coordinates[0]] != "n/a"]  # as BIDS lists an electrode without a position
+    return placed[[label, *coordinates]].to_csv(sep=separator, index=False, lineterminator="\n")
 
 
 def _read_positions(path: Path) -> mne.channels.DigMontage:
-    """Read a text file of positions, also as spreadsheets and Windows save it."""
-    ending, text = path.suffix.lower(), read_text(path)
-    lines = [line.strip(" \t;," if ending in _TABLES else " \t") for line in text.split("\n")]
-    text = "".join(f"{line}\n" for line in lines if line)
-    text = re.sub(" +", "\t", text) if ending == ".xyz" and "\t" not in text else text
-    if ending in _TABLES and (parting := max(";\t", key=text.count)) in text:
-        # Where commas do not part the cells, they are decimal commas.
-        rows = csv.reader(text.replace(",", ".").splitlines(), delimiter=parting)
-        text = "".join(_TABLES[ending].join(row) + "\n" for row in rows)
-    if ending in _TABLES:
-        text = _in_usual_order(text, _TABLES[ending])
-    # BIDS gives an electrode without a position n/a for x.
-    text = re.sub(r"^[^\t,\n]*[\t,]n/a\b.*\n", "", text, flags=re.MULTILINE | re.IGNORECASE)
+    """Read a text file of positions, also as Windows saves it."""
+    ending = path.suffix.lower()
+    text = _ordered_table(path, _TABLES[ending]) if ending in _TABLES else read_text(path)
     with tempfile.TemporaryDirectory() as folder:
-        (copy := Path(folder) / f"montage{ending}").write_text(text, encoding="utf-8")
+        copy = Path(folder) / f"montage{ending}"
+        copy.write_text(text.rstrip() + "\n", encoding="utf-8")
         return mne.channels.read_custom_montage(copy)
 
 
@@ -78,15 +76,11 @@ def read_montage(montage: Any) -> mne.channels.DigMontage | None:
     if montage is None or isinstance(montage, mne.channels.DigMontage):
         return montage
     name, builtin = os.fspath(montage), mne.channels.get_builtin_montages()
-    # MNE 1.13 gave the standard montages another name.
-    for alias in (
-        name.replace("standard_", "colin27_"),
-        name,
-        name.replace("colin27_", "standard_"),
-    ):
-        if alias in builtin:
-            return mne.channels.make_standard_montage(alias)
-    if not (path := Path(name).expanduser()).is_file():
+    renamed = name.replace("standard_", "colin27_")  # MNE warns of the name that users know
+    if renamed in builtin:
+        return mne.channels.make_standard_montage(renamed)
+    path = Path(name).expanduser()
+    if not path.is_file():
         raise ValueError(
             f"The montage {name!r} is neither a file nor one of MNE's. The closest names are: "
             f"{closest(name, builtin)}."

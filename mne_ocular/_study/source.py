@@ -12,10 +12,12 @@ from typing import Any
 
 import mne
 import numpy as np
-from bs4 import UnicodeDammit
+import pandas as pd
+from ftfy import guess_bytes
 
-from .._data.stored import BLOCK_VALUES
+from .._data.samples import BLOCK_VALUES
 from .._fixes import ComputedRaw
+from .._messages import one_line
 
 _VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "nv": 1e-9}
 # The micro sign and the Greek mu; then both in UTF-8, and the mu in Shift JIS, read as Latin-1.
@@ -50,14 +52,42 @@ def volts(unit: str) -> float | None:
     return _VOLTS.get(unit.strip().lower())
 
 
-def decoded(content: bytes) -> UnicodeDammit:
-    """Decode UTF-8, UTF-16 or Windows' ANSI. A statistical guess would misread "μV" in UTF-8."""
-    return UnicodeDammit(content, user_encodings=["utf-8", "cp1252", "latin-1"])
-
-
 def read_text(path: Path) -> str:
-    """Read a text file in any usual encoding, with any line ends."""
-    return io.StringIO(decoded(path.read_bytes()).unicode_markup, newline=None).read()
+    """Read UTF-8, UTF-16 or Windows' ANSI, with any line ends."""
+    text, _ = guess_bytes(path.read_bytes())
+    return io.StringIO(text.removeprefix("\ufeff"), newline=None).read()
+
+
+def read_cells(path: Path, separator: str) -> pd.DataFrame:
+    """Read a table as text, without its empty rows and columns. The index counts its lines."""
+    try:
+        cells = pd.read_csv(
+            io.StringIO(read_text(path)),
+            sep=separator,
+            header=None,
+            dtype=str,
+            keep_default_na=False,
+            skip_blank_lines=False,
+        )
+    except pd.errors.EmptyDataError:
+        return pd.DataFrame()
+    except pd.errors.ParserError as error:
+        raise ValueError(f"{path.name} is not a table ({one_line(error)}). Mend it.") from None
+    cells = cells.fillna("").map(str.strip).set_axis(cells.index + 1)
+    if cells.map(lambda cell: "\n" in cell).any(axis=None):
+        raise ValueError(f"{path.name} has a quotation that runs over several lines. Mend it.")
+    cells = cells.loc[(cells != "").any(axis=1), (cells != "").any(axis=0)]
+    return cells[1:].set_axis(list(cells.iloc[0]), axis=1) if len(cells) else pd.DataFrame()
+
+
+def check_numbers(cells: pd.Series, path: Path) -> None:
+    """Refuse a column of a table that holds anything but numbers and n/a."""
+    wrong = cells[pd.to_numeric(cells, errors="coerce").isna() & (cells != "n/a")]
+    if len(wrong):
+        raise ValueError(
+            f"{path.name} has {wrong.iloc[0]!r} as {cells.name} in line {wrong.index[0]}. Write a "
+            "plain number with a decimal point, or n/a."
+        )
 
 
 def link(path: Path, name: Path) -> None:

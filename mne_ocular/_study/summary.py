@@ -65,7 +65,8 @@ def write_events(
 
 def _findings(table: pd.DataFrame) -> list[str]:
     sentences = [f"This was done for {counted(len(table), 'recording')}."]
-    if len(found := table[["blinks", "saccades"]].dropna()):
+    found = table[["blinks", "saccades"]].dropna()
+    if len(found):
         blinks, saccades = (
             f"{x.median():g} {kind} (range {x.min():g} to {x.max():g})" for kind, x in found.items()
         )
@@ -79,9 +80,7 @@ def methods_text(records: list[dict[str, Any]]) -> str:
     """Describe the cleaning of some outputs, with a paragraph for each way in which it was done."""
     ways = defaultdict(list)
     for record in records:
-        ways[record.get("methods", "An earlier release of mne-ocular was used.")].append(
-            record["row"]
-        )
+        ways[record["methods"]].append(record["row"])
     paragraphs = [" ".join([way, *_findings(pd.DataFrame(rows))]) for way, rows in ways.items()]
     return with_references("\n\n".join(paragraphs)) + "\n"
 
@@ -144,7 +143,8 @@ def _with_earlier(folder: Path, rows: Rows) -> Rows:
 
 def write_summary(folder: Path, rows: Rows, index: bool) -> None:
     """Write summary.csv and, if it is wanted or was made before, index.html."""
-    table = as_table(rows := _with_earlier(folder, rows))
+    rows = _with_earlier(folder, rows)
+    table = as_table(rows)
     write_text(folder / "summary.csv", table.astype(object).map(_as_text).to_csv(index=False))
     if index or (table["report"] != "").any():
         notes = [row.get("conditions", {}) for row in rows.values()]

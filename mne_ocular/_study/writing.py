@@ -17,6 +17,7 @@ from .bids_output import output_for, write_derivative
 from .reading import read_source
 from .source import SourceFile, blocks, end_to_end, onsets, read_block, spooled, start_time
 
+FORMAT_LOSS = "The output does not keep"  # how a warning of what a format cannot hold begins
 _INFO = dict(
     line_freq="the mains frequency",
     experimenter="the experimenter",
@@ -115,7 +116,8 @@ def _markers(before: mne.io.BaseRaw, after: mne.io.BaseRaw) -> Iterator[str]:
 
 
 def _timeline(before: mne.io.BaseRaw, after: mne.io.BaseRaw) -> Iterator[str]:
-    if (extra := after.n_times - before.n_times) > 0:
+    extra = after.n_times - before.n_times
+    if extra > 0:
         yield f"the length ({extra} samples of padding are marked BAD_ACQ_SKIP)"
     if before.first_samp != after.first_samp:
         yield f"the number of the first sample, {before.first_samp}"
@@ -214,8 +216,8 @@ def write_recording(
         if fmt != "fif" and not is_copy:
             lost = changed_samples(cleaned, written.inst) + lost
     if lost:
-        other = "" if fmt == "fif" else " FIF holds more."
-        warn(f"The output does not keep {'; '.join(lost)}.{other}")
+        remedy = "" if fmt == "fif" else " (FIF holds more)"
+        warn(f"{FORMAT_LOSS} {'; '.join(lost)}{remedy}.")
     for part in list(main.parent.iterdir()) if fmt == "bids" else ():
         part.rename(path.with_name(part.name))
     return written.inst if is_raw and fmt == "fif" else again

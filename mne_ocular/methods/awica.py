@@ -19,8 +19,8 @@ from .._data.recording import Recording
 from .._data.subtraction import Estimate, run_in_windows
 from .._docs import cite, fill
 from .._parameters import check_number, flag, number, optional, seed
-from .published import ONE_CHANNEL_ADVICE, OWN_CONSTANTS, PublishedCleaner, own_settings
-from .state import State, Tags
+from .published import ONE_CHANNEL_ADVICE, OWN_CONSTANTS, PublishedCleaner
+from .state import State
 
 _LEAST_SECONDS = 1.0  # a shorter stretch has too few samples for a decomposition
 
@@ -52,6 +52,8 @@ class AwicaState(State):
     settings: "AWICA"
     seed: int
 
+    reads_references = False
+
     def _window_artifact(self, window: np.ndarray) -> np.ndarray:
         layout, settings = self.layout, self.settings
         x = window if settings.with_eog else window[: layout.n_targets]
@@ -72,7 +74,8 @@ class AwicaState(State):
         length = min(x.shape[1], round((settings.trial or settings.window) * layout.sfreq))
         trials = sources[:, : x.shape[1] // length * length].reshape(len(sources), -1, length)
         is_abnormal = _stands_out(trials, settings.threshold, settings.two_sided)
-        if (dropped := is_abnormal.mean(axis=1) > settings.share).any():
+        dropped = is_abnormal.mean(axis=1) > settings.share
+        if dropped.any():
             taken = sources[dropped]
             taken = taken if settings.whole else large_part(taken, layout.sfreq, settings.per_band)
             is_target = channels < layout.n_targets
@@ -174,6 +177,7 @@ class AWICA(PublishedCleaner):
         rng=seed,
         assisted=flag,
     )
+    _runs = "ignored"
     _papers = dict(
         awica=dict(
             window=2.048,
@@ -202,11 +206,6 @@ class AWICA(PublishedCleaner):
     picks: Any = None
     assisted: bool = True
 
-    def _tags(self) -> Tags:
-        return Tags(
-            can_fail=True, runs="ignored", reads_references=False, may_ask_network=self.assisted
-        )
-
     def _fit(self, recording: Recording) -> AwicaState:
         check_number("trial", self.trial, 16 / recording.sfreq, self.window)
         if recording.layout.n_targets < 4:
@@ -215,12 +214,7 @@ class AWICA(PublishedCleaner):
                 + ONE_CHANNEL_ADVICE
             )
         recording.require_length("AWICA", _LEAST_SECONDS)
-        has_eog = len(recording.layout.channels) > recording.layout.n_targets
-
-        def choices(model: AWICA) -> dict[str, Any]:
-            return own_settings(model) | dict(with_eog=model.with_eog and has_eog)
-
-        departures = [*self._departures(choices), OWN_CONSTANTS]
+        departures = [*self._departures(), OWN_CONSTANTS]
         return AwicaState(
             settings=self, layout=recording.layout, departures=departures, seed=draw_seed(self.rng)
         )

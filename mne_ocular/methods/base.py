@@ -10,12 +10,14 @@ import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.exceptions import NotFittedError
 
+from .._checking.versions import version_of
 from .._data.recording import Recording
+from .._data.samples import check_instance, check_room
 from .._data.screening import loaded_if_epochs, screen
 from .._data.spans import count_epochs, count_times
-from .._data.stored import check_instance, check_room
 from .._docs import fill
-from .._messages import level_of, record_warnings, warn
+from .._drawing.overview import excerpt, plot_versions
+from .._messages import record_warnings, showing_progress, warn
 from .._parameters import (
     Rule,
     check_flags,
@@ -25,9 +27,11 @@ from .._parameters import (
     number,
     optional,
 )
+from .._saving.writing import write_model
 from ..streaming import Stream
-from .cleaning import Cleaning
-from .state import Fit, SourceState, State, Tags
+from .cleaning import RunRule, clean, fit_recording, screen_for
+from .fit import Fit
+from .state import SourceState, State
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -59,8 +63,9 @@ class Cleaner(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # t
         """Learn from one kind of run. This is the one method that a subclass must supply."""
         raise NotImplementedError
 
-    def _tags(self) -> Tags:
-        return Tags()
+    @property
+    def _runs(self) -> RunRule:
+        return "apart"
 
     def _screen(self, inst: Any) -> Recording:
         return screen(inst, self.eog, self.picks)
@@ -91,7 +96,7 @@ class Cleaner(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # t
         self
             The fitted model.
         """
-        with mne.use_log_level(level_of(verbose)):
+        with mne.use_log_level(verbose):
             fit_on(self, inst)
         return self
 
@@ -113,9 +118,9 @@ class Cleaner(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # t
             The cleaned data. Other channels and BAD spans are as they were.
         """
         fit = fit_of(self)
-        with mne.use_log_level(level_of(verbose)):
+        with mne.use_log_level(verbose):
             data = _loaded(inst, copy)
-            return Cleaning.of(fit, data).loaded(in_place=not copy, ours=data is not inst)
+            return clean(fit, screen_for(fit, data), _output(data, inst, copy), not copy)
 
     @fill
     def apply(self, inst: Any, copy: bool = True, *, verbose: Any = None) -> Any:
@@ -157,9 +162,10 @@ class Cleaner(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # t
         mne.io.Raw | mne.Epochs | mne.Evoked
             The cleaned data.
         """
-        with mne.use_log_level(level_of(verbose)):
+        with mne.use_log_level(verbose):
             data = _loaded(inst, copy)
-            return fit_on(self, data).loaded(in_place=not copy, ours=data is not inst)
+            recording = fit_on(self, data)
+            return clean(self._fitted, recording, _output(data, inst, copy), not copy)
 
     def describe(self) -> str:
         """Write a paragraph for the methods section of a paper.
@@ -186,10 +192,9 @@ class Cleaner(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # t
         overwrite : bool
             Whether to replace an existing file.
         """
-        from .._saving.model_file import write_model
-
         check_flags(overwrite=overwrite)
-        write_model(replace(stored_fit(self), selection=fit_of(self).selection), path, overwrite)
+        fit = replace(stored_fit(self), selection=fit_of(self).selection)
+        write_model(fit, path, overwrite)
 
     def stream(self, *, lookahead: float | None = None) -> Stream:
         """Start cleaning live data with this fitted model.
@@ -226,9 +231,13 @@ class Cleaner(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # t
         matplotlib.figure.Figure
             The overview.
         """
-        from ..viz.overview import plot_overview
-
-        return plot_overview(self, inst, show)
+        fit = fit_of(self)
+        with mne.use_log_level("error"), showing_progress(False):
+            part, is_cut = excerpt(inst)
+            recording = screen_for(fit, part)
+            read = version_of(recording, clean(fit, recording, part.copy()))
+        title = f"{fit.name}: {fit.summary()}{' (the first five minutes)' if is_cut else ''}"
+        return plot_versions(recording, read, title, None, show)
 
 
 class SelectingCleaner(Cleaner):
@@ -278,11 +287,13 @@ class SelectingCleaner(Cleaner):
         """
         fit = fit_of(self)
         # The states of other runs have sources of their own, which the numbers do not count.
-        assert isinstance(state := fit.state, SourceState)
-        if not (names := state.source_names):
+        state = fit.state
+        assert isinstance(state, SourceState)
+        names = state.source_names
+        if not names:
             raise ValueError("The model has found no eye activity, so it has no sources.")
-        with mne.use_log_level(level_of(verbose)):
-            recording = Cleaning.of(fit, inst).recording
+        with mne.use_log_level(verbose):
+            recording = screen_for(fit, inst)
             data = np.zeros((count_epochs(recording.inst), len(names), count_times(inst)))
             for each in state.sources(recording):
                 data[each.epoch, :, each.start : each.stop] = each.artifact()
@@ -302,16 +313,14 @@ def _unfitted_copy(model: Cleaner) -> Cleaner:
     return type(model)(**params | copies)
 
 
-def fit_on(model: Cleaner, inst: Any) -> Cleaning:
-    """Fit a model, and return what cleans these data. A failure leaves the model as it was."""
+def fit_on(model: Cleaner, inst: Any) -> Recording:
+    """Fit a model, and return the screened data. A failure leaves the model as it was."""
     check_settings(model)
     settings = _unfitted_copy(model)
     with record_warnings() as warnings:
-        cleaning = Cleaning.fitted(
-            settings._screen(inst), settings._fit, settings._tags(), warnings
-        )
-    model._fitted = cleaning.fit
-    return cleaning
+        recording = settings._screen(inst)
+        model._fitted = fit_recording(recording, settings._fit, settings._runs, warnings)
+    return recording
 
 
 def stored_fit(model: Cleaner) -> Fit:
@@ -327,10 +336,10 @@ def fit_of(model: Cleaner) -> Fit:
     return stored.selecting(model.selected_) if isinstance(model, SelectingCleaner) else stored
 
 
-def model_of(states: list[State], **others: Any) -> Cleaner:
-    """Make a fitted model from saved states, and the other fields of a :class:`Fit`."""
-    model = _unfitted_copy(states[0].settings)
-    model._fitted = Fit(states, model._tags(), **others)
+def model_of(fit: Fit) -> Cleaner:
+    """Make a fitted model from a saved fit."""
+    model = _unfitted_copy(fit.state.settings)
+    model._fitted = fit
     if isinstance(model, SelectingCleaner):
         model._choose(model._fitted.selection)
     return model
@@ -346,6 +355,11 @@ def _loaded(inst: Any, copy: bool) -> Any:
     if not copy:
         raise ValueError("copy=False needs loaded data. Call load_data() first, or use copy=True.")
     return loaded_if_epochs(inst) if isinstance(inst, mne.BaseEpochs) else inst.copy().load_data()
+
+
+def _output(data: Any, inst: Any, copy: bool) -> Any:
+    """Return the object to clean. What :func:`_loaded` has copied needs no further copy."""
+    return data.copy() if copy and data is inst else data
 
 
 def _on_timeline_of(inst: Any, data: np.ndarray, names: list[str]) -> Any:

@@ -1,11 +1,12 @@
-"""A fit together with a screened recording: the one way in which any method is run."""
+"""The one way in which any method is fitted to a recording, and in which it then cleans one."""
 
 import heapq
 import re
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from operator import attrgetter
-from typing import Any
+from typing import Any, Literal
 
 import mne
 import numpy as np
@@ -14,19 +15,10 @@ from .._checking.leftovers import Leftovers, eyes_left_alone
 from .._data.channels import CLEANABLE, MEG_KINDS
 from .._data.recording import Recording
 from .._data.runs import Signature
+from .._data.samples import check_instance
 from .._data.screening import screen_like, screen_without
-from .._data.spans import (
-    count_epochs,
-    count_times,
-    is_bad,
-    is_keep,
-    kept_spans,
-    read_spans,
-    without,
-)
-from .._data.stored import check_instance
+from .._data.spans import count_times, is_bad, is_keep, read_spans
 from .._data.subtraction import (
-    FADE_SECONDS,
     Estimate,
     Untouched,
     baseline_samples,
@@ -36,7 +28,11 @@ from .._data.subtraction import (
 )
 from .._data.tracker import Tracker, fit_tracker
 from .._messages import listed, logger, printable, progress, record_warnings, warn
-from .state import Fit, SourceState, State, Tags
+from .fit import Fit
+from .state import SourceState, State
+
+# Runs that differ get a fit each, or one fit and a warning, or do not matter to the method.
+RunRule = Literal["apart", "together", "ignored"]
 
 _BLINK_SECONDS = 0.4  # a shorter epoch cannot hold a whole blink
 _LONG_WORK = 3e7  # values, from which the progress bar shows at once
@@ -56,48 +52,12 @@ def _check_epochs(inst: Any) -> None:
 def _run_starts(recording: Recording, numbers: np.ndarray) -> list[tuple[str, int]]:
     """Return the time at which each run starts, and the number of its kind."""
     firsts = np.flatnonzero(np.diff(numbers, prepend=-1))
-    return [(recording.stored.when(*recording.stats.bounds[k, :2]), numbers[k]) for k in firsts]
+    return [(recording.samples.when(*recording.chunks.bounds[k, :2]), numbers[k]) for k in firsts]
 
 
 def _log_choice(recording: Recording, numbers: np.ndarray) -> None:
     choices = (f"fit {number + 1} from {time}" for time, number in _run_starts(recording, numbers))
     logger.info(f"The model has a fit for each kind of run, and uses {listed(choices)}")
-
-
-def _parts_to_fit(recording: Recording, tags: Tags) -> tuple[list[Recording], list[Signature]]:
-    """Return the parts of a recording that get a state each, and what tells them apart."""
-    if tags.runs == "ignored":
-        return [recording], []
-    signatures, numbers = recording.runs.kinds
-    if numbers.any() and tags.runs == "together":
-        times = listed(time for time, _ in _run_starts(recording, numbers)[1:])
-        warn(
-            f"The blinks or the levels change at {times}, as when runs of different days are "
-            "joined. This model is the same for all of them, so clean each run by itself."
-        )
-        return [recording], []
-    if numbers.any():
-        _log_choice(recording, numbers)
-    return recording.parts, signatures
-
-
-def _assign_runs(fit: Fit, recording: Recording) -> list[tuple[State, Recording]]:
-    """Give each run of other data the state whose blinks are most like its own."""
-    if not fit.signatures or len(recording.layout.channels) < len(fit.state.layout.channels):
-        return [(fit.state, recording)]
-    runs = recording.runs
-    for span in runs.spans() if recording.shows_background else ():
-        own = runs.signature(*span)
-        if own is not None and min(map(own.distance, fit.signatures)) > _OTHER_CAP:
-            time = recording.stored.when(*recording.stats.bounds[span[0], :2])
-            warn(
-                f"From {time} on, the blinks have another topography than in the fitted data, as "
-                "when the cap has moved or the person is another. Fit again on these data."
-            )
-    numbers = runs.assign(fit.signatures)
-    if len(fit.states) > 1:
-        _log_choice(recording, numbers)
-    return [(fit.states[k], recording.part(numbers == k)) for k in np.unique(numbers)]
 
 
 def _leaves_meg(recording: Recording) -> bool:
@@ -114,35 +74,12 @@ def _warn_of_what_stays(recording: Recording, picks: Any) -> None:
     labels = set(inst.annotations.description) if getattr(inst, "annotations", None) else ()
     named = sorted(label for label in labels if is_bad(label) and _OF_THE_EYES.search(label))
     # An eye tracker marks its blinks for its own channels.
-    if named := [x for x in named if any(not each.names for each in read_spans(inst, x.__eq__))]:
+    named = [x for x in named if any(not each.names for each in read_spans(inst, x.__eq__))]
+    if named:
         warn(
             f"The spans marked {listed(map(repr, map(str, named)))} count as bad data, so the eye "
             "activity in them stays. To have it removed, delete or rename those annotations."
         )
-
-
-def _fitted_tracker(recording: Recording, tags: Tags) -> Tracker | None:
-    if not recording.gaze:
-        if "eyegaze" in recording.inst:
-            logger.info("The eye tracker is not used. To use it, name its channels with eog=.")
-        return None
-    if tags.is_linear:
-        raise ValueError(
-            "The spatial filter is one matrix on the EEG, so it cannot use an eye tracker. Leave "
-            "the gaze out of eog, or use the default method."
-        )
-    return fit_tracker(recording, list(recording.gaze))
-
-
-def _without_gaze(
-    recording: Recording, tracker: Tracker | None
-) -> tuple[Recording, list[Estimate]]:
-    """Return what a tracker leaves of a recording, and what it takes from the targets."""
-    if tracker is None:
-        return recording, []
-    gaze = list(tracker.estimates(recording))
-    patterns = tracker.patterns[: recording.layout.n_targets]
-    return screen_without(recording, gaze), [replace(each, patterns=patterns) for each in gaze]
 
 
 def _remarks(recording: Recording, state: State) -> list[str]:
@@ -157,7 +94,8 @@ def _remarks(recording: Recording, state: State) -> list[str]:
         left = [name for name in left if types[name] not in MEG_KINDS]
     if left:
         sentences.append(f"These channels were left as they were: {listed(left, 24)}.")
-    if faulty := sorted({row for row, _ in recording.stored.bad}):
+    faulty = sorted({row for row, _ in recording.samples.bad})
+    if faulty:
         names = listed((recording.layout.channels[row] for row in faulty), 24)
         sentences.append(
             f"The estimate did without these channels while they were faulty: {names}."
@@ -165,146 +103,174 @@ def _remarks(recording: Recording, state: State) -> list[str]:
     return sentences
 
 
-@dataclass
-class Cleaning:
-    """A fit, and a recording whose ``parts`` each have the state that cleans them.
+def _without_gaze(
+    recording: Recording, tracker: Tracker | None
+) -> tuple[Recording, list[Estimate]]:
+    """Return what a tracker leaves of a recording, and what it takes from the targets."""
+    if tracker is None:
+        return recording, []
+    gaze = recording.once((tracker, "gaze"), lambda: list(tracker.estimates(recording)))
+    remainder = recording.once(tracker, partial(screen_without, recording, gaze))
+    patterns = tracker.patterns[: recording.layout.n_targets]
+    return remainder, [replace(each, patterns=patterns) for each in gaze]
 
-    The parts lack the ``gaze``, which an eye tracker explains. ``is_fresh`` says that the fit was
-    just made on these data. ``has_removed`` is known once the data have been cleaned.
-    """
 
-    fit: Fit
-    recording: Recording
-    parts: list[tuple[State, Recording]]
-    gaze: list[Estimate]
-    is_fresh: bool = False
-    has_removed: bool = False
-
-    @classmethod
-    def fitted(
-        cls,
-        recording: Recording,
-        fit_state: Callable[[Recording], State],
-        tags: Tags,
-        warnings: list[str],
-    ) -> "Cleaning":
-        """Fit a state on each kind of run."""
-        _check_epochs(recording.inst)
-        if tags.reads_references:
-            logger.info(f"Eye references: {recording.layout.references or 'none'}")
-        rest, gaze = _without_gaze(recording, tracker := _fitted_tracker(recording, tags))
-        parts, signatures = _parts_to_fit(rest, tags)
-        states = [fit_state(part) for part in parts]
-        if len(states) > 1:
-            states[0] = states[0].with_totals(states, [part.n_times for part in parts])
-        selection = list(states[0].selected) if isinstance(states[0], SourceState) else []
-        fit = Fit(
-            states, tags, signatures, warnings, selection, _remarks(recording, states[0]), tracker
+def _parts_to_fit(recording: Recording, runs: RunRule) -> tuple[list[Recording], list[Signature]]:
+    """Return the parts of a recording that get a state each, and what tells them apart."""
+    if runs == "ignored":
+        return [recording], []
+    signatures, kinds = recording.runs.kinds
+    if kinds.any() and runs == "together":
+        times = listed(time for time, _ in _run_starts(recording, kinds)[1:])
+        warn(
+            f"The blinks or the levels change at {times}, as when runs of different days are "
+            "joined. This model is the same for all of them, so clean each run by itself."
         )
-        cleaning = cls(fit, recording, list(zip(states, parts)), gaze, is_fresh=True)
-        if not fit.has_found_something:
-            cleaning._explain_nothing_removed()
-        logger.info(f"{fit.name}: {fit.summary()}")
-        for sentence in [*fit.what_ran(fit.has_found_something), *fit.remarks]:
-            logger.info(printable(sentence))
-        return cleaning
+        return [recording], []
+    if kinds.any():
+        _log_choice(recording, kinds)
+    return recording.parts, signatures
 
-    @classmethod
-    def of(cls, fit: Fit, inst: Any) -> "Cleaning":
-        """Screen other data as the fitted ones were."""
-        check_instance(inst)
-        fitted, given = fit.state.layout.sfreq, inst.info["sfreq"]
-        if not fit.tags.is_spatial:
-            if abs(given / fitted - 1) > 1e-6:
-                raise ValueError(
-                    f"The model was fitted at a sampling rate of {fitted:g} Hz and these data are "
-                    f"at {given:g} Hz. Resample them, or fit again."
-                )
-            _check_epochs(inst)
-        recording = screen_like(inst, fit.state.layout, fit.tags.is_linear)
-        rest, gaze = _without_gaze(recording, fit.tracker)
-        return cls(fit, recording, _assign_runs(fit, rest), gaze)
 
-    @property
-    def has_found_something(self) -> bool:
-        """Whether the tracker or the state of any part has something to remove."""
-        return bool(self.gaze) or any(state.has_found_something for state, _ in self.parts)
+def fit_recording(
+    recording: Recording,
+    fit_state: Callable[[Recording], State],
+    runs: RunRule,
+    warnings: list[str],
+) -> Fit:
+    """Fit any eye tracker, and then a state on each kind of run."""
+    _check_epochs(recording.inst)
+    tracker = fit_tracker(recording, list(recording.gaze)) if recording.gaze else None
+    if "eyegaze" in recording.inst and not recording.gaze:
+        logger.info("The eye tracker is not used. To use it, name its channels with eog=.")
+    parts, signatures = _parts_to_fit(_without_gaze(recording, tracker)[0], runs)
+    states = [fit_state(part) for part in parts]
+    if len(states) > 1:
+        states[0] = states[0].with_totals(states, [part.n_times for part in parts])
+    selection = list(states[0].selected) if isinstance(states[0], SourceState) else []
+    fit = Fit(states, signatures, warnings, selection, _remarks(recording, states[0]), tracker)
+    if fit.state.reads_references:
+        logger.info(f"Eye references: {recording.layout.references or 'none'}")
+    if not fit.has_found_something:
+        _explain_nothing_removed(fit, recording)
+    logger.info(f"{fit.name}: {fit.summary()}")
+    for sentence in [*fit.what_ran(fit.has_found_something), *fit.remarks]:
+        logger.info(printable(sentence))
+    return fit
 
-    def _untouched(self, seen: list[Recording]) -> Untouched:
-        """Return what must stay as it is: what no state sees, what is bad, and what is kept."""
-        inst, layout = self.recording.inst, self.recording.layout
-        kept, kept_in_channels = kept_spans(inst, layout.targets)
-        bad = self.recording.stored.unchanged
-        fade = round(FADE_SECONDS * layout.sfreq)
-        if layout.is_legacy:
-            return Untouched(kept, kept_in_channels + bad, fade if kept or kept_in_channels else 0)
-        whole = [(epoch, 0, count_times(inst)) for epoch in range(count_epochs(inst))]
-        gaps = without(whole, [segment.span for each in seen for segment in each.segments])
-        return Untouched(gaps + kept, kept_in_channels + bad, fade)
 
-    def _estimates(self) -> tuple[Iterator[Estimate], Untouched]:
-        _warn_of_what_stays(self.recording, self.fit.state.settings.picks)
-        seen = [state.view(part) for state, part in self.parts]
-        untouched = self._untouched(seen)
-        each = [state.artifact(view) for (state, _), view in zip(self.parts, seen)]
-        merged = heapq.merge(self.gaze, *each, key=attrgetter("epoch", "start"))
-        return self._checked(ready_to_subtract(merged, self.recording, untouched)), untouched
-
-    def _checked(self, found: Iterator[Estimate]) -> Iterator[Estimate]:
-        """Pass the estimates on, and in the end say if they have left the blinks."""
-        recording, most_left = self.recording, self.fit.tags.most_left
-        leftovers = Leftovers(recording)
-        delay = 0 if recording.n_times * len(recording.layout.channels) > _LONG_WORK else 2
-        with progress(recording.n_times, "Cleaning", unit="sample", delay=delay) as bar:
-            for estimate in found:
-                leftovers.add(estimate)
-                self.has_removed = self.has_removed or bool(estimate.artifact().any())
-                yield estimate
-                bar.update(min(estimate.stop - estimate.start, recording.n_times - bar.n))
-            bar.update(max(0, recording.n_times - bar.n))
-        if self.fit.is_vetoed:
-            logger.info(f"Sources removed by your choice: {listed(self.fit.selection) or 'none'}")
-        elif self.has_removed:
-            if most_left and (
-                problem := leftovers.problem(most_left, self.fit.tags.may_ask_network)
-            ):
-                warn(problem)
-        elif self.has_found_something or not self.is_fresh:  # or the fit has said so already
-            self._explain_nothing_removed()
-
-    def _explain_nothing_removed(self) -> None:
-        """Log that nothing is removed, or warn if the data may hold eye activity."""
-        tags, reason = self.fit.tags, None
-        is_kept_by_user = self.has_found_something and read_spans(self.recording.inst, is_keep)
-        if tags.most_left and not is_kept_by_user:
-            was_fitted_here = self.is_fresh or tags.runs == "ignored"
-            reason = eyes_left_alone(
-                self.recording, tags.most_left, was_fitted_here, tags.may_ask_network
+def screen_for(fit: Fit, inst: Any) -> Recording:
+    """Screen other data as the fitted ones were."""
+    check_instance(inst)
+    fitted, given = fit.state.layout.sfreq, inst.info["sfreq"]
+    if not fit.state.is_spatial:
+        if abs(given / fitted - 1) > 1e-6:
+            raise ValueError(
+                f"The model was fitted at a sampling rate of {fitted:g} Hz and these data are "
+                f"at {given:g} Hz. Resample them, or fit again."
             )
-        if reason is None:
-            logger.info("Nothing is removed, as no eye activity was found.")
-        else:
-            warn(f"Nothing is removed. {reason}")
+        _check_epochs(inst)
+    return screen_like(inst, fit.state.layout, fit.state.is_linear)
 
-    def loaded(self, in_place: bool, ours: bool) -> Any:
-        """Return the cleaned data. Data that are ``ours`` can be spoilt by an error."""
-        out = self.recording.inst if in_place or ours else self.recording.inst.copy()
-        with record_warnings():
-            found: Iterable[Estimate]
-            found, untouched = self._estimates()
-            found = list(found) if in_place and self.fit.tags.can_fail else found
-            # A matrix keeps a baseline at zero by itself.
-            baseline = range(0) if self.fit.tags.is_linear else baseline_samples(self.recording)
-            subtract(out, self.recording, found, baseline, untouched)
-        return self._noted(out, self.has_removed)
 
-    def _noted(self, inst: Any, has_removed: bool) -> Any:
-        lines = [inst.info["description"], self.fit.note(has_removed)]
-        inst.info["description"] = "\n".join(line for line in lines if line)
-        return inst
+def is_fitted_on(fit: Fit, recording: Recording) -> bool:
+    """Say whether a fit was just made on this very recording."""
+    return fit.state.layout is recording.layout
 
-    def lazy(self, taken: np.ndarray) -> mne.io.BaseRaw:
-        """Return a Raw that is cleaned as it is read; see :func:`subtract_lazily`."""
-        inst, layout = self.recording.inst, self.recording.layout
-        cleaned = subtract_lazily(inst, layout, self._estimates()[0], taken)
-        return self._noted(cleaned, self.has_found_something)
+
+def _assign_runs(fit: Fit, recording: Recording) -> Iterable[tuple[State, Recording]]:
+    """Give each run the state whose blinks are most like its own."""
+    if not fit.signatures or len(recording.layout.channels) < len(fit.state.layout.channels):
+        return [(fit.state, recording)]
+    if is_fitted_on(fit, recording):
+        return zip(fit.states, recording.parts)
+    runs = recording.runs
+    for span in runs.spans() if recording.shows_background else ():
+        own = runs.signature(*span)
+        if own is not None and min(map(own.distance, fit.signatures)) > _OTHER_CAP:
+            time = recording.samples.when(*recording.chunks.bounds[span[0], :2])
+            warn(
+                f"From {time} on, the blinks have another topography than in the fitted data, as "
+                "when the cap has moved or the person is another. Fit again on these data."
+            )
+    kinds = runs.assign(fit.signatures)
+    if len(fit.states) > 1:
+        _log_choice(recording, kinds)
+    return [(fit.states[k], recording.part(kinds == k)) for k in np.unique(kinds)]
+
+
+def _estimates(fit: Fit, recording: Recording) -> tuple[Iterator[Estimate], Untouched]:
+    """Return the artifact in time order, ready to be subtracted, and what must stay as it is."""
+    _warn_of_what_stays(recording, fit.state.settings.picks)
+    remainder, gaze = _without_gaze(recording, fit.tracker)
+    views = [(state, state.view(part)) for state, part in _assign_runs(fit, remainder)]
+    seen = [segment for _, view in views for segment in view.segments]
+    untouched = Untouched(recording, recording.samples.spans if fit.state.is_linear else seen)
+    artifacts = [state.artifact(view) for state, view in views]
+    merged = heapq.merge(gaze, *artifacts, key=attrgetter("epoch", "start"))
+    return ready_to_subtract(merged, recording, untouched), untouched
+
+
+def _checked(fit: Fit, found: Iterator[Estimate], leftovers: Leftovers) -> Iterator[Estimate]:
+    """Pass the estimates on, and in the end say if they have left the blinks."""
+    recording, most_left = leftovers.recording, fit.state.most_left
+    delay = 0 if recording.n_times * len(recording.layout.channels) > _LONG_WORK else 2
+    with progress(recording.n_times, "Cleaning", unit="sample", delay=delay) as bar:
+        for estimate in found:
+            leftovers.add(estimate)
+            yield estimate
+            bar.update(min(estimate.stop - estimate.start, recording.n_times - bar.n))
+        bar.update(max(0, recording.n_times - bar.n))
+    if fit.is_vetoed:
+        logger.info(f"Sources removed by your choice: {listed(fit.selection) or 'none'}")
+    elif leftovers.has_removed:
+        problem = most_left and leftovers.problem(most_left, _may_ask_network(fit))
+        if problem:
+            warn(problem)
+    elif fit.has_found_something or not is_fitted_on(fit, recording):  # or the fit has said so
+        _explain_nothing_removed(fit, recording)
+
+
+def _may_ask_network(fit: Fit) -> bool:
+    return getattr(fit.state.settings, "assisted", True)
+
+
+def _explain_nothing_removed(fit: Fit, recording: Recording) -> None:
+    """Log that nothing is removed, or warn if the data may hold eye activity."""
+    reason, most_left = None, fit.state.most_left
+    is_kept_by_user = fit.has_found_something and read_spans(recording.inst, is_keep)
+    if most_left and not is_kept_by_user:
+        has_chosen_here = is_fitted_on(fit, recording) or fit.has_found_something
+        reason = eyes_left_alone(recording, most_left, has_chosen_here, _may_ask_network(fit))
+    if reason is None:
+        logger.info("Nothing is removed, as no eye activity was found.")
+    else:
+        warn(f"Nothing is removed. {reason}")
+
+
+def _noted(inst: Any, note: str) -> Any:
+    inst.info["description"] = "\n".join(filter(None, [inst.info["description"], note]))
+    return inst
+
+
+def clean(fit: Fit, recording: Recording, out: Any, is_users: bool = False) -> Any:
+    """Subtract the artifact from ``out``, which is the recording's loaded object or a copy of it.
+
+    If that ``is_users`` own, an error leaves it as it was.
+    """
+    with record_warnings():
+        estimates, untouched = _estimates(fit, recording)
+        leftovers = Leftovers(recording)
+        found: Iterable[Estimate] = _checked(fit, estimates, leftovers)
+        found = list(found) if is_users and fit.state.can_fail else found
+        # A matrix keeps a baseline at zero by itself.
+        baseline = range(0) if fit.state.is_linear else baseline_samples(recording)
+        subtract(out, recording, found, baseline, untouched)
+    return _noted(out, fit.note(leftovers.has_removed))
+
+
+def clean_lazily(fit: Fit, recording: Recording, taken: np.ndarray) -> mne.io.BaseRaw:
+    """Return a Raw that is cleaned as it is read; see :func:`subtract_lazily`."""
+    found = _checked(fit, _estimates(fit, recording)[0], Leftovers(recording))
+    cleaned = subtract_lazily(recording.inst, recording.layout, found, taken)
+    return _noted(cleaned, fit.note(fit.has_found_something))

@@ -12,7 +12,6 @@ from .._algorithms.adaptive import Constants
 from .._algorithms.band_filters import Filters
 from .._algorithms.bss import Pieces, n_samples
 from .._algorithms.criteria import (
-    LOWEST_VOTING,
     TRACE_OF_EYES,
     Components,
     EyeShares,
@@ -31,17 +30,17 @@ from .._algorithms.decomposition import (
 from .._algorithms.spectra import without_hum
 from .._algorithms.wavelets import Shrinkage, fit_wica
 from .._data.channels import classify, standard_names
-from .._data.recording import Layout, Recording, check_grade
+from .._data.layout import Layout, check_grade
+from .._data.recording import Recording
+from .._data.samples import check_instance
 from .._data.screening import screen
-from .._data.stored import check_instance
-from .._eyes.bands import working_factor
 from .._eyes.detection import can_detect, detect
 from .._eyes.traces import EyeTraces
 from .._messages import listed, logger, warn
 from .._parameters import check_keywords
 from .base import check_settings
 from .published import ONE_CHANNEL_ADVICE
-from .regression import AdaptiveRegression, FilterMethod, filter_choices, filter_plan
+from .regression import AdaptiveRegression, FilterMethod, filter_plan
 
 _HIGHEST_SFREQ = 520.0  # Hz; a decomposition gains nothing from more, and 512 Hz stays as it is
 _TRACE = 0.1  # of a component's power, below which what is not hum says nothing of it
@@ -72,24 +71,18 @@ def fit_sample(
     pieces = list(recording.sample(factor, centred=ica_settings.l_freq is not None))
     pieces = ica_settings.filtered(pieces, recording.sfreq / factor)
     chosen = [piece[:n_decomposed] for piece in pieces]
-    if (
-        decomposition := decompose(chosen, layout.types[:n_decomposed], ica_settings, seed)
-    ) is None:
+    decomposition = decompose(chosen, layout.types[:n_decomposed], ica_settings, seed)
+    if decomposition is None:
         raise too_few
-    if (
-        isinstance(ica_settings.n_components, int)
-        and decomposition.whitening.rank < ica_settings.n_components
-    ):
-        logger.info(
-            f"The data's rank is {decomposition.whitening.rank}, so there are that many components"
-        )
+    rank, asked = decomposition.whitening.rank, ica_settings.n_components
+    if isinstance(asked, int) and rank < asked:
+        logger.info(f"The data's rank is {rank}, so there are that many components")
     names = layout.channels[:n_decomposed]
     info = mne.pick_info(recording.inst.info, [layout.ch_names.index(name) for name in names])
     info["bads"] = []
     kind = "epochs" if isinstance(recording.inst, mne.BaseEpochs) else "raw"
-    return to_ica(
-        decomposition, ica_settings, info, layout.level[:n_decomposed], kind, n_samples(pieces)
-    ), pieces
+    level = layout.level[:n_decomposed]
+    return to_ica(decomposition, ica_settings, info, level, kind, n_samples(pieces)), pieces
 
 
 def scoring_sample(recording: Recording, ica_settings: IcaSettings) -> Pieces:
@@ -130,7 +123,8 @@ def on_channels(ica: mne.preprocessing.ICA, layout: Layout) -> Matrices:
 def _sources(pieces: Pieces, unmixing: np.ndarray, sfreq: float) -> np.ndarray:
     """Unmix, and take off the hum that hides blinks, but not from the hum's own components."""
     humming = [unmixing @ piece for piece in pieces]
-    sources = np.hstack(quiet := without_hum(humming, sfreq))
+    quiet = without_hum(humming, sfreq)
+    sources = np.hstack(quiet)
     if quiet is not humming:
         whole = np.hstack(humming)
         is_hum = sources.var(axis=1) < _TRACE * whole.var(axis=1)
@@ -181,12 +175,12 @@ def eye_shares(recording: Recording, matrices: Matrices) -> LazyShares:
     def shares() -> EyeShares | None:
         if not can_detect(recording):
             return None
-        if (model := detect(recording).model) is None:
+        model = detect(recording).model
+        if model is None:
             return EyeShares(np.zeros(len(unmixing)), np.zeros(len(unmixing), bool))
         traces = EyeTraces(model)
-        steady = traces.added_to(recording).without_non_ocular()
-        pieces = steady.sample(working_factor(recording.sfreq))
-        signals = np.hstack([np.r_[unmixing @ x[:count], x[count:]] for x in pieces])
+        x = traces.added_to(recording).without_movements().data
+        signals = np.r_[unmixing.astype(x.dtype) @ x[:count], x[count:]]
         patterns, mixing = traces.patterns(layout), matrices[1][:n_targets]
         return EyeShares.of(np.cov(signals), mixing, unmixing @ patterns, patterns[:n_targets])
 
@@ -200,7 +194,8 @@ def warn_of_brain(
     is_unchecked = isinstance(criterion, str) and criterion in _UNCHECKED_CRITERIA
     info, targets = recording.inst.info, recording.layout.targets
     has_positions = standard_names(targets) or info["dig"]
-    if not (is_unchecked and selected and has_positions) or (found := shares()) is None:
+    found = shares() if is_unchecked and selected and has_positions else None
+    if found is None:
         return
     if doubted := [k for k in selected if found.shares[k] < TRACE_OF_EYES]:
         warn(
@@ -276,6 +271,11 @@ class Plan:
         """The name of the criterion, or None if it is the user's own."""
         return self.criterion if isinstance(self.criterion, str) else None
 
+    @property
+    def is_for_eyes(self) -> bool:
+        """Whether the criterion is neither the user's own choice nor that for muscle."""
+        return self.criterion_name not in (None, "emg_psd")
+
     @cached_property
     def filter(self) -> FilterMethod | None:
         """The method whose adaptive filters are the correction, if there is one."""
@@ -287,24 +287,6 @@ class Plan:
     def needs_references(self) -> bool:
         """Whether the criterion or the correction cannot do without references."""
         return needs_references(self.criterion) or self.filter is not None
-
-    def choices(self, layout: Layout, is_decomposed: bool) -> dict[str, Any]:
-        """Return the settings of the three steps, or of the last two, to compare with a paper's."""
-        how, choices = self.ica_settings, dict[str, Any]()
-        if not is_decomposed:
-            with_eog = self.with_eog and len(layout.channels) > layout.n_targets
-            choices |= dict(bss=how.method, fit_params=how.fit_params, with_eog=with_eog)
-        choices |= dict(l_freq=how.l_freq, criterion=self.criterion)
-        if self.criterion_name == "vote":  # whose default is not every paper's
-            choices |= dict(lowest=LOWEST_VOTING)
-        choices |= self.criterion_params
-        choices |= dict(correction=self.correction, shift=self.shift)
-        if self.filter is None:
-            choices |= self.correction_params
-        else:
-            choices |= filter_choices(self.filter, layout.sfreq)
-        given = {key: value for key, value in choices.items() if value is not None}
-        return dict(n_range=self.n_range, window=self.window) | given
 
     @property
     def is_spatial(self) -> bool:
@@ -324,6 +306,11 @@ class Plan:
         is_for_muscle = self.criterion_name == "emg_psd"
         return not (self.is_spatial or is_for_muscle or self.ica_settings.l_freq is None)
 
+    def n_decomposed(self, layout: Layout) -> int:
+        """Return the number of channels to decompose: the targets, or the references too."""
+        with_eog = self.with_eog or 1 < layout.n_targets < self.with_eog_below
+        return len(layout.channels) if with_eog else layout.n_targets
+
     def window_and_shift(self, n_decomposed: int, sfreq: float) -> tuple[int, int] | None:
         """Return the length of a window and the step to the next one, in samples."""
         if self.window is None:
@@ -334,7 +321,9 @@ class Plan:
             for_muscle = self.criterion_name == "emg_psd"
             seconds = size**2 * (_MUSCLE_WINDOW if for_muscle else _EYE_WINDOW)
             window = max(least, int(seconds * sfreq + 1e-6))
-        elif (window := int(float(self.window) * sfreq + 1e-6)) < least:
+        else:
+            window = int(float(self.window) * sfreq + 1e-6)
+        if window < least:
             raise ValueError(
                 f"window must be at least {least / sfreq:.3g} s ({least} samples) for {size} "
                 "components. Lengthen it, or lower n_components."

@@ -6,7 +6,7 @@ from typing import Any
 from .._algorithms.adaptive import FILTER_RULES
 from .._algorithms.decomposition import IcaSettings, check_decomposition
 from .._data.channels import standard_names
-from .._data.stored import check_instance
+from .._data.samples import check_instance
 from .._docs import fill
 from .._messages import listed
 from .._parameters import choice, number, optional

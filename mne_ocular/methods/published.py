@@ -1,6 +1,6 @@
 """What the classes of the papers share: the published settings, and the departures from them."""
 
-from collections.abc import Callable
+from collections.abc import Collection
 from copy import deepcopy
 from typing import Any, ClassVar, Self
 
@@ -8,7 +8,7 @@ from .._data.channels import eog_signals
 from .._data.recording import Recording
 from .._parameters import check_choice
 from .base import Cleaner
-from .state import setting_text
+from .fit import setting_text
 
 ONE_CHANNEL_ADVICE = (
     "For one channel use 'default', 'swt-sure' or, with eog unset, 'rls' or 'waf-ad'."
@@ -17,19 +17,7 @@ OWN_CONSTANTS = "the thresholds were those of mne-ocular, since the source gives
 
 # The choices that tell apart the published methods of one class.
 _DEFINING = ("criterion", "correction", "algorithm", "bands")
-# How a methods text puts the choices that no paper has.
-_ADDITIONS = dict(
-    l_freq="the components were judged on a copy that was high-passed at {} Hz",
-    min_kurtosis="only components with an excess kurtosis above {} could be selected",
-    evidence="a peaked component with a squared correlation above {} was required",
-    warm_start="the filter started from least-squares weights",
-    memory="the filter had a memory of {} s",
-    highpass="the filter learnt from the data above {} Hz",
-)
-_IF_UNSET = dict(
-    n_range="the scores decided how many components were selected",
-    window="the recording was not cut into windows",
-)
+_NOT_OF_THE_METHOD = ("eog", "picks", "rng", "ica", "assisted")
 
 
 class PublishedCleaner(Cleaner):
@@ -60,38 +48,26 @@ class PublishedCleaner(Cleaner):
         self
             A new model that is not yet fitted.
         """
-        check_choice("name", name := next(iter(cls._papers)) if name is None else name, cls._papers)
+        name = next(iter(cls._papers)) if name is None else name
+        check_choice("name", name, cls._papers)
         return cls(**dict(assisted=False) | deepcopy(cls._papers[name]) | params)
 
-    def _departures(self, choices_of: Callable[[Self], dict[str, Any]]) -> list[str]:
-        """Say how this model's choices differ from those of the paper that is most like it."""
+    def _departures(self, unused: Collection[str] = ()) -> list[str]:
+        """Compare the settings, but for ``unused`` ones, with those of the nearest paper.
 
-        def texts(model: Self) -> dict[str, str]:
-            return {key: setting_text(value) for key, value in choices_of(model).items()}
-
-        ours, papers = texts(self), [texts(self.as_published(name)) for name in self._papers]
+        A combination of the user's own has no paper, and so no departures.
+        """
+        used = _settings(self, unused)
+        papers = [_settings(self.as_published(name), unused) for name in self._papers]
         if len(papers) > 1:
-            papers = [p for p in papers if all(p.get(k) == ours.get(k) for k in _DEFINING)]
-        # A combination of the user's own has no paper, so only our additions count.
-        own = {key: value for key, value in ours.items() if key not in _ADDITIONS}
-        paper = min(papers, key=lambda each: len(ours.items() - each.items()), default=own)
-        return [_clause(key, x, paper.get(key)) for key, x in ours.items() if x != paper.get(key)]
+            papers = [p for p in papers if all(p.get(key) == used.get(key) for key in _DEFINING)]
+        paper = min(papers, key=lambda each: len(used.items() - each.items()), default=used)
+        return [f"{k} was {used[k]} and not {paper[k]}" for k in used if used[k] != paper[k]]
 
 
-def _clause(key: str, value: str, published: str | None) -> str:
-    if key == "lowest":
-        return f"the wavelet bands of the vote began at {value} Hz and not at {published} Hz"
-    if key in _ADDITIONS:
-        return _ADDITIONS[key].format(value)
-    if key in _IF_UNSET and value == "None":
-        return _IF_UNSET[key]
-    return f"{key} was {value}" + ("" if published in (None, "None") else f" and not {published}")
-
-
-def own_settings(model: Cleaner) -> dict[str, Any]:
-    """Return the settings that a paper could have."""
+def _settings(model: Cleaner, unused: Collection[str]) -> dict[str, str]:
     params = model.get_params(deep=False)
-    return {key: params[key] for key in params if key not in ("eog", "picks", "rng", "assisted")}
+    return {k: setting_text(params[k]) for k in params if k not in (*_NOT_OF_THE_METHOD, *unused)}
 
 
 def published_names(model: Cleaner) -> list[str]:

@@ -14,7 +14,7 @@ from .._data.subtraction import Estimate, run_in_windows
 from .._docs import cite, fill
 from .._parameters import check_number, flag, number
 from .published import ONE_CHANNEL_ADVICE, OWN_CONSTANTS, PublishedCleaner
-from .state import State, Tags
+from .state import State
 
 _COMBINING_SECONDS = 2.0  # about the longest artifact that the method is meant for
 _FRAMES_AT_ONCE = 3  # which bounds the memory
@@ -40,14 +40,18 @@ class RarState(State):
     most_components: int
     power: float
 
+    reads_references = False
+
     def _frame_artifact(self, x: np.ndarray) -> np.ndarray:
         """Decompose by BGSEP, and take the large wavelet coefficients of the sparse components."""
         x, layout = x - x.mean(axis=1, keepdims=True), self.layout
         how = IcaSettings("bgsep", min(self.most_components, x.shape[1] // _SAMPLES_PER_COMPONENT))
-        if (found := decompose([x], layout.types[: len(x)], how, 0)) is None:
+        found = decompose([x], layout.types[: len(x)], how, 0)
+        if found is None:
             return np.zeros_like(x)
         sources = found.unmixing @ x
-        if not (sparse := sparsity(sources) > self.settings.threshold).any():
+        sparse = sparsity(sources) > self.settings.threshold
+        if not sparse.any():
             return np.zeros_like(x)
         large = large_part(sources[sparse], layout.sfreq, self.settings.per_band)
         return found.mixing[:, sparse] @ large
@@ -139,6 +143,7 @@ class RAR(PublishedCleaner):
         per_band=flag,
         assisted=flag,
     )
+    _runs = "ignored"
     _papers = dict(rar=dict(n_components=None))
 
     frame: float = 40.0
@@ -149,24 +154,19 @@ class RAR(PublishedCleaner):
     picks: Any = None
     assisted: bool = True
 
-    def _tags(self) -> Tags:
-        return Tags(
-            can_fail=True, runs="ignored", reads_references=False, may_ask_network=self.assisted
-        )
-
     def _fit(self, recording: Recording) -> RarState:
         check_number("frame", self.frame, 12 * _SAMPLES_PER_COMPONENT / recording.sfreq)
-        if (count := recording.layout.n_targets) < 2:
+        count = recording.layout.n_targets
+        if count < 2:
             raise ValueError(f"RAR needs at least 2 channels. {ONE_CHANNEL_ADVICE}")
         recording.require_length("RAR", count=2 * _SAMPLES_PER_COMPONENT)
-        sample = recording.without_non_ocular().sample()
+        sample = recording.without_movements().sample()
         energy, n_times = np.sum([(np.sum(x[:count] ** 2), x.shape[1]) for x in sample], axis=0)
         most = IcaSettings("bgsep", self.n_components).most_components(count)
-        limit = [f"a frame had at most {most} components"] if most < count else []
         return RarState(
             settings=self,
             layout=recording.layout,
-            departures=[*limit, OWN_CONSTANTS],
+            departures=[*self._departures(), OWN_CONSTANTS],
             most_components=most,
             power=float(energy / n_times),
         )

@@ -11,12 +11,13 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from .._algorithms.adaptive import FILTER_RULES, MEMORY, MENU, AdaptiveFilter, Constants
+from .._algorithms.adaptive import FILTER_RULES, MENU, AdaptiveFilter, Constants
 from .._algorithms.band_filters import FilterPlan, Filters
 from .._algorithms.stages import Stage, Sum, each
 from .._algorithms.wavelets import WAVELET_SAMPLE_SECONDS
-from .._data.recording import PLAUSIBLE_VOLTS, Layout, Recording
-from .._data.spans import Segment, count_times
+from .._data.layout import PLAUSIBLE_VOLTS, Layout
+from .._data.recording import Recording
+from .._data.spans import Span, count_times
 from .._data.subtraction import Estimate, run_stages
 from .._docs import cite, fill
 from .._eyes.live import LiveStage
@@ -24,9 +25,9 @@ from .._eyes.traces import EyeTraces, choose_traces
 from .._messages import closest, counted, listed, warn
 from .._parameters import check_number, flag
 from .base import fit_of
-from .cleaning import Cleaning
+from .cleaning import RunRule, screen_for
 from .published import ONE_CHANNEL_ADVICE, PublishedCleaner, require_given_references
-from .state import State, Tags, idle_stream, without_movements
+from .state import State, idle_stream, without_movements
 
 _MICROVOLTS = 1e6
 # The constants of Valipour et al., also for their AF-T.
@@ -100,7 +101,7 @@ def choose_regressors(
     recording: Recording, traces: EyeTraces, constants: Constants
 ) -> tuple[Regressors, Recording]:
     """Make the references. Also return the rows and the samples to learn from."""
-    steady, layout = traces.added_to(recording).without_non_ocular(), recording.layout
+    steady, layout = traces.added_to(recording).without_movements(), recording.layout
     if traces.are_missing:
         return Regressors(traces, np.zeros((0, 0)), np.zeros(layout.n_targets, bool)), steady
     references = reference_weights(steady, constants)
@@ -113,30 +114,7 @@ def filter_sample(recording: Recording, plan: FilterPlan) -> Iterator[np.ndarray
         return recording.sample()
     recording.require_length(f"a transform of level {plan.level}", count=2**plan.level)
     seconds = WAVELET_SAMPLE_SECONDS if plan.constants.warm_start else 1
-    return recording.sample(spans=recording.sample_spans(seconds=seconds))
-
-
-def filter_choices(model: "FilterMethod", sfreq: float) -> dict[str, Any]:
-    """Return the settings that a model's filter really uses."""
-    plan, constants, algorithm = filter_plan(model, sfreq), Constants.of(model), model.algorithm
-    names = [
-        *MENU[algorithm],
-        "highpass",
-        "n_taps",
-        "algorithm",
-        *["epsilon"] * ("hinf" in algorithm),
-    ]
-    choices = {name: value for name in names if (value := getattr(constants, name)) is not None}
-    if algorithm == "hinf-ew":
-        choices["aligned"] = (
-            constants.warm_start if constants.aligned is None else constants.aligned
-        )
-    if plan.wavelet is not None:
-        choices |= dict(bands=model.get_params()["bands"], wavelet=plan.wavelet, level=plan.level)
-    if not constants.warm_start:
-        return choices
-    has_own_pace = choices.keys() & {"step_size", "forgetting", "rho"}
-    return dict(warm_start=True) | ({} if has_own_pace else dict(memory=round(MEMORY))) | choices
+    return recording.sample(seconds=seconds)
 
 
 def filter_departures(recording: Recording, is_centred: bool) -> list[str]:
@@ -206,6 +184,11 @@ class RegressionState(State):
         return self.filters is not None
 
     @property
+    def can_fail(self) -> bool:
+        """Whether the filter can diverge."""
+        return "rls" not in self.settings.algorithm
+
+    @property
     def cleaned_channels(self) -> list[str]:
         """The targets, without any references that no traces clean."""
         is_cleaned = self.regressors.is_regressed | self.regressors.traces.uses_network
@@ -232,7 +215,8 @@ class RegressionState(State):
 
     def artifact(self, recording: Recording) -> Iterator[Estimate]:
         """Run a new filter over each segment."""
-        if (filters := self.filters) is not None:
+        filters = self.filters
+        if filters is not None:
             yield from run_stages(
                 recording,
                 lambda _: self._with_references_cleaned(filters.stage(self.regressors.split)),
@@ -279,10 +263,10 @@ class FilterMethod(PublishedCleaner):
     def _filter_plan(self, sfreq: float) -> FilterPlan:
         raise NotImplementedError
 
-    def _tags(self) -> Tags:
+    @property
+    def _runs(self) -> RunRule:
         # A filter that starts cold has learnt nothing from its fit.
-        runs: Any = "apart" if self.warm_start else "ignored"
-        return Tags(can_fail="rls" not in self.algorithm, runs=runs, may_ask_network=self.assisted)
+        return "apart" if self.warm_start else "ignored"
 
     def _fit(self, recording: Recording) -> RegressionState:
         layout, plan, traces = recording.layout, self._filter_plan(recording.sfreq), EyeTraces()
@@ -301,8 +285,7 @@ class FilterMethod(PublishedCleaner):
             regressors=regressors,
             filters=filters,
         )
-        departures = self._departures(lambda model: filter_choices(model, layout.sfreq))
-        departures += filter_departures(recording, state.is_centred)
+        departures = self._departures() + filter_departures(recording, state.is_centred)
         return replace(state, departures=traces.departures(layout) + departures)
 
 
@@ -383,7 +366,8 @@ class AdaptiveRegression(FilterMethod):
     @property
     def weights_(self) -> np.ndarray:
         """The weights that the filter starts from."""
-        assert isinstance(state := fit_of(self).state, RegressionState)
+        state = fit_of(self).state
+        assert isinstance(state, RegressionState)
         if state.filters is None:
             return np.zeros((0, state.layout.n_targets))
         return state.filters.designs[0].weights * _MICROVOLTS
@@ -394,7 +378,8 @@ class AdaptiveRegression(FilterMethod):
 
 def require_weights(state: State) -> WeightsView:
     """Return a view of a state's adaptive filter, which it must have."""
-    if (view := weights_view_of(state)) is None:
+    view = weights_view_of(state)
+    if view is None:
         raise TypeError(
             f"This {type(state.settings).__name__} has no adaptive weights. AdaptiveRegression, "
             "WaveletAdaptive and component methods that regress have, if they found something to "
@@ -404,7 +389,7 @@ def require_weights(state: State) -> WeightsView:
 
 
 def _follow(
-    view: WeightsView, recording: Recording, segment: Segment, columns: list[int], decim: int
+    view: WeightsView, recording: Recording, segment: Span, columns: list[int], decim: int
 ) -> tuple[list[np.ndarray], np.ndarray]:
     """Return some of one segment's weights, and the last sample that each has seen."""
     kept, count = [], 0
@@ -416,9 +401,9 @@ def _follow(
         count += 1
 
     view.filter.watch(keep)
-    for block, _ in recording.blocks(segment, centred=view.centred):
-        view.stage(block, False)
-    return kept, np.arange(segment.stop - count, segment.stop, decim)
+    for block in recording.blocks(segment):
+        view.stage(recording.read(*block, centred=view.centred), False)
+    return kept, np.arange(segment[2] - count, segment[2], decim)
 
 
 @fill
@@ -470,12 +455,12 @@ def weight_history(
     names = outputs if channels is None else np.atleast_1d(channels).tolist()
     for name in set(names) - set(outputs):
         raise ValueError(f"No weights for {name!r}. The closest: {closest(str(name), outputs)}.")
-    recording = fit.state.view(Cleaning.of(fit, inst).recording)
+    recording = fit.state.view(screen_for(fit, inst))
     columns, weights, samples = [outputs.index(name) for name in names], [], []
     for segment in recording.segments:
         kept, seen = _follow(require_weights(fit.state), recording, segment, columns, decim)
         weights += kept
-        samples.append(segment.epoch * count_times(inst) + seen)
+        samples.append(segment[0] * count_times(inst) + seen)
     if not weights:
         raise ValueError("The data are too short for the filter to adapt. Give a longer stretch.")
     return np.stack(weights, axis=-1), np.hstack(samples) / recording.sfreq

@@ -10,21 +10,12 @@ import numpy as np
 
 from .._algorithms.dsp import peak_values
 from .._algorithms.stages import Chain, each, mixing
-from .._checking.leftovers import MOST_BLINK_LEFT
-from .._data.head import LEAST_POSITIONS, Head
-from .._data.recording import Layout, Recording, check_grade
-from .._data.spans import overlapping
+from .._data.head import LEAST_POSITIONS
+from .._data.layout import Layout, check_grade
+from .._data.recording import Recording
 from .._data.subtraction import Estimate, keep_reference
 from .._docs import cite, fill
-from .._eyes.detection import (
-    LEAST_SECONDS,
-    Detector,
-    Eyes,
-    detect,
-    fit_sources,
-    sample_of,
-    warn_of_doubts,
-)
+from .._eyes.detection import Detector, detect, gain_sources, require_detection, warn_of_doubts
 from .._eyes.filters import (
     expected_eyes,
     fixed_filter,
@@ -34,10 +25,11 @@ from .._eyes.filters import (
     with_sensor_noise,
 )
 from .._eyes.live import LiveStage
+from .._eyes.model import EyeModel
 from .._fixes import lead_fields
 from .._messages import counted, listed, warn
 from .base import SelectingCleaner, fit_of, from_state
-from .state import Tags, idle_stream
+from .state import idle_stream
 from .wiener import EYE_RULES, EyePatternState
 
 # One dimension goes to the reference and one to the eyes, and one must be left.
@@ -54,27 +46,31 @@ class SpatialState(EyePatternState):
     filters: np.ndarray
     has_head_model: bool
 
+    is_spatial = is_linear = True
+
     def view(self, recording: Recording) -> Recording:
-        """Take every sample outside BAD spans, since the step must be linear."""
+        """Warn of a projector that the matrix does not allow for."""
         vectors = _projected_out(recording.inst.info, self.layout.targets)
         if np.linalg.norm(self.patterns @ self.filters @ vectors) > _IGNORED:
             warn(
                 "These data have a projector that the fitted data lacked, so they will not match a "
                 "transformed forward model. Add all projectors first, and fit again."
             )
-        return recording.with_faults()
+        return recording
 
     def _estimates(
         self, recording: Recording, filters: np.ndarray, patterns: np.ndarray | None
     ) -> Iterator[Estimate]:
-        for epoch, start, stop in (segment.span for segment in recording.segments):
-            for block in overlapping(start, stop, recording.stored.block_size, 0):
-                x = recording.stored(epoch, block.start, block.stop, slice(len(self.patterns)))
-                yield Estimate(epoch, block.start, filters @ x, patterns)
+        """Take every sample outside BAD spans, glitches too, since the step must be linear."""
+        for span in recording.samples.spans:
+            for block in recording.blocks(span):
+                x = recording.samples(*block, slice(len(self.patterns)))
+                yield Estimate(*block[:2], filters @ x, patterns)
 
     def artifact(self, recording: Recording) -> Iterator[Estimate]:
         """Yield the selected sources on the targets."""
-        if chosen := self.selected:
+        chosen = self.selected
+        if chosen:
             yield from self._estimates(recording, self.filters[chosen], self.patterns[:, chosen])
 
     def sources(self, recording: Recording) -> Iterator[Estimate]:
@@ -83,7 +79,8 @@ class SpatialState(EyePatternState):
 
     def stream(self, lookahead: float | None) -> LiveStage:
         """Apply the matrix to each sample as it comes."""
-        if not (chosen := self.selected):
+        chosen = self.selected
+        if not chosen:
             return idle_stream() if self.removes_all else LiveStage(None)
         targets = each(itemgetter(slice(len(self.patterns))))
         stage = Chain(targets, mixing(self.filters[chosen]), mixing(self.patterns[:, chosen]))
@@ -153,6 +150,7 @@ class OcularSpatial(SelectingCleaner):
     """
 
     _rules = EYE_RULES
+    _runs = "together"
 
     max_patterns: int = 3
     strict: bool = True
@@ -164,12 +162,19 @@ class OcularSpatial(SelectingCleaner):
     @property
     def matrix_(self) -> np.ndarray:
         """The projection over ``ch_names_``."""
-        assert isinstance(state := fit_of(self).state, SpatialState)
+        state = fit_of(self).state
+        assert isinstance(state, SpatialState)
         removed = state.patterns[:, state.selected] @ state.filters[state.selected]
         return np.eye(len(removed)) - removed
 
-    def _tags(self) -> Tags:
-        return Tags(is_spatial=True, is_linear=True, runs="together", most_left=MOST_BLINK_LEFT)
+    def _screen(self, inst: Any) -> Recording:
+        recording = super()._screen(inst)
+        if recording.gaze:
+            raise ValueError(
+                "The spatial filter is one matrix on the EEG, so it cannot use an eye tracker. "
+                "Leave the gaze out of eog, or use the default method."
+            )
+        return recording
 
     def _fit(self, recording: Recording) -> SpatialState:
         layout, head, count = recording.layout, recording.head, recording.layout.n_targets
@@ -178,7 +183,8 @@ class OcularSpatial(SelectingCleaner):
                 f"A spatial filter needs at least {_LEAST_CHANNELS} channels to clean, and there "
                 f"are {count}. The method 'default' works with fewer."
             )
-        eyes = warn_of_doubts(self._find_eyes(recording))
+        require_detection(recording, "the spatial filter")
+        eyes = warn_of_doubts(detect(recording, Detector(self.max_patterns, self.strict)))
         has_head_model = bool(head.located.sum() >= LEAST_POSITIONS)
         if eyes.model is not None and not has_head_model:
             warn(
@@ -186,9 +192,7 @@ class OcularSpatial(SelectingCleaner):
                 "covariance and no head model. It may take more of an evoked response. If they "
                 "are EEG, set a montage or give them their 10-05 names."
             )
-        patterns, filters = _projection(
-            eyes, head, layout, _projected_out(recording.inst.info, layout.targets)
-        )
+        patterns, filters = _projection(recording, eyes.model)
         return SpatialState(
             settings=self,
             layout=layout,
@@ -198,16 +202,6 @@ class OcularSpatial(SelectingCleaner):
             filters=filters,
             has_head_model=has_head_model,
         )
-
-    def _find_eyes(self, recording: Recording) -> Eyes:
-        """Look at a sample, and at the whole recording only if the eyes do not show in that."""
-        recording.require_length("the spatial filter", LEAST_SECONDS)
-        detector = Detector(self.max_patterns, self.strict)
-        if (sample := sample_of(recording)) is not recording:
-            eyes = fit_sources(sample, detector, out_of=recording.n_times / recording.sfreq)
-            if eyes.model is not None:
-                return eyes
-        return detect(recording, detector)
 
     @fill
     def transform(self, inst: Any, *, copy: bool = True, verbose: Any = None) -> Any:
@@ -245,19 +239,19 @@ def _projected_out(info: mne.Info, names: list[str]) -> np.ndarray:
     )
 
 
-def _projection(
-    eyes: Eyes, head: Head, layout: Layout, projected: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def _projection(recording: Recording, model: EyeModel | None) -> tuple[np.ndarray, np.ndarray]:
     """Return the patterns (targets, k) that are worth removing, and their filters."""
-    count = layout.n_targets
-    if eyes.model is None:
+    layout, head, count = recording.layout, recording.head, recording.layout.n_targets
+    if model is None:
         return np.zeros((count, 0)), np.zeros((0, count))
-    measured = with_sensor_noise(eyes.brain.sum(axis=0)[:count, :count])
+    measured = with_sensor_noise(model.brain.sum(axis=0)[:count, :count])
     brain = modelled_brain(measured, head, _MODEL_SHARE)
-    expected = replace(expected_eyes(eyes, head), patterns=eyes.model.patterns[:count])
+    expected = expected_eyes(model, gain_sources(recording, model).covariance)
+    expected = replace(expected, patterns=model.patterns[:count])
     # A forward model has another reference than the data, and gets any projectors after the
     # matrix where the data get them before. So the filter must ignore both.
     common = np.where(head.located, head.common, np.equal(layout.types[:count], "eeg"))
+    projected = _projected_out(recording.inst.info, layout.targets)
     eog = np.eye(count)[:, np.equal(layout.types[:count], "eog")]  # it may be cleaned, but not used
     meg = unread_meg(layout.types[:count], head)
     fixed = fixed_filter(expected, brain, measured, np.c_[common, projected, eog, meg])
@@ -276,7 +270,8 @@ def _on_channels(
     is_present = np.isin(names, present)
     influence = np.abs(matrix * sizes / sizes[:, None])[is_present].max(axis=0, initial=0)
     is_needed = (influence > _ROUNDING) | ~is_present.any()
-    if missing := names[is_needed & ~is_present].tolist():
+    missing = names[is_needed & ~is_present].tolist()
+    if missing:
         raise ValueError(
             f"The model was fitted with {listed(missing)}, missing from this {kind}. Make it for "
             "all the fitted channels, or fit again on the channels that both have."

@@ -27,8 +27,8 @@ from .._data.subtraction import Estimate, run_stages
 from .._docs import cite, fill
 from .._parameters import check_number, flag, number, optional, whole_range
 from .base import from_state
-from .published import PublishedCleaner, own_settings
-from .state import State, Tags
+from .published import PublishedCleaner
+from .state import State
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -36,6 +36,8 @@ class ThresholdState(State):
     """The thresholds of each band and channel."""
 
     shrinkage: Shrinkage
+
+    reads_references = can_fail = False
 
     def artifact(self, recording: Recording) -> Iterator[Estimate]:
         """Yield the large coefficients of the targets, transformed back."""
@@ -110,6 +112,7 @@ class WaveletThreshold(PublishedCleaner):
         literal=flag,
         assisted=flag,
     )
+    _runs = "ignored"
     _papers = {"swt-sure": dict(levels=(3, 6), threshold_scale=1)}
 
     wavelet: str = "coif3"
@@ -122,9 +125,6 @@ class WaveletThreshold(PublishedCleaner):
 
     thresholds_ = from_state(lambda state: state.shrinkage.thresholds)
 
-    def _tags(self) -> Tags:
-        return Tags(runs="ignored", reads_references=False, may_ask_network=self.assisted)
-
     def _fit(self, recording: Recording) -> ThresholdState:
         sfreq, layout = recording.sfreq, recording.layout
         first, last = self.levels or (level_below(8, sfreq), level_below(1, sfreq))
@@ -134,15 +134,14 @@ class WaveletThreshold(PublishedCleaner):
         bands = filter_bank(self.wavelet, last)[first - 1 :]
         if self.levels is not None:
             bands = bands[:-1]  # the approximation stays as it is
-        steady = recording.without_non_ocular()
-        spans = steady.sample_spans(seconds=WAVELET_SAMPLE_SECONDS)
-        pieces = [x[: layout.n_targets] for x in steady.sample(spans=spans)]
+        sample = recording.without_movements().sample(seconds=WAVELET_SAMPLE_SECONDS)
+        pieces = [x[: layout.n_targets] for x in sample]
         thresholds = self.threshold_scale * np.array(
             [[sure_threshold(row) for row in sampled_coefficients(band, pieces)] for band in bands]
         )
         rule = "literal" if self.literal else "smooth"
         shrinkage = Shrinkage(self.wavelet, int(last), int(first) - 1, rule, thresholds)
-        departures = self._departures(own_settings)
+        departures = self._departures()
         return ThresholdState(
             settings=self, layout=layout, departures=departures, shrinkage=shrinkage
         )

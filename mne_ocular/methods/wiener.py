@@ -7,7 +7,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property
 from typing import Any, Self
 
 import mne
@@ -17,26 +17,19 @@ from scipy.optimize import linear_sum_assignment
 from .._algorithms.dsp import peak_values
 from .._checking.leftovers import MOST_BLINK_LEFT
 from .._data.recording import Recording
-from .._data.spans import overlapping
 from .._data.subtraction import Estimate
 from .._docs import cite, fill
-from .._eyes.bands import LEAST_SFREQ, working_factor
-from .._eyes.detection import LEAST_SECONDS, Detector, covariance_of, detect, warn_of_doubts
+from .._eyes.bands import LEAST_SFREQ
+from .._eyes.crossover import SlowFilters, slow_brain, slow_filters, with_slow_bands
+from .._eyes.detection import Detector, detect, gain_sources, require_detection, warn_of_doubts
 from .._eyes.events import to_annotations
-from .._eyes.filters import (
-    LEAST_FOR_FIXED,
-    SlowFilters,
-    at_full_rate,
-    eye_signals,
-    fit_slow_filters,
-    padded,
-)
+from .._eyes.filters import LEAST_FOR_FIXED, warn_of_lost_responses
 from .._eyes.live import LiveStage, live_estimate
-from .._eyes.network import EyeModel
+from .._eyes.model import EyeModel
 from .._messages import counted, logger
 from .._parameters import Rule, flag, number
 from .base import SelectingCleaner, from_state
-from .state import SourceState, Tags, idle_stream
+from .state import SourceState, idle_stream
 
 EYE_RULES: dict[str, Rule] = dict(max_patterns=number(at_most=8, whole=True), strict=flag)
 # A glance biases an average through what it holds below 1 Hz, where spectra have not yet begun.
@@ -51,6 +44,9 @@ class EyePatternState(SourceState):
     """A state whose sources are eye topographies. The largest value of each pattern is 1."""
 
     patterns: np.ndarray
+
+    most_left = MOST_BLINK_LEFT
+    can_fail = False
 
     @property
     def source_names(self) -> list[str]:
@@ -77,13 +73,35 @@ class EyePatternState(SourceState):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class WienerState(EyePatternState):
-    """The ``model`` of the eyes and its ``slow`` filters, or neither if no eyes were found."""
+    """The ``model`` of the eyes, and two covariances for the fixed filters, if eyes were found.
+
+    One is that of the sources, and the other that of the slow brain. A ``crossover`` of 0 Hz
+    leaves the gain alone.
+    """
 
     settings: "OcularWiener"
     events: mne.Annotations
     removed: np.ndarray
     model: EyeModel | None = None
-    slow: SlowFilters | None = None
+    source_covariance: np.ndarray | None = None
+    slow_brain: np.ndarray | None = None
+    crossover: float = 0.0
+
+    @cached_property
+    def slow(self) -> SlowFilters:
+        """The fixed filters."""
+        assert self.model and self.source_covariance is not None and self.slow_brain is not None
+        return slow_filters(self.model, self.source_covariance, self.slow_brain, self.layout)
+
+    def signals(self, recording: Recording) -> np.ndarray:
+        """Return the signals of all sources, which lie as the recording's array does."""
+        model = self.model
+        assert model is not None
+        sources = gain_sources(recording, model, self.settings.strict, self.n_averaged(recording))
+        return recording.once(
+            (model, self.crossover),
+            lambda: with_slow_bands(recording, model, sources, self.slow, self.crossover),
+        )
 
     def all_patterns(self) -> np.ndarray:
         """Return the patterns of all sources over the targets, also of those that are not shown."""
@@ -107,14 +125,10 @@ class WienerState(EyePatternState):
 
     def estimates(self, recording: Recording, patterns: np.ndarray) -> Iterator[Estimate]:
         """Yield the signals of all sources, times some patterns."""
-        assert self.model is not None and self.slow is not None
-        n_averaged, factor = self.n_averaged(recording), working_factor(self.layout.sfreq)
-        below, strict = self.settings.linear_below, self.settings.strict
-        signals = eye_signals(recording, self.model, self.slow, below, strict, n_averaged)
-        for segment, x in zip(recording.segments, map(padded, signals)):
-            for block in overlapping(0, len(segment), recording.stored.block_size, 0):
-                part = at_full_rate(x, factor, block.start, block.stop)
-                yield Estimate(segment.epoch, segment.start + block.start, part, patterns)
+        signals = self.signals(recording)
+        for segment in recording.segments:
+            for block in recording.blocks(segment):
+                yield Estimate(*block[:2], recording.at_full_rate(signals, block), patterns)
 
     def artifact(self, recording: Recording) -> Iterator[Estimate]:
         """Yield the selected sources on the targets."""
@@ -127,10 +141,10 @@ class WienerState(EyePatternState):
 
     def stream(self, lookahead: float | None) -> LiveStage:
         """Run the network on the newest samples."""
-        if self.model is None or self.slow is None:
+        if self.model is None:
             return idle_stream()
-        patterns, sfreq, matrix = self.selected_patterns(), self.layout.sfreq, self.slow.matrix
-        below, strict = self.settings.linear_below, self.settings.strict
+        patterns, sfreq, strict = self.selected_patterns(), self.layout.sfreq, self.settings.strict
+        matrix, below = self.slow.matrix, self.crossover
         live = live_estimate(self.model, patterns, sfreq, lookahead, strict, matrix, below)
         return replace(live, model=self.model)
 
@@ -153,16 +167,16 @@ class WienerState(EyePatternState):
         sources = counted(len(self.selected), "eye source")
         return f"The detector found {events}, and the model removed {sources}."
 
-    def description(self, gain: str = "a trained gain") -> str:
+    def description(self) -> str:
         """Name the gain and any fixed filter."""
         text = (
-            f"beamformers ({cite('VanVeen1997')}) and {gain} in stationary-wavelet bands, with eye "
-            "patterns that were learnt from automatically detected blinks and saccades"
+            f"beamformers ({cite('VanVeen1997')}) and a trained gain in stationary-wavelet bands, "
+            "with eye patterns that were learnt from automatically detected blinks and saccades"
         )
-        if self.slow is None or self.slow.matrix is None:
+        if not self.crossover:
             return text
         return (
-            f"{text}; below {self.settings.linear_below:g} Hz, one fixed spatial filter (after "
+            f"{text}; below {self.crossover:g} Hz, one fixed spatial filter (after "
             f"{cite('Berg1994')}) took the place of the gain, and no task events were used"
         )
 
@@ -245,42 +259,57 @@ class OcularWiener(SelectingCleaner):
     events_ = from_state(lambda state: state.events)
     removed_ = from_state(lambda state: state.removed)
 
-    def _tags(self) -> Tags:
-        return Tags(most_left=MOST_BLINK_LEFT)
-
     def _fit(self, recording: Recording) -> WienerState:
-        is_alone, count = self._uses_gain_alone(recording), recording.layout.n_targets
-        recording.require_length("the default method", LEAST_SECONDS)
+        layout, crossover = recording.layout, self._crossover(recording)
+        require_detection(recording, "the default method")
         eyes = warn_of_doubts(detect(recording, Detector(self.max_patterns, self.strict)))
-        events = to_annotations([e for e in eyes.events if e.kind != "closure"], recording.inst)
-        state = partial(
-            WienerState, settings=self, layout=recording.layout, uses_network=True, events=events
+        state = WienerState(
+            settings=self,
+            layout=layout,
+            uses_network=True,
+            events=to_annotations([e for e in eyes.events if e.kind != "closure"], recording.inst),
+            patterns=np.zeros((layout.n_targets, 0)),
+            selected=[],
+            removed=np.zeros(layout.n_targets),
         )
-        if (model := eyes.model) is None:
-            return state(patterns=np.zeros((count, 0)), selected=[], removed=np.zeros(count))
-        slow = fit_slow_filters(recording, eyes, is_alone)
-        power = covariance_of(eye_signals(recording, model, slow, self.linear_below, self.strict))
-        patterns = model.patterns[:count]
-        order = np.argsort(-(energies := np.diag(power) * np.sum(patterns**2, axis=0)))
+        model = eyes.model
+        if model is None:
+            return state
+        sources = gain_sources(recording, model)
+        brain = slow_brain(recording, model, sources)
+        state = replace(
+            state,
+            model=model,
+            source_covariance=sources.covariance,
+            slow_brain=brain,
+            crossover=crossover,
+        )
+        # The gain alone takes nearly as much, since it cannot tell the two apart either.
+        warn_of_lost_responses(model.patterns @ state.slow.matrix, brain, model.head, layout)
+
+        # Show the user the sources, with the largest first.
+        signals = np.hstack([state.signals(recording)[:, own] for own in recording.columns])
+        power, patterns = signals @ signals.T / signals.shape[1], state.all_patterns()
+        energies = np.diag(power) * np.sum(patterns**2, axis=0)
+        order = np.argsort(-energies)
         # A source may hold nothing but what the fixed filter passes.
         is_shown = model.kept | (energies > _NEGLIGIBLE * energies.sum())
         shown = patterns[:, order[is_shown[order]]]
-        return state(
+        return replace(
+            state,
             patterns=shown / peak_values(shown),
             selected=list(range(shown.shape[1])),
             removed=np.sqrt(np.abs(np.sum(patterns @ power * patterns, axis=1))),
-            model=model,
-            slow=slow,
         )
 
-    def _uses_gain_alone(self, recording: Recording) -> bool:
+    def _crossover(self, recording: Recording) -> float:
         if self.sparing and self.linear_below not in (0, _LINEAR_BELOW):
             raise ValueError(
                 f"sparing=True means linear_below=0, but that is {self.linear_below:g}. Give only "
                 "one of the two."
             )
         if self.sparing or self.linear_below == 0:
-            return True
+            return 0.0
         types = recording.layout.types
         least = _LEAST_WITH_EOG if "eog" in types else LEAST_FOR_FIXED
         if len(types) < least:
@@ -288,4 +317,5 @@ class OcularWiener(SelectingCleaner):
                 f"A fixed filter needs {least} channels, so the trained gain works alone, as with "
                 "'sparing'. A part of any small eye movement stays in averages."
             )
-        return len(types) < least
+            return 0.0
+        return float(self.linear_below)

@@ -9,10 +9,10 @@ from .._algorithms.dsp import stretches
 from .._data.channels import pick_targets
 from .._data.spans import KEEP, is_keep
 from .._docs import fill
+from .._drawing.overview import UNITS
+from .._drawing.style import AFTER, BEFORE, COLOURS, finish, new_figure, plain
 from .._messages import listed
 from .._parameters import number
-from .overview import UNITS
-from .style import AFTER, BEFORE, COLOURS, finish, new_figure, plain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -245,7 +245,8 @@ def plot_overlay(
         raise TypeError("plot_overlay needs two Raw objects. For epochs, use assess(...).plot().")
     number(at_most=raw.times[-1], or_zero=True)("start", start)
     number()("duration", duration)
-    if not (names := pick_targets(raw.info, picks)):
+    names = pick_targets(raw.info, picks)
+    if not names:
         raise ValueError("There is no EEG channel to show. Choose channels with picks=.")
     if missing := [name for name in names if name not in clean.ch_names]:
         raise ValueError(f"The cleaned data lack {listed(missing)}. Leave those out with picks=.")

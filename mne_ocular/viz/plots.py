@@ -10,10 +10,7 @@ import numpy as np
 from .._data.head import ENOUGH_POSITIONS
 from .._data.spans import count_epochs, count_times
 from .._docs import fill
-from ..methods.base import fit_of
-from ..methods.components import ComponentState
-from ..methods.regression import require_weights, weight_history
-from .style import (
+from .._drawing.style import (
     AFTER,
     BEFORE,
     COLOURS,
@@ -25,6 +22,9 @@ from .style import (
     plain,
     say,
 )
+from ..methods.base import fit_of
+from ..methods.component_state import ComponentState
+from ..methods.regression import require_weights, weight_history
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -77,7 +77,8 @@ def plot_scores(model: Any, show: bool = True) -> "Figure":
     %(example)s
     >>> figure = mo.viz.plot_scores(mo.ICARLS().fit(raw, verbose=False), show=False)
     """
-    if not isinstance(state := fit_of(model).state, ComponentState):
+    state = fit_of(model).state
+    if not isinstance(state, ComponentState):
         raise TypeError(
             f"{type(model).__name__} has no component scores. ComponentCleaner, ICARLS and REGICA "
             "have; for any model, use model.plot(inst)."

@@ -8,22 +8,13 @@ import mne
 import numpy as np
 import pandas as pd
 
-from .._checking.measures import version_of
 from .._checking.verdict import Verdict, verdict_on
+from .._checking.versions import version_of
 from .._data.chunks import Reader
 from .._data.recording import Recording
 from .._data.spans import count_epochs, count_times
 from .._docs import fill
-from .._eyes.detection import events_of
-from .._eyes.events import EVENT_KINDS, Event, bounds_of
-from .._files import staged
-from .._messages import counted, ignoring_warnings, record_warnings, showing_progress, untold
-from ..methods.base import Cleaner, SelectingCleaner, fit_of, stored_fit
-from ..methods.cleaning import Cleaning
-from ..methods.components import ComponentState
-from ..methods.regression import weights_view_of
-from ..methods.state import SourceState
-from .overview import (
+from .._drawing.overview import (
     draw_average,
     draw_map,
     excerpt,
@@ -32,8 +23,17 @@ from .overview import (
     targets_of,
     unit_of,
 )
+from .._drawing.style import AFTER, BEFORE, COLOURS, NEUTRAL, finish, html_table, new_figure, plain
+from .._eyes.detection import events_of
+from .._eyes.events import EVENT_KINDS, Event, bounds_of
+from .._files import staged
+from .._messages import counted, ignoring_warnings, new_sentences, record_warnings, showing_progress
+from ..methods.base import Cleaner, SelectingCleaner, fit_of, stored_fit
+from ..methods.cleaning import screen_for
+from ..methods.component_state import ComponentState
+from ..methods.regression import weights_view_of
+from ..methods.state import SourceState
 from .plots import plot_probe, plot_scores, plot_weights
-from .style import AFTER, BEFORE, COLOURS, NEUTRAL, finish, html_table, new_figure, plain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,8 +49,10 @@ def _draw_pattern(axes: Any, info: mne.Info, names: list[str], values: np.ndarra
 
 def plot_sources(model: SelectingCleaner, inst: Any) -> "Figure | None":
     """Draw the map and the first minute of each source that the fit or the user has selected."""
-    assert isinstance(state := stored_fit(model).state, SourceState)
-    if not (numbers := list(dict.fromkeys([*model.selected_, *state.selected]))[:_MOST_SOURCES]):
+    state = stored_fit(model).state
+    assert isinstance(state, SourceState)
+    numbers = list(dict.fromkeys([*model.selected_, *state.selected]))[:_MOST_SOURCES]
+    if not numbers:
         return None
     sources, layout, patterns = model.get_sources(inst), state.layout, state.topographies()
     x = sources.get_data("misc")
@@ -158,15 +160,16 @@ def _add(
     heading = f"{fit.name}: {fit.summary()}"
     figures["Before and after"] = plot_versions(recording, read, heading, verdict, False)
     with mne.use_log_level("error"), showing_progress(False), ignoring_warnings():
+        start, events = excerpt(recording.inst)[0], events_of(recording, kinds=EVENT_KINDS)
         if isinstance(model, SelectingCleaner):
-            figures["Topographies and their signals"] = plot_sources(model, excerpt(recording.inst))
-        if events := events_of(recording, kinds=EVENT_KINDS):
+            figures["Topographies and their signals"] = plot_sources(model, start)
+        if events:
             figures["Eye events"] = plot_events(recording, read, events)
         if isinstance(fit.state, ComponentState):
             figures["Component scores"] = plot_scores(model, show=False)
         if weights_view_of(fit.state) is not None:
-            figures["Adaptive weights"] = plot_weights(model, excerpt(recording.inst), show=False)
-    remarks = untold(" ".join([*fit.warnings, *warnings]), " ".join(verdict.reasons))
+            figures["Adaptive weights"] = plot_weights(model, start, show=False)
+    remarks = new_sentences(" ".join([*fit.warnings, *warnings]), " ".join(verdict.reasons))
     account = verdict.lines() | {
         "Result": [fit.summary()],
         "Eye references": [str(model.references_ or "none")],
@@ -230,8 +233,9 @@ def add_to_report(
         raise TypeError(f"report must be an mne.Report, got {type(report).__name__}.")
     figure = None if probe is None else plot_probe(probe, show=False)
     with mne.use_log_level("error"), showing_progress(False), record_warnings() as warned:
-        recording = Cleaning.of(fit_of(model), inst).recording
-        verdict = verdict_on(recording, read := version_of(recording, model.transform(inst)))
+        recording = screen_for(fit_of(model), inst)
+        read = version_of(recording, model.transform(inst))
+        verdict = verdict_on(recording, read)
     _add(report, model, recording, read, verdict, title, warned)
     if figure is not None:
         _add_figure(report, figure, "Known signals after the cleaning", title)

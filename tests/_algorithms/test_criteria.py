@@ -1,7 +1,7 @@
 import mne
 import numpy as np
 import pytest
-from helpers import SEEDED, as_raw
+from helpers import as_raw
 from numpy.testing import assert_allclose
 from scipy import signal
 
@@ -99,7 +99,7 @@ def test_kurtosis_and_muscle_of_known_signals():
 def test_finds_the_blink_in_mnes_own_ica(criterion, settings):
     raw, truth, _ = mo.simulate_eeg(30, sfreq=128, channels=8, saccade_rate=0)
     with mne.use_log_level("error"):
-        ica = mne.preprocessing.ICA(6, method="picard", **SEEDED).fit(raw)
+        ica = mne.preprocessing.ICA(6, method="picard", rng=0).fit(raw)
     blink = (raw.get_data() - truth.get_data())[0]
     expected = np.argmax(np.abs(np.corrcoef(blink, ica.get_sources(raw).get_data())[0, 1:]))
     selected, scores = mo.find_bads(

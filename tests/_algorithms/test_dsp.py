@@ -14,17 +14,12 @@ def noise(*shape):
     return np.random.default_rng(0).standard_normal(shape)
 
 
-@given(
-    rows=st.sampled_from([1, 30]),
-    taps=st.integers(1, 130),
-    more=st.integers(0, 300),
-    step=st.integers(1, 20),
-)
-@example(rows=30, taps=20, more=100, step=1)
-def test_convolutions_are_numpys(rows, taps, more, step):
+@given(rows=st.sampled_from([1, 30]), taps=st.integers(1, 130), more=st.integers(0, 900))
+@example(rows=30, taps=100, more=800)
+def test_convolutions_are_numpys(rows, taps, more):
     x, kernel = noise(rows, taps + more), noise(2, taps)[1]
-    expected = [np.convolve(row, kernel, "valid")[::step] for row in x]
-    assert_allclose(dsp.convolve_every(x, kernel, step), expected, atol=1e-12)
+    expected = [np.convolve(row, kernel, "valid") for row in x]
+    assert_allclose(dsp.convolve(x, kernel), expected, atol=1e-12)
 
 
 @given(count=st.integers(1, 12), before=st.integers(0, 14), after=st.integers(0, 14))

@@ -2,13 +2,11 @@ import mne
 import numpy as np
 import pytest
 import pywt
-from hypothesis import given
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import mne_ocular as mo
 from mne_ocular._algorithms import wavelets
-from mne_ocular._algorithms.dsp import convolve_every, decimate, interpolate, reflect, smooth
+from mne_ocular._algorithms.dsp import reflect, smooth
 
 X = np.random.default_rng(0).standard_normal((2, 1024))
 
@@ -58,16 +56,6 @@ def test_each_wavelet_filter_touches_its_own_bands(method, removed):
         assert left == pytest.approx(float(freq not in removed), abs=0.05)
 
 
-@given(length=st.integers(1, 40), step=st.integers(1, 9), n_times=st.integers(40, 99))
-def test_strided_convolution(length, step, n_times):
-    expected = [np.convolve(row, X[0, :length], "valid")[::step] for row in X[:, :n_times]]
-    assert_allclose(convolve_every(X[:, :n_times], X[0, :length], step), expected, atol=1e-12)
-
-
-@pytest.mark.parametrize("factor", [1, 2, 5])
-def test_resampling_and_smoothing_do_not_shift(factor):
-    sine = np.sin(2 * np.pi * 0.08 / factor * np.arange(200 * factor))[None]
-    assert_allclose(
-        interpolate(decimate(sine, factor), factor), sine[:, 6 * factor : -6 * factor], atol=0.02
-    )
-    assert_allclose(smooth(np.arange(30.0), factor), np.arange(factor, 30 - factor))
+@pytest.mark.parametrize("half", [1, 2, 5])
+def test_smoothing_does_not_shift(half):
+    assert_allclose(smooth(np.arange(30.0), half), np.arange(half, 30 - half))

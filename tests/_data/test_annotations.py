@@ -23,7 +23,8 @@ def recording(*annotations, first_samp=0, date=None):
 
 @pytest.fixture(autouse=True)
 def _without_decimation(monkeypatch):
-    monkeypatch.setattr("mne_ocular._checking.task.working_factor", lambda sfreq: 1)
+    monkeypatch.setattr("mne_ocular._data.recording.chunk_length", lambda sfreq: 16)
+    monkeypatch.setattr("mne_ocular._data.chunks.chunk_length", lambda sfreq: 16)
 
 
 def conditions(inst):
@@ -102,7 +103,7 @@ def test_the_trial_of_an_epoch_is_the_epoch():
     events = np.c_[np.arange(200, 2800, 400), [0] * 7, [3] * 7]
     epochs = mne.Epochs(recording(), events, dict(go=3), tmin=-0.5, tmax=2.49, preload=True)
     condition = conditions(epochs)["go"]
-    assert_array_equal(condition.onsets, 300 * np.arange(7))
+    assert_array_equal(condition.onsets, 304 * np.arange(7))  # in whole chunks
     assert_array_equal(condition.lags, np.arange(300))
 
 

@@ -6,9 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from mne_ocular._data.spans import Segment
 from mne_ocular._eyes.bands import level_factor
-from mne_ocular._eyes.detection import presence, weigh
 from mne_ocular._eyes.events import (
     Event,
     find_events,
@@ -16,10 +14,17 @@ from mne_ocular._eyes.events import (
     with_directions,
     without_twitches,
 )
-from mne_ocular._eyes.network import network_limits
+from mne_ocular._eyes.evidence import presence_in, weigh
+from mne_ocular._eyes.gain import Output
+from mne_ocular._eyes.network import Limits
 
 TIMES = np.arange(400)
-LIMITS = network_limits(3)  # these never change
+LIMITS = Limits((6.5, 8), (6.5, 8), (2, 5), blink=1, saccade=1, edge=0)
+
+
+@pytest.fixture(autouse=True)
+def _limits_of_no_training(monkeypatch):
+    monkeypatch.setattr("mne_ocular._eyes.evidence.network_limits", lambda: LIMITS)
 
 
 def silent(n_times=400):
@@ -33,7 +38,7 @@ def silent(n_times=400):
 def test_a_saccade_has_the_source_and_the_sign_of_its_step(source, sign):
     out = silent()
     out[0, source], out[3, source, 98:103] = sign * np.tanh(TIMES - 100), 3
-    (event,) = find_events(out, np.ones(2), np.ones(out.shape[-1], bool), LIMITS)
+    (event,) = find_events(Output(*out), np.ones(2), np.ones(out.shape[-1], bool), LIMITS)
     assert (event.kind, event.peak) == ("saccade", 100)
     (event,) = with_directions(out[0], [event], True)
     assert event.direction == [["down", "up"], ["left", "right"]][source][sign > 0]
@@ -43,7 +48,7 @@ def test_two_blinks_without_a_rest_are_two_and_their_edges_are_no_saccades():
     out = silent()
     out[0, 0] = sum(size * np.exp(-(((TIMES - at) / 5) ** 2)) for at, size in ((100, 9), (125, 6)))
     out[2, 0, 90:135], out[3, 0, 92:96] = 3, 3
-    events = find_events(out, np.array([1.0, 0]), np.ones(out.shape[-1], bool), LIMITS)
+    events = find_events(Output(*out), np.array([1.0, 0]), np.ones(out.shape[-1], bool), LIMITS)
     assert [(event.kind, event.peak) for event in events] == [("blink", 100), ("blink", 125)]
     assert_allclose([event.size for event in events], [9, 6], atol=0.05)
 
@@ -55,8 +60,7 @@ def test_only_blinks_can_be_twitches():
 
 
 def test_an_event_is_placed_within_its_segment():
-    segment = Segment(7, 1000, 1398, np.zeros(1), np.zeros((1, 1)))
-    placed = Event("blink", -0.5, 99.9, 12).placed(segment, 4)
+    placed = Event("blink", -0.5, 99.9, 12).placed((7, 1000, 1398), 4)
     assert placed == Event("blink", 1000, 1398, 1048, epoch=7)
 
 
@@ -65,13 +69,13 @@ def test_the_cleaning_fades_on_both_sides_of_the_last_clear_event(backwards):
     out = silent(64 * 120)
     out[1:3, 0, 100:140] = 5
     step = -1 if backwards else 1
-    weights = presence(out[..., ::step], np.array([4.0, 4]), LIMITS.evidence_nearby)[::step]
+    weights = presence_in(Output(*out[..., ::step]), np.array([4.0, 4]))[::step]
     assert (weights[120], weights[64 * 25], weights[64 * 70]) == (1, 1, 0)
     assert 0 < weights[64 * 45] < 1
 
 
 def test_a_short_piece_cannot_show_a_pause():
-    assert presence(silent(64 * 3), np.array([4.0, 4]), LIMITS.evidence_nearby).min() == 1
+    assert presence_in(Output(*silent(64 * 3)), np.array([4.0, 4])).min() == 1
 
 
 def test_only_a_large_change_of_level_is_the_amplifiers():
@@ -82,7 +86,7 @@ def test_a_blink_is_measured_from_the_higher_of_its_two_sides():
     out = silent()
     out[0, 0] = 9 * np.exp(-(((TIMES - 100) / 5) ** 2)) + 20 + 3 * (TIMES >= 100)
     out[2, 0, 90:112] = 3
-    assert find_events(out, np.array([1.0, 0]), np.ones(out.shape[-1], bool), LIMITS)[
+    assert find_events(Output(*out), np.array([1.0, 0]), np.ones(out.shape[-1], bool), LIMITS)[
         0
     ].size == pytest.approx(9, abs=0.05)
 
@@ -92,11 +96,11 @@ def test_a_saccade_is_weaker_evidence_than_a_blink_unless_its_topography_is_clea
     topography, expected
 ):
     eyes, weights = (
-        SimpleNamespace(odds=np.full(2, topography), sizes=np.ones(2), limits=LIMITS),
+        SimpleNamespace(odds=np.full(2, topography), beamformers=SimpleNamespace(pattern_sizes=1)),
         [],
     )
     for kind in (2, 3):
         out = silent()
         out[[0, 1, kind], 0, 50:90] = 4.5
-        weights.append(weigh([out], eyes, (6.5, 8)).weights[0])
+        weights.append(weigh([Output(*out)], eyes, (6.5, 8)).weights[0])
     assert weights == expected

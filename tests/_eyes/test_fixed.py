@@ -6,7 +6,8 @@ from scipy.signal import butter, sosfiltfilt
 
 from mne_ocular._data.channels import locate
 from mne_ocular._data.head import SOURCE_RADIUS, SPHERE_CENTRE, scalp_covariance
-from mne_ocular._eyes.filters import Expected, fixed_filter, slow_part, with_head_model
+from mne_ocular._eyes.crossover import slow_part
+from mne_ocular._eyes.filters import Expected, fixed_filter, with_head_model
 
 NAMES = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P3 Pz P4 O1 O2".split()
 RNG = np.random.default_rng(0)

@@ -1,4 +1,3 @@
-from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -8,13 +7,12 @@ from numpy.testing import assert_allclose
 from scipy import signal
 
 import mne_ocular as mo
-from mne_ocular._eyes import bands, network
-from mne_ocular._eyes.detection import weigh
+from mne_ocular._eyes import bands, gain, network
+from mne_ocular._eyes.evidence import weigh
 from mne_ocular._eyes.network import network_weights
 from mne_ocular._eyes.search import Search
 
 RNG = np.random.default_rng(0)
-LIMITS = network.network_limits(3)  # these never change
 
 
 def test_the_bands_are_those_of_db2():
@@ -66,9 +64,9 @@ def test_the_network_is_a_u_net_that_sees_no_further_than_its_margin():
 def test_the_weights_name_what_the_package_gives_them():
     weights = network_weights()
     for key, names, size in (
-        ("features", network.FEATURES, weights["down.0.weight"].shape[1]),
-        ("context", network.CONTEXT, weights["context.weight"].shape[1]),
-        ("outputs", network.OUTPUTS, weights["head.weight"].shape[2]),
+        ("features", gain.FEATURES, weights["down.0.weight"].shape[1]),
+        ("context", gain.CONTEXT, weights["context.weight"].shape[1]),
+        ("outputs", gain.OUTPUTS, weights["head.weight"].shape[2]),
     ):
         assert (tuple(weights[key]), size) == (names, len(names))
 
@@ -93,8 +91,10 @@ def weighed(odds, topographies, strict=True):
     out = np.full((4, 3, 400), -8.0)
     out[0] = 0
     out[:3, 0, 50:90], out[:2, 1, 250:290] = odds, 3
-    eyes = SimpleNamespace(odds=np.array(topographies), sizes=np.ones(3), limits=LIMITS)
-    return weigh([out], eyes, (6.5, 8) if strict else None)
+    eyes = SimpleNamespace(
+        odds=np.array(topographies), beamformers=SimpleNamespace(pattern_sizes=1)
+    )
+    return weigh([gain.Output(*out)], eyes, (6.5, 8) if strict else None)
 
 
 @pytest.mark.parametrize(
@@ -142,12 +142,15 @@ def test_the_network_is_the_same_on_long_signals():
 
 
 @pytest.mark.parametrize("length", [2, 13, 64, 211])
-def test_a_batch_of_pieces_gives_what_each_gives_alone_with_mirrored_ends(length):
-    """Format 3's weights read as much of the mirror image as can reach their output."""
+def test_a_batch_of_pieces_gives_what_each_gives_alone_with_mirrored_ends(length, monkeypatch):
+    # With this much of the mirror image, the network's own padding cannot reach its output.
+    monkeypatch.setitem(network_weights(), "margin", network.NETWORK_MARGIN)
     raw = mo.simulate_eeg(30, sfreq=64, channels=8).raw
-    model = replace(mo.OcularWiener().fit(raw)._fitted.state.model, network=3)
-    pieces = np.array(np.split(model.basis @ raw.get_data()[:, 100 : 100 + 5 * length], 5, axis=1))
-    margins = network.ESTIMATE_MARGIN, network.ESTIMATE_MARGIN + -length % network.STEP
-    for piece, together in zip(pieces, network.estimate_pieces(model, pieces), strict=True):
-        alone = network.estimate_eyes(model, np.pad(piece, ((0, 0), margins), "reflect"))
-        assert_allclose(together, alone[..., :length], atol=2e-3, rtol=1e-3)
+    model = mo.OcularWiener().fit(raw)._fitted.state.model
+    components = model.beamformers.basis @ raw.get_data()[:, 100 : 100 + 5 * length]
+    pieces = np.array(np.split(components, 5, axis=1))
+    margins = gain.ESTIMATE_MARGIN, gain.ESTIMATE_MARGIN + -length % network.STEP
+    wanted = slice(network.NETWORK_MARGIN, network.NETWORK_MARGIN + length)
+    for piece, together in zip(pieces, gain.estimate_pieces(model, pieces), strict=True):
+        features = gain.network_features(model, np.pad(piece, ((0, 0), margins), "reflect"))
+        assert_allclose(together, gain.apply_gain(model, features, wanted), atol=2e-3, rtol=1e-3)

@@ -60,12 +60,11 @@ def test_a_derivative_says_how_it_was_made(place):
     "save",
     [
         lambda text: text.replace("\n", "\r\n").encode("cp1252"),
-        lambda text: text.replace("trial_type", "Trial Type").encode("utf-16"),
+        lambda text: text.encode("utf-16"),
         lambda text: (text.replace("\n", "\t\t\n") + "\t\t\n\n").encode("utf-8-sig"),
-        lambda text: text.replace("\t", ";").replace(".", ",").encode(),
     ],
 )
-def test_sidecars_as_spreadsheets_save_them(place, clean, save):
+def test_sidecars_as_windows_saves_them(place, clean, save):
     wanted = clean(place.root)[1]
     for path in (sidecar(place, "events.tsv"), sidecar(place, "channels.tsv")):
         path.write_bytes(save(path.read_text("utf-8-sig")))
@@ -79,6 +78,11 @@ def test_sidecars_as_spreadsheets_save_them(place, clean, save):
     [
         ("events.tsv", "onset\tduration\n1,250\t0\n", "'1,250' as onset in line 2"),
         ("events.tsv", "My events\nonset\n1\n", "does not name the column onset"),
+        ("events.tsv", "onset;duration\n1,5;0\n", "events.tsv does not name the column onset"),
+        ("events.tsv", "onset\tTrial Type\n1\tBAD\n", "does not name the column trial_type"),
+        ("events.tsv", 'onset\tnote\n1\t"a\n2\tb"\n', "events.tsv has a quotation that runs"),
+        ("events.tsv", "onset\tduration\n1\t0\tgo\n", "events.tsv is not a table"),
+        ("channels.tsv", "name\ttype\tStatus\nC3\tEEG\tbad\n", "not name the column status"),
         ("channels.tsv", "name\ttype\n", "lists no channels"),
         ("eeg.json", "{'TaskName': 1}", "not valid JSON"),
         ("eeg.json", '{"PowerLineFrequency": "50"}', "eeg.json has the text '50' as PowerLine"),

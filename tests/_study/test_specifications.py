@@ -152,16 +152,29 @@ def test_a_numbered_cap_gets_the_name_of_its_montage():
     "name, text, encoding",
     [
         ("a.csv", "name,x,y,z\r\nE1,0.5,1,2\r\nE2,-1,1,2\r\n,,,\r\n\r\n", "utf-8-sig"),
-        ("a.csv", "name;x;y;z\r\nE1;0,5;1;2\r\nE2;-1;1;2\r\n", "cp1252"),
-        ("a.tsv", "name\tx\ty\tz\r\nE1\t0,5\t1\t2\r\nE2\t-1\t1\t2\r\n\r\n", "utf-16"),
+        ("a.tsv", "name\tx\ty\tz\r\nE1\t0.5\t1\t2\r\nE2\t-1\t1\t2\r\n\r\n", "utf-16"),
         ("a.csv", "name,y,x,z\nE1,1,0.5,2\nE2,1,-1,2\n", "utf-8"),
         ("a.tsv", "type\tZ\tY\tX\tName\nn/a\t2\t1\t0.5\tE1\ncup\t2\t1\t-1\tE2\n", "utf-8"),
         ("a.sfp", "E1 0.5 1 2\r\nE2 -1 1 2\r\n\r\n", "utf-8-sig"),
-        ("a.xyz", "1 0.5 1 2 E1\n2 -1 1 2 E2\n\n", "utf-8"),
+        ("a.xyz", "1\t0.5\t1\t2\tE1\n2\t-1\t1\t2\tE2\n\n", "utf-8"),
     ],
 )
-def test_montages_as_spreadsheets_save_them(tmp_path, name, text, encoding):
+def test_montages_as_windows_saves_them(tmp_path, name, text, encoding):
     (path := tmp_path / name).write_bytes(text.encode(encoding))
     positions = read_montage(path).get_positions()["ch_pos"]
     assert list(positions) == ["E1", "E2"]
     assert_allclose(positions["E1"] / positions["E1"][1], [0.5, 1, 2])
+
+
+@pytest.mark.parametrize(
+    "name, text, cause",
+    [
+        ("a.csv", "name;x;y;z\nE1;0.5;1;2\n", "first line must name .* parted by ','"),
+        ("a.csv", "E1,0.5,1,2\nE2,-1,1,2\n", "first line must name"),
+        ("a.tsv", "name\tx\ty\tz\nE1\t0,5\t1\t2\n", "'0,5' as x in line 2"),
+    ],
+)
+def test_a_montage_that_a_spreadsheet_has_damaged_is_named(tmp_path, name, text, cause):
+    (path := tmp_path / name).write_text(text)
+    with pytest.raises(ValueError, match=f"{name} cannot be read as a montage.*{cause}"):
+        read_montage(path)

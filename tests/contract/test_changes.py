@@ -171,9 +171,18 @@ def test_one_matrix_and_a_model_of_another_day_warn():
         mo.AdaptiveRegression().fit(first).transform(second)
 
 
-def test_runs_that_are_alike_share_one_fit(minute):
-    halves = minute.raw.copy().crop(0, 30), minute.raw.copy().crop(30)
+@pytest.mark.parametrize("growth", [1, 1.4])  # the EEG of a tired person can grow so much
+def test_runs_that_are_alike_share_one_fit(minute, growth):
+    grown = with_data(minute.raw, growth * minute.raw.get_data())
+    halves = minute.raw.copy().crop(0, 30), grown.crop(30)
     assert "kinds of run" not in repr(mo.OcularWiener().fit(joined(halves)))
+
+
+def test_runs_whose_brains_differ_get_a_fit_each(minute):
+    truth = minute.truth.get_data()
+    mixing = np.eye(21) + 0.2 * np.random.default_rng(0).standard_normal((21, 21))
+    other = with_data(minute.raw, minute.raw.get_data() - truth + mixing @ truth)
+    assert "2 kinds of run" in repr(mo.OcularWiener().fit(joined([minute.raw, other])))
 
 
 def test_only_a_short_run_drifts(minute):
@@ -237,6 +246,17 @@ def test_an_inverted_electrode_is_named_even_if_most_of_the_eyes_go(minute, refe
     assert "Fp2: opposite to all the neighbouring electrodes" in cleaned(raw)[1]
     check = mo.assess(raw, truth, verbose="error")
     assert "Fp2 should show the eyes, but is flat, noisy or inverted" in " ".join(check.reasons)
+
+
+@pytest.mark.parametrize("reference", ["average", ["Cz"]])
+def test_blinks_go_under_any_reference_beside_an_electrode_that_was_dead(reference):
+    raw, truth = (
+        x.apply_function(lambda y: 0 * y, "Fp1").set_eeg_reference(reference)
+        for x in mo.simulate_eeg(60, sfreq=128, eog=False, rng=1)[:2]
+    )
+    output, warned = cleaned(raw)
+    assert "Fp1" in warned
+    assert np.std(output - truth.get_data()) < 0.3 * np.std(raw.get_data() - truth.get_data())
 
 
 def test_a_reference_between_two_electrodes_inverts_neither(minute):

@@ -15,7 +15,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
 
 import mne_ocular as mo
-from mne_ocular._data import stored
+from mne_ocular._data import samples
 
 
 @pytest.mark.filterwarnings(LEFT)
@@ -82,7 +82,7 @@ def test_scikit_learn_manners(method, small):
 
 def test_blocks_equal_one_pass(method, small, monkeypatch):
     model, expected = fitted(method, small.raw)
-    monkeypatch.setattr(stored, "BLOCK_VALUES", 1)
+    monkeypatch.setattr(samples, "BLOCK_VALUES", 1)
     in_place = model.transform(small.raw.copy(), copy=False)
     assert_allclose(in_place.get_data(), expected, rtol=0, atol=1e-13)
 

@@ -41,6 +41,17 @@ def test_unmarked_movements_and_pulses_do_not_spoil_the_rest(name, kind, minute)
     assert_as_good(name, minute, clean.get_data(), away, slack)
 
 
+@pytest.mark.parametrize("has_positions", [True, False])
+def test_a_huge_movement_does_not_spread_through_the_trend(has_positions, minute):
+    data = minute.raw.get_data()
+    data[:, 6000:6500] += 1e-3 * wobble((21, 500), 18) * np.hanning(500)
+    raw = with_data(minute.raw, data)
+    if not has_positions:
+        raw.set_montage(None).rename_channels({n: f"X{k}" for k, n in enumerate(raw.ch_names[:19])})
+    clean = mo.remove_ocular(raw, verbose="error").get_data()
+    assert_as_good("default", minute, clean, np.s_[:19, np.r_[:5500, 7000:12000]], slack=1.5)
+
+
 def test_an_adaptive_filter_names_the_movements_that_it_leaves(minute):
     raw = minute.raw.copy()
     raw[:, 6000:6200] = raw.get_data()[:, 6000:6200] + 5e-4 * wobble((21, 200), 9) * np.hanning(200)

@@ -36,11 +36,17 @@ def test_the_fixed_filter_is_what_removes_that_bias():
 
 
 @pytest.mark.parametrize("eog", [False, True])
-@pytest.mark.parametrize("settings, width", [({}, 100), (dict(linear_below=5), 16)])
-def test_the_slow_bands_are_one_matrix_whatever_the_signal_and_its_size(eog, settings, width):
-    raw = mo.simulate_eeg(60, sfreq=SFREQ, eog=eog, rng=3).raw
+@pytest.mark.parametrize("settings, top", [({}, 0.5), (dict(linear_below=5), 3)])
+def test_the_slow_bands_are_one_matrix_whatever_the_signal_and_its_size(eog, settings, top):
+    raw = mo.simulate_eeg(360, sfreq=SFREQ, eog=eog, rng=3).raw
     model, rng = mo.OcularWiener(**settings).fit(raw), np.random.default_rng(0)
-    waves = gaussian_filter1d(rng.normal(size=(2, len(raw.ch_names), raw.n_times)), width)
+    freqs = np.fft.rfftfreq(raw.n_times, 1 / SFREQ)
+
+    def in_band(x):
+        """Keep what lies between the trend and the crossover."""
+        return np.fft.irfft(np.fft.rfft(x) * ((freqs > 0.3) & (freqs < top)))
+
+    waves = in_band(rng.normal(size=(2, len(raw.ch_names), raw.n_times))) * np.hanning(raw.n_times)
     small, large = 1e-6 * waves[0] / waves.std(), 4e-6 * waves[1] / waves.std()
     plain = model.transform(raw).get_data()
     taken = [
@@ -48,7 +54,7 @@ def test_the_slow_bands_are_one_matrix_whatever_the_signal_and_its_size(eog, set
         for x in (small, large)
     ]
     matrix = np.linalg.lstsq(small.T, taken[0].T)[0].T
-    assert relative(*(gaussian_filter1d(x, width / 2) for x in (matrix @ large, taken[1]))) < 0.03
+    assert relative(in_band(matrix @ large), in_band(taken[1])) < 0.03
     assert np.any(np.abs(matrix[:19, 19:]) > 0.05) == eog
 
 
@@ -126,6 +132,24 @@ def test_the_glance_goes_whichever_way_the_average_is_made(route, tmp_path):
         assert abs(sides(clean) - sides(truth[condition].average())) < 6e-6
 
 
+def test_a_stream_leaves_about_as_much_of_a_glance_as_the_raw():
+    glances = (run := task()).glances(20e-6)
+    model = mo.OcularWiener().fit(run.plus(glances))
+
+    def offline(raw):
+        return model.transform(raw).get_data()
+
+    def live(raw):
+        stream = model.stream()
+        return np.roll(stream.process(raw.get_data()), -stream.delay, axis=1)
+
+    left = [
+        share(run.effect(clean(run.plus(glances)) - clean(run.raw)), run.effect(glances))
+        for clean in (offline, live)
+    ]
+    assert left[1] < left[0] + 0.1
+
+
 def test_evenly_spaced_epochs_lose_the_glance_too():
     run = task()._replace(onsets=dict(left=np.arange(256, 14000, 192)))
     run = run._replace(raw=run.raw.copy().set_annotations(None))
@@ -173,6 +197,16 @@ def test_drift_that_dwarfs_the_eyes_stays_in_its_own_channel():
     run = task()
     drift = np.outer(np.eye(19)[0], 2e-3 * np.sin(0.1 * run.raw.times))
     assert_allclose(gaussian_filter1d(passed(run, drift) - drift, 2 * SFREQ)[1:], 0, atol=15e-6)
+
+
+def test_a_little_more_drift_changes_the_result_only_a_little():
+    raw = task().raw
+    drift = np.sin(2 * np.pi * 0.02 * raw.times + np.arange(19)[:, None])
+    outputs = [
+        mo.remove_ocular(task().plus(volts * drift)).get_data() - volts * drift
+        for volts in np.geomspace(8e-6, 4e-5, 16)
+    ]
+    assert max(map(relative, outputs, outputs[1:])) < 0.1
 
 
 @BOTH

@@ -1,7 +1,7 @@
 import mne
 import numpy as np
 import pytest
-from helpers import LEFT, SEEDED, as_raw, error, relative, with_data
+from helpers import LEFT, as_raw, error, relative, with_data
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_ocular as mo
@@ -81,7 +81,7 @@ def with_zero_mean(raw):
 
 
 def test_the_users_ica_is_neither_refitted_nor_changed(small, raw, tmp_path):
-    ica = mne.preprocessing.ICA(8, method="picard", **SEEDED).fit(raw, picks="all", verbose="error")
+    ica = mne.preprocessing.ICA(8, method="picard", rng=0).fit(raw, picks="all", verbose="error")
     before = ica.copy()
     model = mo.REGICA(ica=ica).fit(raw)
     clean = model.transform(raw)

@@ -3,7 +3,7 @@
 import mne
 import numpy as np
 import pytest
-from helpers import SEEDED, error, relative
+from helpers import error, relative
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_ocular as mo
@@ -22,7 +22,7 @@ each_model = pytest.mark.parametrize("make", MODELS.values(), ids=MODELS)
 
 
 def fitted_ica(raw):
-    return mne.preprocessing.ICA(12, method="picard", **SEEDED).fit(raw.copy().filter(1, None))
+    return mne.preprocessing.ICA(12, method="picard", rng=0).fit(raw.copy().filter(1, None))
 
 
 @pytest.fixture(scope="module")

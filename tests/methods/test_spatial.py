@@ -5,8 +5,6 @@ from helpers import error, with_data
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_ocular as mo
-from mne_ocular._eyes import detection
-from mne_ocular.methods import spatial
 
 
 @pytest.fixture(scope="module")
@@ -137,29 +135,9 @@ def test_the_eog_only_helps_the_fit(model, minute):
     assert model.plot(minute.raw.copy().pick("eeg"), show=False).axes[0].lines
 
 
-@pytest.mark.parametrize("blink_rate", [1, 15])
-def test_a_long_recording_is_fitted_on_a_sample(monkeypatch, blink_rate):
-    raw, truth, _ = mo.simulate_eeg(720, sfreq=128, blink_rate=blink_rate, saccade_rate=0)
-    seen, run_model = [], detection.run_model
-    monkeypatch.setattr(
-        detection, "run_model", lambda part, *a: seen.append(part.n_times) or run_model(part, *a)
-    )
-    sampled = mo.OcularSpatial().fit(raw)
-    monkeypatch.setattr(spatial, "sample_of", lambda recording: recording)
-    whole = mo.OcularSpatial().fit(raw)
-    assert seen == [pytest.approx(240 * 128, rel=0.1), raw.n_times]
-    # The eyes that each matrix leaves.
-    eyes = raw.get_data("eeg") - truth.get_data("eeg")
-    left = [np.linalg.norm(m.matrix_ @ (eyes - eyes.mean(0))) for m in (sampled, whole)]
-    assert left[0] < max(1.1 * left[1], 0.1 * np.linalg.norm(eyes))
-
-
-def test_eyes_that_the_sample_misses_are_still_found(monkeypatch):
+def test_eyes_that_show_only_at_the_end_are_found():
     still = mo.simulate_eeg(300, sfreq=128, blink_rate=0, saccade_rate=0).raw
-    raw = with_data(
-        still, np.hstack([still.get_data(), mo.simulate_eeg(30, sfreq=128).raw.get_data()])
-    )
-    monkeypatch.setattr(
-        spatial, "sample_of", lambda whole: whole.part(whole.stats.bounds[:, 1] < 200 * 128)
-    )
-    assert mo.OcularSpatial().fit(raw).patterns_.size
+    raw, truth, _ = mo.simulate_eeg(30, sfreq=128)
+    model = mo.OcularSpatial().fit(with_data(still, np.c_[still.get_data(), raw.get_data()]))
+    eyes = raw.get_data("eeg") - truth.get_data("eeg")
+    assert np.linalg.norm(model.matrix_ @ eyes) < 0.2 * np.linalg.norm(eyes)

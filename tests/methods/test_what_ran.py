@@ -75,22 +75,18 @@ def test_the_network_is_named_if_and_only_if_it_ran(method, picks, raw, network_
 @pytest.mark.parametrize(
     "model, said, unsaid",
     [
-        (mo.ICARLS(), ["'picard' and not 'jade'", "how many", "a network also took"], ["sample"]),
-        (
-            mo.ICARLS(n_remove=1, n_components=5),
-            ["only 5 principal", "1.0 Hz"],
-            ["network", "picard"],
-        ),
-        (mo.REGICA(), ["0.06 and not 0.6", "least-squares", "50 s"], ["network", "principal"]),
-        (mo.AdaptiveRegression(forgetting=0.99), ["0.99 and not 0.9999", "0.5 Hz"], ["50 s"]),
-        (mo.AdaptiveRegression.as_published("lms", n_taps=5), ["5 and not 3"], ["least-squares"]),
-        (mo.WaveletAdaptive(), ["level was 3 and not 6"], ["above 0.5 Hz"]),
-        (mo.METHODS["aar"](), ["kurtosis above 2"], ["The eyes were seen", "hum"]),
-        (mo.METHODS["sobi-vote"](), ["began at 4.0 Hz and not at 8.0 Hz"], []),
-        (mo.METHODS["ica-kurtosis"](), ["kurtosis above 2"], ["began at"]),
+        (mo.ICARLS(), ["n_remove was None and not 1", "a network also took"], ["sample"]),
+        (mo.ICARLS(n_remove=1, n_components=5), ["n_components was 5 and not None"], ["network"]),
+        (mo.REGICA(), ["threshold was None and not 0.6", "warm_start was True"], ["network"]),
+        (mo.AdaptiveRegression(forgetting=0.99), ["0.99 and not 0.9999"], ["n_taps was"]),
+        (mo.AdaptiveRegression.as_published("lms", n_taps=5), ["5 and not 3"], ["warm_start was"]),
+        (mo.WaveletAdaptive(), ["warm_start was True and not False"], ["highpass was"]),
+        (mo.METHODS["aar"](), ["was {'min_kurtosis': 2.0}"], ["The eyes were seen", "hum"]),
+        (mo.METHODS["sobi-vote"](), ["and not {'lowest': 8.0}"], ["bss was"]),
+        (mo.METHODS["ica-kurtosis"](), ["n_range was None and not (1, 1)"], ["lowest"]),
         (mo.AWICA(), ["'jade' and not 'fastica'", "with_eog was False and not True"], []),
         (mo.ComponentCleaner.as_published("aar-emg"), ["manual has the whole window"], []),
-        (mo.ComponentCleaner("jade", "kurtosis"), ["1.0 Hz"], ["and not"]),
+        (mo.ComponentCleaner("jade", "kurtosis"), [], ["published method"]),
     ],
 )
 def test_departures(model, said, unsaid, raw, capsys):

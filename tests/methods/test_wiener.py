@@ -66,7 +66,7 @@ def test_with_strict_off_it_needs_no_evidence(monkeypatch):
     assert error(spare(raw, strict=False), truth) < 0.5 * error(raw, truth)
 
 
-def test_one_blink_is_found_in_a_recording_longer_than_the_sample():
+def test_one_blink_is_found_in_a_long_recording():
     raw, truth, _ = mo.simulate_eeg(900, sfreq=100, channels=8, blink_rate=1 / 15, saccade_rate=0)
     assert error(spare(raw), truth) < 0.5 * error(raw, truth)
 

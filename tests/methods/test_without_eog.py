@@ -4,7 +4,7 @@ import matplotlib.pyplot as plt
 import mne
 import numpy as np
 import pytest
-from helpers import SEEDED, STAND_INS, error, relative, with_data
+from helpers import STAND_INS, error, relative, with_data
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.decomposition import PCA, FastICA
 
@@ -71,7 +71,7 @@ def popping(minute):
     field = np.exp(-np.sum((places - places[raw.ch_names.index("P3")]) ** 2, axis=1) / 0.004)
     spikes = np.outer(field, 2e-4 * np.exp(-(((raw.times % 4 - 2) / 0.02) ** 2)))
     raw, truth = (with_data(x, x.get_data() + spikes) for x in (raw, truth))
-    ica = mne.preprocessing.ICA(12, method="picard", **SEEDED).fit(raw.copy().filter(1, None))
+    ica = mne.preprocessing.ICA(12, method="picard", rng=0).fit(raw.copy().filter(1, None))
     spiking = np.abs(np.corrcoef(spikes.sum(axis=0), ica.get_sources(raw).get_data())[0, 1:])
     return ica, raw, truth, spiking.argmax()
 

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import mne_ocular as mo
 from mne_ocular._data.head import eye_dipoles
-from mne_ocular._eyes import network
+from mne_ocular._eyes import gain, network
 
 NO_TORCH = "the training needs the extra 'train'"
 
@@ -59,7 +59,7 @@ def test_one_command_makes_all_that_is_shipped(corpus, study, monkeypatch):
     for name, shipped in dict(field=eye_dipoles(), network=network.network_weights()).items():
         made = dict(np.load(corpus / "out" / f"{name}.npz"))
         assert {k: x.shape for k, x in made.items()} == {k: x.shape for k, x in shipped.items()}
-    assert tuple(made["features"]) == network.FEATURES
+    assert tuple(made["features"]) == gain.FEATURES
 
 
 def test_the_package_runs_the_network_as_pytorch_does(tmp_path):
@@ -68,7 +68,7 @@ def test_the_package_runs_the_network_as_pytorch_does(tmp_path):
 
     torch.manual_seed(0)
     (twin := Network()).save(tmp_path / "layers.npz")
-    x, context = torch.randn(2, len(network.FEATURES), 256), torch.randn(2, len(network.CONTEXT))
+    x, context = torch.randn(2, len(gain.FEATURES), 256), torch.randn(2, len(gain.CONTEXT))
     weights = network.read_weights(tmp_path / "layers.npz")
     ours = network.run_network(weights, x.numpy(), context.numpy())
     assert_allclose(ours, twin(x, context).detach().numpy(), atol=2e-3)

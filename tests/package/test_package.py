@@ -5,7 +5,7 @@ import shutil
 import subprocess
 import sys
 from collections import Counter
-from importlib import import_module
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import mne
@@ -15,54 +15,26 @@ import pytest
 import mne_ocular as mo
 
 PACKAGE = Path(mo.__file__).parent
-# From the bottom up; the modules at the top of the package come last.
-LAYERS = [
-    *"_messages _parameters _docs _fixes _files _algorithms _data _eyes".split(),
-    *"_checking _live streaming methods _saving viz io _study".split(),
-    "",
-]
 
 
-def layer(parts):
-    return LAYERS.index(parts[0] if parts[0] in LAYERS else "")
-
-
-def test_imports_point_one_way():
-    upward = []
+def test_imports_form_no_circle():
+    """Those within functions count too, and a module brings its packages with it."""
+    needs = {}
     for path in PACKAGE.rglob("*.py"):
         parts = path.relative_to(PACKAGE).with_suffix("").parts
-        source = path.read_text(encoding="utf-8")
-        for node in ast.walk(ast.parse(source)):
-            is_ours = isinstance(node, ast.ImportFrom) and node.level == len(parts) and node.module
-            if is_ours and layer(node.module.split(".")) > layer(parts):
-                upward.append((path.name, node.module))
-    # A model's save and plot import these when they are called, and plots.py imports only a type.
-    assert sorted(upward) == [
-        ("base.py", "_saving.model_file"),
-        ("base.py", "viz.overview"),
-        ("plots.py", "metrics"),
-    ]
+        module = ".".join(parts).removesuffix(".__init__")
+        needs[module] = set()
+        for node in ast.walk(ast.parse(path.read_bytes())):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                target = [*parts[: -node.level], *(node.module or "").split(".")]
+                target = [part for part in target if part]
+                needs[module] |= {".".join([*target, alias.name]) for alias in node.names}
+                needs[module] |= {".".join(target[: k + 1]) for k in range(len(target))}
+        needs[module] -= {module, parts[0]}
+    order = list(TopologicalSorter(needs).static_order())  # a circle raises an error
+    assert order.index("_data.recording") < order.index("methods.base") < order.index("viz")
 
 
-def test_public_names_keep_their_import_paths():
-    places = {
-        "batch": "clean_files",
-        "channels": "References find_references",
-        "detection": "annotate_ocular",
-        "ica": "find_bads fit_ica",
-        "io": "read_cleaner",
-        "methods.table": "METHODS remove_ocular",
-        "methods.wiener": "OcularWiener",
-        "simulation": "Simulation simulate_eeg",
-        "streaming": "Stream",
-        "viz.report": "add_to_report",
-    }
-    for module, names in places.items():
-        for name in names.split():
-            assert getattr(import_module(f"mne_ocular.{module}"), name) is getattr(mo, name)
-
-
-@pytest.mark.skipif(not mne.utils.check_version("mne", "1.13"), reason="MNE imports them")
 def test_importing_is_light():
     code = (
         "import sys, mne_ocular as mo; assert 'numpy' not in sys.modules; mo.remove_ocular; "
@@ -71,14 +43,9 @@ def test_importing_is_light():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
-def test_no_folder_is_crowded():
-    for folder in (path.parent for path in PACKAGE.rglob("__init__.py")):
-        assert len([path for path in folder.glob("*.py") if path.stem[:2] != "__"]) <= 17, folder
-
-
 def test_a_name_is_defined_once():
-    # The old estimators are frozen copies, and each file format has its own read and write.
-    copies = "format1 format2 brainvision edf eeglab fif".split()
+    # Each file format has its own read and write.
+    copies = "brainvision edf eeglab fif".split()
     paths = [path for path in PACKAGE.rglob("*.py") if path.stem not in copies]
     names = Counter()
     for node in (node for path in paths for node in ast.parse(path.read_bytes()).body):

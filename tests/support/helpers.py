@@ -6,7 +6,6 @@ from scipy.optimize import linear_sum_assignment
 
 import mne_ocular as mo
 
-SEEDED = {"rng" if mne.utils.check_version("mne", "1.13") else "random_state": 0}
 # For tests in which a method is known to leave blinks, or discharges may be taken for them.
 LEFT = "ignore:.*(that may be blinks are left|But the data hold eye activity)"
 STAND_INS = "ignore:.*stand in for an EOG"

@@ -40,6 +40,12 @@ def test_overview_of_awkward_data(small, raw):
         assert "µV²/Hz" in texts(fitted("default", small.raw)[0].plot(inst, show=False))
 
 
+def test_the_overview_of_joined_long_runs_says_that_it_is_cut(small):
+    raw = mne.concatenate_raws([small.raw.copy() for _ in range(13)])
+    figure = fitted("default", small.raw)[0].plot(raw, show=False)
+    assert "five minutes" in figure.axes[0].get_title("left")
+
+
 def test_scores(small):
     model = fitted("ica-rls", small.raw)[0]
     axes = mo.viz.plot_scores(model, show=False).axes[0]
@@ -50,10 +56,10 @@ def test_scores(small):
 
 
 @pytest.mark.parametrize("name", ["rls", "swt-rls"])
-@pytest.mark.filterwarnings("ignore:Movements or pulses")  # no eye has such a field
 def test_weights_settle_on_the_true_ones(raw, name):
     raw["O1"] = [0.4, -0.2] @ raw.get_data("eog")
-    figure = mo.viz.plot_weights(mo.METHODS[name]().fit(raw), raw, "O1", show=False)
+    model = mo.METHODS[name](picks=["O1"]).fit(raw)  # beside real EEG, it would count as faulty
+    figure = mo.viz.plot_weights(model, raw, "O1", show=False)
     assert_allclose(
         [line.get_ydata()[-1] for line in figure.axes[0].lines[:2]], [0.4, -0.2], atol=0.01
     )

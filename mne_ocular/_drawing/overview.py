@@ -1,26 +1,24 @@
 """The one figure that shows what a model removed."""
 
 import textwrap
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
 from scipy import signal
 
-from .._checking.measures import event_average, usable_samples, version_of
 from .._checking.residuals import Contrasts
 from .._checking.verdict import Verdict
+from .._checking.versions import change_of, event_average, version_of
 from .._data.channels import MEG_KINDS, SCALP_KINDS, standard_names, template
-from .._data.chunks import Reader
-from .._data.recording import Layout, Recording
+from .._data.chunks import CHUNK, RATE, Reader
+from .._data.layout import Layout
+from .._data.recording import Recording
+from .._data.samples import check_instance
 from .._data.spans import count_times
-from .._data.stored import check_instance
 from .._eyes.detection import events_of
 from .._eyes.events import Event
 from .._messages import showing_progress
-from ..methods.base import Cleaner, fit_of
-from ..methods.cleaning import Cleaning
 from .style import AFTER, BEFORE, HEAD_RADIUS, NEUTRAL, finish, new_figure, plain, say
 
 if TYPE_CHECKING:
@@ -28,7 +26,6 @@ if TYPE_CHECKING:
 
 _EXCERPT_SECONDS, _TRACE_SECONDS, _LOCKED_SECONDS = 300.0, 10.0, 0.5
 _MOST_BARS, _MOST_AVERAGED = 20, 200
-_SHOWN_HZ = 35
 UNITS = dict(mag=(1e15, "fT"), grad=(1e13, "fT/cm"), csd=(1e3, "mV/m²"))
 
 
@@ -49,44 +46,21 @@ def unit_of(kind: str) -> tuple[float, str]:
     return UNITS.get(kind, (1e6, "µV"))
 
 
-def excerpt(inst: Any) -> Any:
-    """Return the data or, if they are long, their first minutes."""
+def excerpt(inst: Any) -> tuple[Any, bool]:
+    """Return the loaded data or, if they are long, their first minutes. Say if they are cut."""
     check_instance(inst)
-    if isinstance(inst, mne.BaseEpochs):
-        return inst[
-            : max(1, int(_EXCERPT_SECONDS * inst.info["sfreq"] / count_times(inst)))
-        ].load_data()
     count = round(_EXCERPT_SECONDS * inst.info["sfreq"])
+    if isinstance(inst, mne.BaseEpochs):
+        n_epochs = max(1, count // count_times(inst))
+        return inst[:n_epochs].load_data(), n_epochs < len(inst.events)
     if isinstance(inst, mne.Evoked) or (inst.preload and inst.n_times <= count):
-        return inst
+        return inst, False
     part = mne.io.RawArray(inst.get_data(stop=count), inst.info.copy(), inst.first_samp)
     annotations = inst.annotations
     part.annotations.append(
         annotations.onset, annotations.duration, annotations.description, annotations.ch_names
     )
-    return part
-
-
-def _near(recording: Recording, focus: tuple[int, int] | None) -> Recording:
-    """Keep a few minutes, from the start or around the ``focus``."""
-    room, kept = round(_EXCERPT_SECONDS * recording.sfreq), []
-    total = np.cumsum([0, *map(len, recording.segments)])
-    first = int(np.clip(_position(recording, focus) - room // 2, 0, max(0, total[-1] - room)))
-    for segment, at in zip(recording.segments, total.tolist()):
-        start, stop = (
-            segment.start + np.clip(x - at, 0, len(segment)) for x in (first, first + room)
-        )
-        if stop > start:
-            kept.append(replace(segment, start=int(start), stop=int(stop)))
-    return replace(recording, segments=kept)
-
-
-def _position(recording: Recording, place: tuple[int, int] | None) -> int:
-    """Count the usable samples before an epoch's sample."""
-    epoch, sample = place or (0, 0)
-    earlier = [len(s) for s in recording.segments if s.epoch < epoch]
-    own = [np.clip(sample - s.start, 0, len(s)) for s in recording.segments if s.epoch == epoch]
-    return int(sum(earlier) + sum(own))
+    return part, count < inst.n_times
 
 
 def _stretch(pair: np.ndarray, count: int, middle: int | None) -> tuple[int, str]:
@@ -105,15 +79,17 @@ def _traces(
     axes: Any, recording: Recording, pair: np.ndarray, rows: np.ndarray, unit: str, middle: Any
 ) -> None:
     """Draw ten seconds."""
-    count = min(round(_TRACE_SECONDS * recording.sfreq), pair.shape[-1])
+    count = min(round(_TRACE_SECONDS * RATE), pair.shape[-1])
     start, why = _stretch(pair[:, 0], count, middle)
-    length = count_times(recording.inst)
-    samples = np.hstack([s.epoch * length + np.arange(s.start, s.stop) for s in recording.segments])
-    times = samples[start : start + count] / recording.sfreq
+    epochs, starts, stops, _ = recording.chunks.bounds.T[..., None]
+    samples = starts + recording.step * np.arange(CHUNK)
+    times = (epochs * count_times(recording.inst) + samples).ravel() / recording.sfreq
     if isinstance(recording.inst, mne.Evoked):
         times += recording.inst.tmin
-    shown = pair[..., start : start + count].copy()
-    shown[..., 1:][..., np.diff(times) > 1.5 / recording.sfreq] = np.nan
+    # What fills up a segment's last chunk is not drawn, and neither is a line across a gap.
+    is_shown = (samples < stops).ravel()[start : start + count]
+    times, shown = (x[..., start : start + count][..., is_shown] for x in (times, pair))
+    shown[..., 1:][..., np.diff(times) > 1.5 / RATE] = np.nan
     spacing = 0.9 * (np.nanmax(shown[:, 0]) - np.nanmin(shown[:, 0])) or 1.0
     offsets = -spacing * np.arange(len(rows))
     for data, colour, label in zip(shown, (BEFORE, AFTER), ("before", "after")):
@@ -142,7 +118,8 @@ def draw_average(
     (scale, unit), shown = unit_of(kind), targets_of(recording.layout, kind)
     for seconds in (_LOCKED_SECONDS, _LOCKED_SECONDS / 2):  # the shorter for short epochs
         before = event_average(recording, version_of(recording, recording.inst), some, seconds)
-        if before is None or (after := event_average(recording, read, some, seconds)) is None:
+        after = event_average(recording, read, some, seconds)
+        if before is None or after is None:
             continue
         row = shown[np.nanargmax(np.ptp(before[shown], axis=1))] if row is None else row
         times = np.linspace(-seconds, seconds, before.shape[1])
@@ -158,7 +135,14 @@ def draw_average(
     say(axes, f"No {what} to average")
 
 
-def _spectra(axes: Any, pair: np.ndarray, sfreq: float, name: str, unit: str) -> None:
+def _spectra(axes: Any, recording: Recording, read: Reader, row: int, kind: str) -> None:
+    """Draw one target's spectra, from its samples at the full rate."""
+    (scale, unit), name = unit_of(kind), plain(recording.layout.targets[row])
+    blocks = [block for segment in recording.segments for block in recording.blocks(segment)]
+    before = np.hstack([recording.read(*block, [row])[0] for block in blocks])
+    change = np.hstack([recording.samples.recorded(*b, [row])[0] - read(*b)[row] for b in blocks])
+    pair = scale * np.array([before, before - np.nan_to_num(change, posinf=0, neginf=0)])
+    sfreq = recording.sfreq
     freqs, density = signal.welch(pair, sfreq, nperseg=min(round(2 * sfreq), pair.shape[-1]))
     shown = (freqs > 0) & (freqs <= 45)
     for power, colour in zip(density, (BEFORE, AFTER)):
@@ -204,7 +188,6 @@ def draw_map(axes: Any, info: mne.Info, names: list[str], values: np.ndarray, **
         positions.round(3), return_index=True, return_inverse=True, axis=0
     )
     if "grad" in picked.get_channel_types():  # they lie in pairs, and a map shows their RMS
-        places = places.ravel()  # NumPy 2.0 gives a column
         values = np.sqrt(np.bincount(places, values**2) / np.bincount(places))
         picked = mne.pick_info(picked, firsts)
         picked.set_channel_types(dict.fromkeys(picked.ch_names, "mag"), on_unit_change="ignore")
@@ -228,59 +211,31 @@ def _amounts(axes: Any, info: mne.Info, names: list[str], removed: np.ndarray, u
         axes.set(ylabel=f"RMS ({unit})", title="Removed" + most, xlim=(-1, len(order)))
 
 
-def plot_overview(model: Cleaner, inst: Any, show: bool) -> "Figure":
-    """Draw what a model removes from the data or, if they are long, from their first minutes."""
-    fit = fit_of(model)
-    with mne.use_log_level("error"), showing_progress(False):
-        part = excerpt(inst)
-        recording = Cleaning.of(fit, part).recording
-        read = version_of(recording, model.transform(part))
-    is_cut = isinstance(inst, mne.io.BaseRaw | mne.BaseEpochs) and len(part) < _count(inst)
-    title = f"{fit.name}: {fit.summary()}"
-    return plot_versions(recording, read, title, None, show, is_cut)
-
-
-def _count(inst: Any) -> int:
-    return len(inst.events) if isinstance(inst, mne.BaseEpochs) else inst.n_times
-
-
 def plot_versions(
-    whole: Recording,
-    read: Reader,
-    title: str,
-    verdict: Verdict | None,
-    show: bool,
-    is_cut: bool = False,
+    recording: Recording, read: Reader, title: str, verdict: Verdict | None, show: bool
 ) -> "Figure":
     """Draw traces, the average blink, spectra and the amount removed, before and after.
 
     A verdict adds the averages over the task's trials, and says where to look.
     """
-    focus = None if verdict is None else verdict.focus
-    shown = _contrasts_to_show(verdict.contrasts) if verdict and verdict.worst else []
+    layout, info = recording.layout, recording.inst.info
     with mne.use_log_level("error"), showing_progress(False):
-        recording, events = _near(whole, focus), events_of(whole)
-        recorded = usable_samples(recording, version_of(recording, recording.inst))
-        change = np.nan_to_num(recorded - usable_samples(recording, read), posinf=0, neginf=0)
-    if is_cut or recording.n_times < whole.n_times:
-        title += " (the first five minutes)" if focus is None else " (five minutes around it)"
-    before, layout, info = recording.centred_targets(), recording.layout, recording.inst.info
-    (scale, unit), own = unit_of(kind := shown_types(layout)[0]), targets_of(layout, kind)
-    pair = scale * np.array([before, before - (change - np.median(change, axis=1, keepdims=True))])
-    removed = np.std(pair[0] - pair[1], axis=1)
-    removed[removed < 1e-9 * pair[0, own].std()] = 0
+        change = change_of(recording, read)[0] if verdict is None else verdict.change
+        events = events_of(recording)
+    kind = shown_types(layout)[0]
+    (scale, unit), own = unit_of(kind), targets_of(layout, kind)
+    removed = np.array([np.std(row, dtype=float) for row in change])
+    removed[removed < 1e-9 * np.median(layout.typical[own])] = 0
     # The references first, since they are nearest the eyes; then where most was removed.
     frontal = np.isin(layout.targets, layout.references.ch_names if layout.references else [])
     rows = np.lexsort((-removed, ~(frontal & ((removed > 0) | ~removed.any()))))
     rows = rows[np.isin(rows, own)][:3]
-    name = plain(layout.targets[rows[0]])
+    # The traces have no drift, and no mains hum, which would hide them.
+    slow = (1 - recording.drift) * (recording.trend[rows] - layout.level[rows, None])
+    before = recording.data[rows] + recording.chunks.between_centres(slow)
+    pair = scale * np.array([before, before - change[rows] + np.median(change[rows], 1)[:, None]])
 
-    traces, note = pair[:, rows], ""
-    if min(recording.sfreq / 2, info["lowpass"]) > 48 and traces.shape[-1] > 50:
-        # Mains hum would hide the traces. The spectra show the data as they are.
-        sos = signal.butter(8, _SHOWN_HZ, fs=recording.sfreq, output="sos")
-        traces, note = signal.sosfiltfilt(sos, traces, padtype="even"), f", below {_SHOWN_HZ} Hz"
-
+    shown = _contrasts_to_show(verdict.contrasts) if verdict and verdict.worst else []
     mosaic: list[list[Any]] = [["traces"] * 3, ["locked", "spectra", "amounts"]]
     if shown:
         mosaic.append([f"average {k % len(shown)}" for k in range(3)])
@@ -288,13 +243,16 @@ def plot_versions(
     panels = figure.subplot_mosaic(mosaic)
     if verdict and shown:
         _averages([panels[key] for key in dict.fromkeys(mosaic[2])], verdict.contrasts, shown)
-    middle = focus and _position(recording, focus)
-    _traces(panels["traces"], recording, traces, rows, unit, middle)
+    middle = None if verdict is None or verdict.focus is None else CHUNK * verdict.focus
+    _traces(panels["traces"], recording, pair, rows, unit, middle)
+    note = (
+        f", below {RATE / 2:g} Hz" if min(recording.sfreq / 2, info["lowpass"]) > RATE / 2 else ""
+    )
     panels["traces"].set_ylabel(f"Amplitude ({unit}){note}")
     panels["traces"].set_title(plain(textwrap.fill(title, 95)), loc="left", fontsize=11)
     blinks = [event for event in events if event.kind == "blink"]
     what = "saccade" if events and not blinks else "blink"
-    draw_average(panels["locked"], whole, read, blinks or events, what, rows[0])
-    _spectra(panels["spectra"], pair[:, rows[0]], recording.sfreq, name, unit)
-    _amounts(panels["amounts"], info, [layout.targets[k] for k in own], removed[own], unit)
+    draw_average(panels["locked"], recording, read, blinks or events, what, rows[0])
+    _spectra(panels["spectra"], recording.thinned(_EXCERPT_SECONDS), read, rows[0], kind)
+    _amounts(panels["amounts"], info, [layout.targets[k] for k in own], scale * removed[own], unit)
     return finish(figure, show)

@@ -1,0 +1,1 @@
+"""The figure that every model can draw, and the style of all figures."""
