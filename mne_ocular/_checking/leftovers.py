@@ -39,10 +39,8 @@ def lacks_slow_activity(recording: Recording) -> bool:
     pieces = [sample.data[sample.layout.main_targets, own].astype(float) for own in sample.columns]
     length = min(round(2 * RATE), max(x.shape[1] for x in pieces))
     freqs = np.fft.rfftfreq(length, 1 / RATE)
-    is_slow, is_fast = (
-        (freqs > 0) & (freqs <= 2),
-        (freqs >= 4) & (freqs <= min(24, recording.sfreq / 2)),
-    )
+    is_slow = (freqs > 0) & (freqs <= 2)
+    is_fast = (freqs >= 4) & (freqs <= min(24, recording.sfreq / 2))
     if not (is_slow.any() and is_fast.any()):
         return False
     power = np.median([welch(x, nperseg=length)[1] for x in pieces if x.shape[1] >= length], 0)

@@ -80,7 +80,7 @@ class Runs:
         self, data: np.ndarray, chunks: Chunks, picks: np.ndarray, trace: np.ndarray
     ) -> None:
         self._chunks = chunks = chunks.pick(picks)
-        self._data, self._few = data, picks[compared_channels(len(picks))]
+        self._data, self._compared = data, picks[compared_channels(len(picks))]
         epochs, starts, stops, _ = chunks.bounds.T
         inner = chunks.edges[1:-1]
         touches = (epochs[inner] == epochs[inner - 1]) & (starts[inner] == stops[inner - 1])
@@ -109,7 +109,7 @@ class Runs:
         error = weights**2 @ squares / max(1 - weights @ weights, 0.1)
         part = self._chunks[start:stop]
         level = np.median(np.log([background(part.ranges), background(part.slopes)]), axis=1).mean()
-        covariance = _covariance(self._data[:, CHUNK * start : CHUNK * stop], self._few)
+        covariance = _covariance(self._data[:, CHUNK * start : CHUNK * stop], self._compared)
         return Signature(unit_rows(topography), float(error), float(level), covariance)
 
     def _is_interleaved(self, start: int, cut: int, stop: int, pair: list[Signature]) -> bool:

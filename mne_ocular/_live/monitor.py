@@ -206,9 +206,8 @@ class Gate:
         self._slope, self._held = np.zeros((2, count))
         self._limit = np.maximum(4 * layout.largest, 40 * layout.typical)
         self._patience = round(_PATIENCE * layout.sfreq)
-        self._waited = np.full(
-            count, self._patience
-        )  # so a first sample that is far off is a level
+        # A first sample that is far off counts as a level at once.
+        self._waited = np.full(count, self._patience)
         self(np.zeros((count, 0)), np.ones(count, bool))  # compiles now, and not in the first chunk
 
     def follow(self, offsets: np.ndarray) -> None:
