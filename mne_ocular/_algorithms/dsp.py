@@ -55,11 +55,23 @@ def projected(weights: np.ndarray, x: np.ndarray) -> np.ndarray:
     return (weights.astype(x.dtype) @ x).astype(float)
 
 
+def mirrored(x: np.ndarray, start: int, stop: int) -> np.ndarray:
+    """Return some samples of a signal that goes on as its mirror image beyond both ends."""
+    count = x.shape[-1]
+    before, after = max(0, -start), max(0, stop - count)
+    if not (before or after):
+        return x[..., start:stop]
+    if max(before, after) < count and start <= count and stop >= 0:  # slices are faster
+        parts = x[..., before:0:-1], x[..., start + before : stop], x[..., -2 : -after - 2 : -1]
+        return np.concatenate(parts, axis=-1)
+    period = max(1, 2 * count - 2)
+    times = np.arange(start, stop) % period
+    return x.take(np.minimum(times, period - times), axis=-1)
+
+
 def reflect(x: np.ndarray, before: int, after: int) -> np.ndarray:
     """Extend a signal by its mirror images."""
-    if max(before, after) < x.shape[-1]:
-        return np.concatenate([x[..., before:0:-1], x, x[..., -2 : -after - 2 : -1]], axis=-1)
-    return np.pad(x, [(0, 0)] * (x.ndim - 1) + [(before, after)], mode="reflect")
+    return mirrored(x, -before, x.shape[-1] + after)
 
 
 def trim(x: np.ndarray, margin: int) -> np.ndarray:

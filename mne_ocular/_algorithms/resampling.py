@@ -10,6 +10,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from .dsp import mirrored
+
 REACH = 6  # samples at the lower rate; a shorter filter folds mains hum into the eyes' bands
 
 
@@ -33,18 +35,14 @@ def resample(x: np.ndarray, n_in: int, n_out: int, margin: int) -> np.ndarray:
     return out.reshape(len(x), windows.shape[1] * n_out)
 
 
-def mirrored(x: np.ndarray, start: int, stop: int) -> np.ndarray:
-    """Return some samples of a signal that goes on as its mirror image beyond both ends."""
-    if start >= 0 and stop <= x.shape[-1]:
-        return x[..., start:stop]
-    period = max(1, 2 * x.shape[-1] - 2)
-    times = np.arange(start, stop) % period
-    return x.take(np.minimum(times, period - times), axis=-1)
+def _margin(n_in: int, n_out: int) -> int:
+    """Return the samples of the input that the filter reaches to each side."""
+    return int(np.ceil(REACH * max(1, n_in / n_out)))
 
 
 def resampled(x: np.ndarray, n_in: int, n_out: int, start: int, stop: int) -> np.ndarray:
     """Return the samples from ``start`` to ``stop``, at the new rate, of a whole signal."""
-    margin = int(np.ceil(REACH * max(1, n_in / n_out)))
+    margin = _margin(n_in, n_out)
     first, skipped = divmod(start, n_out)
     last = -(-stop // n_out)
     frames = mirrored(x, first * n_in - margin, last * n_in + margin)
@@ -58,7 +56,7 @@ def lowered_blocks(
 
     ``read(first, last)`` gives the signal, about ``size`` samples at a time. Its ends are mirrored.
     """
-    margin = int(np.ceil(REACH * max(1, n_in / n_out)))
+    margin = _margin(n_in, n_out)
     size = max(1, size // n_in) * n_in
     for at in range(start, stop, size):
         end = min(at + size, stop + (start - stop) % n_in)

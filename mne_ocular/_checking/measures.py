@@ -7,8 +7,14 @@ import numpy as np
 from scipy.linalg import orth
 from scipy.ndimage import maximum_filter1d
 
-from .._algorithms.dsp import gaussian_smoothed, in_single_precision, summed_power, trim, unit_rows
-from .._algorithms.resampling import mirrored
+from .._algorithms.dsp import (
+    gaussian_smoothed,
+    in_single_precision,
+    mirrored,
+    summed_power,
+    trim,
+    unit_rows,
+)
 from .._data.chunks import CHUNK
 from .._data.head import ENOUGH_POSITIONS
 from .._data.recording import Recording

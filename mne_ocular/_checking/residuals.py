@@ -33,7 +33,6 @@ _N_BLOCKS = 30  # into which time is cut, to see how a predictor's effect varies
 _CHANCE_IF_KNOWN, _CHANCE = 0.03, 0.0004
 _LEAK = 5.0  # a brain response can give this many times the power that a typical brain does
 _SMALLEST_EFFECT = 1e-6  # volts; less is no reason to look
-DIRECTIONS = ("vertical", "sideways")
 
 
 @dataclass(frozen=True)

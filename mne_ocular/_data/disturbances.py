@@ -94,7 +94,7 @@ def find_movements(data: np.ndarray, chunks: Chunks, head: Head) -> np.ndarray:
     is_movement = np.zeros(len(chunks), bool)
     if head.located.sum() < ENOUGH_POSITIONS:
         return is_movement
-    typical = chunks.typical[head.located]
+    typical = np.median(chunks.typical[head.located])
     size = np.median(_sizes(chunks, chunks.typical)[head.located], axis=0)
     is_large = size > _MOVEMENT
     for k in np.flatnonzero(is_large) if is_large.mean() <= _MOST_MOVEMENT else ():
@@ -102,9 +102,7 @@ def find_movements(data: np.ndarray, chunks: Chunks, head: Head) -> np.ndarray:
         x = x.reshape(len(x), -1, 2).mean(axis=2)  # which leaves out the muscles
         x -= x.mean(axis=1, keepdims=True)
         outside = head.split(x[head.located])[1]
-        is_wide = np.sqrt(np.mean(np.ptp(outside, axis=1) ** 2)) > _MOVEMENT_EDGE * np.median(
-            typical
-        )
+        is_wide = np.sqrt(np.mean(np.ptp(outside, axis=1) ** 2)) > _MOVEMENT_EDGE * typical
         is_movement[k] = is_wide and head.eye_share(x, axis=None) < _MOST_EYE_SHARE
     seeds = is_movement.copy()
     for start, stop in stretches(size > _MOVEMENT_EDGE):

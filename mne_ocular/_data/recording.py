@@ -141,10 +141,8 @@ class Recording:
         """Return other signals on these samples as an array like ``data``, but with their trend."""
         length, size = chunk_length(self.sfreq), self.samples.block_size
         epoch, start, _ = self.segments[0]
-        out, done = (
-            np.empty((len(read(epoch, start, start + 1)), self.data.shape[1]), np.float32),
-            0,
-        )
+        n_signals = len(read(epoch, start, start + 1))
+        out, done = np.empty((n_signals, self.data.shape[1]), np.float32), 0
         for epoch, start, stop in self.segments:
             for _, block in lowered_blocks(partial(read, epoch), start, stop, length, CHUNK, size):
                 out[:, done : done + block.shape[1]] = block
@@ -191,10 +189,8 @@ class Recording:
             return np.zeros(slopes.shape[1])
         if len(self.data) > len(slopes):  # the further rows are the eyes' traces
             slopes = slopes_of(self.data)
-        signals, vertical = (
-            layout.references.signals,
-            Scalp(self.inst.info, layout.targets).vertical,
-        )
+        signals = layout.references.signals
+        vertical = Scalp(self.inst.info, layout.targets).vertical
         if vertical:
             # The back of the head shows the blinks if the reference is on the forehead.
             signals = signals[:1] if layout.references.kind == "eeg" else [vertical]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._algorithms.resampling import mirrored
+from .._algorithms.dsp import mirrored
 from .._data.channels import modalities
 from .._data.recording import Recording
 from .._messages import warn

@@ -1,7 +1,7 @@
 """What a component method has learnt, and how that gives the artifact."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, Self
 
@@ -141,7 +141,7 @@ class ComponentState(SourceState):
                 "A model of an earlier release has learnt to correct only the components "
                 f"{listed(self.corrected) or 'that it selected'}. Fit it again to select others."
             )
-        return replace(self, selected=selected)
+        return super().selecting(selected)
 
     def _selected_correction(self) -> Correction | None:
         if not self.to_correct:
@@ -222,9 +222,8 @@ class ComponentState(SourceState):
 
         def stage_for(segment: Span) -> Stage | None:
             # An epoch is too short for a decomposition of its own, and takes the fitted one.
-            if window is None or segment[2] - segment[1] < min(
-                window[0], 30 * len(self.scores) ** 2
-            ):
+            _, start, stop = segment
+            if window is None or stop - start < min(window[0], 30 * len(self.scores) ** 2):
                 return self._with_excluded(self._correcting(correction))
             return Windowed(self._window_artifact, *window)
 

@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from mne_ocular._algorithms.resampling import lowered_blocks, mirrored, resampled
+from mne_ocular._algorithms.dsp import mirrored
+from mne_ocular._algorithms.resampling import lowered_blocks, resampled
 
 
 @pytest.mark.parametrize(
