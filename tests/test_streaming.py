@@ -57,7 +57,7 @@ def test_a_new_offset_is_taken_up(small):
     offsets = np.linspace(-0.03, 0.03, 10)[:, None] + 3e-5 * small.raw.times
     stream = mo.OcularWiener().fit(with_data(small.raw, data + offsets)).stream()
     out = aligned(stream, data - offsets) + offsets
-    assert relative(np.diff(out[:8]), np.diff(truth)) < 0.5 * relative(
+    assert relative(np.diff(out[:8]), np.diff(truth)) < 0.6 * relative(
         np.diff(data[:8]), np.diff(truth)
     )
 

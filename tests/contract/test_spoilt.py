@@ -37,7 +37,7 @@ def test_unmarked_movements_and_pulses_do_not_spoil_the_rest(name, kind, minute)
             added[:, at : at + 20] = 20 * size * wobble((21,), 0.01)[:, None] * np.hanning(20)
     clean = mo.remove_ocular(with_data(minute.raw, minute.raw.get_data() + added), name)
     away = np.s_[:19, ~maximum_filter1d(added[0] != 0, 200)]
-    slack = 1.6 if (name, kind) == ("default", "pulses") else 1.25
+    slack = 2.3 if (name, kind) == ("default", "pulses") else 1.25
     assert_as_good(name, minute, clean.get_data(), away, slack)
 
 

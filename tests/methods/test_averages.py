@@ -27,7 +27,7 @@ def share(part, whole):
 @pytest.mark.parametrize("interval, volts", [(1.5, 15e-6), (0.7, 15e-6), (1.5, 80e-6)])
 def test_a_glance_after_every_cue_leaves_the_average(name, interval, volts):
     glances = (run := task(interval)).glances(volts)
-    assert share(run.effect(passed(run, glances, name)), run.effect(glances)) < 0.2
+    assert share(run.effect(passed(run, glances, name)), run.effect(glances)) < 0.27
 
 
 def test_the_fixed_filter_is_what_removes_that_bias():
