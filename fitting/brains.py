@@ -22,12 +22,12 @@ from signals import (
 from mne_ocular._data.head import EARS, brain_fields
 
 # How often each is drawn. The last three are simulated, and the others are real.
-STATES = dict(healthy=56, pathological=8, wards=7, infants=6, slowing=5, discharges=8, sleep=10)
+STATES = dict(healthy=60, pathological=8, wards=6, infants=5, slowing=4, discharges=7, sleep=10)
 
 
 def background(rng, n):
     """Return brain activity with nothing unusual in it, of unit size."""
-    kind = pick(rng, ["clean", "awake", "simulated"], [0.6, 0.25, 0.15])
+    kind = pick(rng, ["clean", "awake", "study", "simulated"], [55, 22, 10, 13])
     if kind == "simulated":
         slope, peak = rng.uniform(0.4, 1.2), rng.uniform(6, 12)
         x = shaped(NEAR @ rng.normal(size=(19, n)), lambda f: (rng.uniform(0.3, 2) + f) ** -slope)
@@ -37,7 +37,7 @@ def background(rng, n):
         )
         x *= np.exp(0.25 * noise(rng, n, 0, 0.3))
     else:
-        x = excerpt(rng, pick(rng, material()[kind]), n)
+        x = excerpt(rng, pick(rng, material()[kind])[:19], n)
         x = x[REVERSE] if rng.random() < 0.08 else x
     tilt = rng.normal(0, 0.15)
     x = shaped(disguised(rng, x, 0.05), lambda f: (f + 0.7) ** tilt)
@@ -87,6 +87,10 @@ def sleep(rng, n):
         x += spread(
             rng, size @ wave * between(rng, 4, 16), field + 0.07 * NEAR @ rng.normal(size=19)
         )
+    if rng.random() < 0.25:
+        wave = excerpt(rng, pick(rng, material()["sleep"]), n)[0]
+        wave *= between(rng, 1, 5) / wave.std()
+        x += spread(rng, wave, field + 0.1 * NEAR @ rng.normal(size=19))
     if not x.any() or rng.random() < 0.5:
         size = between(rng, 1, 4) * now_and_then(
             rng, n, between(rng, 1.5, 15), rng.uniform(0.15, 0.99)
@@ -174,7 +178,7 @@ def brain(rng, n, kind):
 
 
 def other_artifacts(rng, n):
-    """Return muscle, movements and popping electrodes, which are not the eyes either."""
+    """Return muscle, movements, popping electrodes and sweat, which are not the eyes either."""
     x = np.zeros((19, n))
     if rng.random() < 0.25:
         size = between(rng, 0.2, 2.5) * now_and_then(
@@ -198,7 +202,20 @@ def other_artifacts(rng, n):
         x[pick(rng, [0, 1, 2, 6, rng.integers(19)])] += signal.lfilter(
             [1], [1, -np.exp(-1 / between(rng, 4, 100))], pops
         )
+    if rng.random() < 0.08:
+        x += sweat(rng, n)
     return x
+
+
+def sweat(rng, n):
+    """Return a few large, slow waves at the forehead, each electrode's a little its own."""
+    times, count = np.arange(n) / RATE, rng.integers(1, 8)
+    wetness = np.exp(between(rng, 1, 5) * (POSITIONS[:, 1] - 1) + rng.normal(0, 0.7, 19))
+    onsets, rise = rng.uniform(0, times[-1], count), between(rng, 0.3, 1.5)
+    since = (times - onsets[:, None] - rng.normal(0, 0.2 * rise, (19, count, 1))).clip(0) / rise
+    waves = rng.normal(1, 0.5, (19, count, 1)) * since**2 * np.exp(-since)
+    size = between(rng, 5, 120) * pick(rng, [1, -1])
+    return size * wetness[:, None] / wetness.max() * waves.sum(axis=1)
 
 
 def drift(rng, count, n):

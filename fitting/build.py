@@ -1,7 +1,7 @@
-"""Make the default method's fitted constants from a corpus folder. README.md describes both.
+"""Make the default method's fitted constants from two folders. README.md describes both.
 
 pip install -e ".[train]"
-python fitting/build.py CORPUS
+python fitting/build.py CORPUS HEADBANDS
 """
 
 import argparse
@@ -19,7 +19,7 @@ from train import train
 import mne_ocular
 from mne_ocular._eyes.network import read_weights
 
-N_MIXTURES, N_STEPS = 16000, 42000
+N_MIXTURES, N_STEPS = 20000, 90000
 CHECKED_SHARE = 0.25  # the further mixtures from which the limits are derived
 
 
@@ -27,15 +27,19 @@ def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     add = parser.add_argument
     add("corpus", type=Path, help="the folder that holds clean/, eyes/ and the others")
+    add("headbands", type=Path, help="the folder that holds the headbands' files")
     add("--output", type=Path, help="a folder for both files, in place of those in the package")
-    add("--scratch", type=Path, help="a folder that keeps the examples and layers, 6 GB")
+    add("--scratch", type=Path, help="a folder that keeps the examples and layers, 7 GB")
     add("--mixtures", type=int, default=N_MIXTURES)
     add("--steps", type=int, default=N_STEPS)
     add("--jobs", type=int, default=2, help="processes that make the examples")
     args = parser.parse_args(arguments)
     if not (args.corpus / "clean").is_dir():
         parser.error(f"{args.corpus} has no folder clean/. See fitting/README.md for the layout.")
+    if not any(args.headbands.glob("*.npz")):
+        parser.error(f"{args.headbands} has no .npz file. See fitting/README.md for the layout.")
     os.environ["MNE_OCULAR_CORPUS"] = str(args.corpus.resolve())
+    os.environ["MNE_OCULAR_HEADBANDS"] = str(args.headbands.resolve())
     package = Path(mne_ocular.__file__).parent
     if args.output:
         args.output.mkdir(parents=True, exist_ok=True)

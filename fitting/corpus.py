@@ -1,7 +1,7 @@
 """The recordings that the constants are fitted to, and the people who are kept for scoring.
 
 README.md says where they come from. The folder is named by MNE_OCULAR_CORPUS, which ``build.py``
-sets, or else is ``corpus/`` in MNE_OCULAR_DATA.
+sets, or else is ``corpus/`` in MNE_OCULAR_DATA. MNE_OCULAR_HEADBANDS names that of the headbands.
 """
 
 import os
@@ -12,12 +12,19 @@ import numpy as np
 
 SFREQ = 128
 CHANNELS = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2".split()
+# The electrodes that caps of 32 and of 64 have beside those of the 10-20 system.
+MORE_OF_32 = "AF3 AF4 FC5 FC1 FC2 FC6 CP5 CP1 CP2 CP6 PO3 PO4 Oz".split()
+MORE_OF_64 = [
+    *MORE_OF_32,
+    *"Fpz AF7 AFz AF8 F5 F1 F2 F6 FT7 FC3 FCz FC4 FT8 C5 C1 C2 C6".split(),
+    *"TP7 CP3 CPz CP4 TP8 P5 P1 P2 P6 PO7 POz PO8 T9 T10 Iz".split(),
+]
 
 
 def is_left_out(name):
     """Say whether a person is kept for scoring. One name in several folders is one person."""
     source, number = name.split("-")[0], name.split("-")[-1]
-    if source in ("mumtaz", "vecams", "norb"):
+    if source in ("mumtaz", "vecams", "norb", "muse", "lode"):
         return int(number) % 3 == 0
     if source == "eegmat":
         return int(number) < 8
@@ -50,6 +57,13 @@ def read(kind, left_out=False):
                 entry["patterns"] = entry["patterns"][rows]
             entries.append(entry)
     return entries
+
+
+def read_headbands(left_out=False):
+    """Return the samples (4, times) in µV and the rate of each headband."""
+    paths = sorted(Path(os.environ["MNE_OCULAR_HEADBANDS"]).glob("*.npz"))
+    entries = [np.load(path) for path in paths if is_left_out(path.stem) == left_out]
+    return [(entry["data"] * entry["step"], int(entry["sfreq"])) for entry in entries]
 
 
 def donor_patterns():

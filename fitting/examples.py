@@ -6,15 +6,25 @@ import numpy as np
 from joblib import Parallel, delayed
 from mixtures import mixture
 from montages import geometry
-from scipy import ndimage
+from scipy import ndimage, signal
+from signals import RATE
 
 from mne_ocular._algorithms.dsp import reflect
 from mne_ocular._eyes import bands
+from mne_ocular._eyes.crossover import least_for_crossover, slow_filter
+from mne_ocular._eyes.filters import expected_eyes
 from mne_ocular._eyes.fit import fit_eyes
 from mne_ocular._eyes.gain import network_context, network_features
+from mne_ocular._eyes.search import robust_covariance
 
 EDGE = 48  # samples at both ends of an example that are read but not scored
 SHARD = 250  # mixtures in a file
+POWER_BANDS = (1, 4), (4, 8)  # Hz, in which the loss counts the bias of the power
+# What the loss knows of a source, and how many rows or numbers each thing has. "wanted" is the
+# eyes' part of the source, and "passed" the brain that the fixed filter passes. "weight" turns its
+# power into a relative error, and "powers" are the brain's where its pattern is largest.
+KNOWN_ROWS = dict(bands=bands.N_BANDS, wanted=1, passed=1, labels=3)
+KNOWN_CONSTANTS = dict(weight=1, is_healthy=1, has_crossover=1, powers=len(POWER_BANDS))
 
 
 def fitted(rng, drawn):
@@ -27,49 +37,69 @@ def fitted(rng, drawn):
     return fit_eyes([data], head, references, 3)
 
 
+def passed_brain(model, sources, brain):
+    """Return what the fixed filter passes of a brain. It passes the eyes wholly."""
+    expected = expected_eyes(model, sources @ sources.T / sources.shape[1])
+    slow = ndimage.uniform_filter1d(brain, 4)[:, ::4] / model.scales[:, None]
+    cleaned = robust_covariance(slow) * np.outer(model.scales, model.scales)
+    covariance = model.brain[bands.SLOW].sum(axis=0) + cleaned
+    return slow_filter(expected, covariance, model.head, np.zeros((len(brain), 0))) @ brain
+
+
+def band_powers(x):
+    """Return the power (rows, bands) in each of the ``POWER_BANDS``."""
+    freqs, density = signal.welch(x, RATE, nperseg=2 * RATE)
+    return np.transpose([density[:, (freqs >= a) & (freqs < b)].sum(1) / 2 for a, b in POWER_BANDS])
+
+
+def labels_of(source, wanted, labels):
+    """Return the labels of activity and of each event, as far as one source shows them."""
+    eyes = ndimage.gaussian_filter1d(wanted**2, 8)
+    other = ndimage.gaussian_filter1d(ndimage.gaussian_filter1d(source - wanted, 1) ** 2, 8)
+    ratio = eyes / np.maximum(other, np.median(other) + 1e-12)
+    sizes = np.array([ndimage.morphological_gradient(wanted, width) for width in (25, 7)])
+    seen = np.where((labels == 1) & (sizes < [[3], [2]]), -1, labels)
+    seen[sizes < 0.7] = 0
+    return np.vstack([np.where(ratio > 3, 1, np.where(ratio < 0.5, 0, -1)), seen])
+
+
 def examples_of(seed):
     """Return the signals (rows, times) and the constants of each source of one mixture.
 
-    The rows are the features, the source's bands, the true source, and the labels of activity,
-    blinks and saccades. The constants are the context, the source's weight in the relative error,
-    and whether the brain is a healthy, waking one.
+    The rows are the features and then the ``KNOWN_ROWS``. The constants are the context and then
+    the ``KNOWN_CONSTANTS``.
     """
     drawn = mixture(rng := np.random.default_rng(seed))
-    eyes = fitted(rng, drawn)
-    head, matrices, context = eyes.head, eyes.beamformers, network_context(eyes)
+    model = fitted(rng, drawn)
+    head, matrices, context = model.head, model.beamformers, network_context(model)
     margin = bands.BAND_MARGIN + EDGE
-    pca, artifact = (
+    components, artifact = (
         reflect(matrices.basis @ x, margin, margin) for x in (drawn.brain + drawn.eyes, drawn.eyes)
     )
-    y, inputs, gain = network_features(eyes, pca)
-    wanted = (matrices.bands @ bands.split(artifact)).sum(axis=0) / gain
+    y, inputs, level = network_features(model, components)
+    wanted = (matrices.bands @ bands.split(artifact)).sum(axis=0) / level
+    passed = reflect(passed_brain(model, wanted * level, drawn.brain), EDGE, EDGE) / level
+    has_crossover = len(drawn.names) >= least_for_crossover(head.is_eog.any())
     labels, scalp = reflect(drawn.labels, EDGE, EDGE), ~head.is_eog | head.is_eog.all()
-    shown, truth = eyes.patterns[scalp], drawn.brain[scalp]
+    shown, truth = model.patterns[scalp], drawn.brain[scalp] / level[EDGE:-EDGE]
     if len(truth) >= 16:
         shown, truth = shown - shown.mean(axis=0), truth - truth.mean(axis=0)
     # Movements must not make every other error look small.
-    power = np.sum((truth / gain[EDGE:-EDGE]) ** 2, axis=0)
+    power = np.sum(truth**2, axis=0)
     weights = np.sum(shown**2, axis=0) / np.minimum(power, 12 * np.median(power)).mean()
-    examples = []
+    peaks = np.abs(shown).argmax(axis=0)
+    powers = band_powers(truth[peaks]) / (np.max(shown**2, axis=0)[:, None] + 1e-30)
+    energies, examples = weights * np.mean(wanted**2, axis=1), []
     for k, weight in enumerate(weights):
         # Most sources are too weak to matter, and a few of those are enough.
-        if rng.random() > max(0.1, 1.7 * np.sqrt(weight * np.mean(y[k, bands.SLOW].sum(0) ** 2))):
+        if rng.random() > max(0.2, 1.7 * np.sqrt(weight * np.mean(y[k, bands.SLOW].sum(0) ** 2))):
             continue
-        eye, other = (
-            ndimage.gaussian_filter1d(x**2, 8)
-            for x in (wanted[k], ndimage.gaussian_filter1d(y[k].sum(axis=0) - wanted[k], 1))
-        )
-        ratio = eye / np.maximum(other, np.median(other) + 1e-12)
-        active = np.where(ratio > 3, 1, np.where(ratio < 0.5, 0, -1))
-        sizes = np.array([ndimage.morphological_gradient(wanted[k], width) for width in (25, 7)])
-        seen = np.where((labels == 1) & (sizes < 3), -1, labels)
-        seen[sizes < 0.7] = 0
-        # What only accompanies a blink is not one.
-        if weight * np.mean(wanted[k] ** 2) < 0.1 * np.max(weights * np.mean(wanted**2, axis=1)):
-            seen[0, seen[0] == 1] = -1
-        rows = np.vstack([inputs[k], y[k], wanted[k], active, seen]).clip(-3e4, 3e4)
-        is_healthy = drawn.state == "healthy"
-        examples.append((rows.astype(np.float16), np.r_[context[k], weight, is_healthy]))
+        seen = labels_of(y[k].sum(axis=0), wanted[k], labels)
+        if energies[k] < 0.1 * energies.max():  # what only accompanies a blink is not one
+            seen[1, seen[1] == 1] = -1
+        rows = np.vstack([inputs[k], y[k], wanted[k], passed[k], seen]).clip(-3e4, 3e4)
+        known = weight, drawn.state == "healthy", has_crossover, *powers[k].clip(0, 1e9)
+        examples.append((rows.astype(np.float16), np.r_[context[k], known]))
     return examples
 
 

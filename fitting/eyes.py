@@ -1,10 +1,13 @@
-"""Random eye activity, from real donors and simulated, with its blinks and saccades labelled."""
+"""Random eye activity, from real donors and simulated, with its events labelled."""
 
 import warnings
 
+import headbands
 import numpy as np
 import study
 from corpus import CHANNELS, SFREQ
+from gaze import gaze, held, looks, reading, viewing
+from lids import blink_train, closures, simulated_blinks
 from scipy import ndimage, signal
 from signals import (
     MIRROR,
@@ -21,73 +24,37 @@ from signals import (
 )
 
 from mne_ocular._algorithms.dsp import robust_sd
-from mne_ocular._algorithms.resampling import resampled
 from mne_ocular._eyes.events import steps_of
 
-KINDS = dict(events=33, continuous=9, eog=23, study=11, simulated=24)  # and how often each is drawn
+# How often each is drawn.
+KINDS = dict(events=28, continuous=6, eog=19, study=13, headband=7, simulated=27)
+LABELS = ("blink", "saccade")
 
 
-def simulated_eyes(rng, n):
-    """Return a vertical and a horizontal source, and where the blinks and saccades are."""
-    times, labels = np.arange(4 * n) / (4 * RATE), np.zeros((2, n))
-    rates = between(rng, [1, 2], [130, 60]) * pick(rng, [[1, 0], [1, 1], [1, 1], [0, 1]]) / 60
-    if rng.random() < 0.2:  # free viewing or reading, in which people blink little
-        rates = np.array([sometimes(rng, 0.6, between(rng, 2, 15)), rng.uniform(100, 260)]) / 60
-    sources, gaze, at = np.zeros((2, 4 * n)), np.zeros(2), rng.uniform(0, 1)
-    usual, skew, jumps = between(rng, 0.16, 0.75), rng.uniform(0.55, 0.9), between(rng, 0.2, 1.3)
-    rest = pick(rng, [0.15, 0], [3, 1])
-    tail = sometimes(rng, 0.5, rng.uniform(0, 0.8))  # the lid opens slowly
-    flatness = pick(rng, [2, rng.uniform(0.8, 2)], [2, 1])  # the lid rests when it is down
-    closures = sometimes(rng, 0.2, rng.uniform(0, 0.4))
-    while at < times[-1] - 0.2:
-        if rng.random() < rates[0] / rates.sum():
-            duration = usual * np.exp(rng.normal(0, 0.15))
-            phase = np.clip((times - at) / duration, 0, 1)
-            blink = np.abs(np.sin(np.pi * phase**skew)) ** flatness
-            if rng.random() < closures:
-                shut = between(rng, 0.7, 4)
-                opening = np.clip((times - at - shut) / rng.uniform(0.1, 0.5), 0, 1)
-                blink = np.where(phase**skew < 0.5, blink, np.cos(np.pi / 2 * opening) ** 2)
-                duration += shut
-            else:
-                labels[0, np.sin(np.pi * phase[::4] ** skew) > 0.25] = 1
-            blink += tail * np.clip(2 * phase, 0, 1) ** 2 * np.exp(-np.abs(times - at) / duration)
-            sources[0] += blink * np.exp(rng.normal(0, 0.2))
-        else:
-            duration = rng.uniform(0.035, 0.09)
-            jump = jumps * rng.normal(0, [0.35, 0.55]) - rng.uniform(0.3, 1) * gaze
-            gaze += jump
-            sources += np.outer(
-                jump, np.sin(np.pi / 2 * np.clip((times - at) / duration, 0, 1)) ** 2
-            )
-            labels[1, round(at * RATE) : round((at + duration) * RATE) + 1] = 1
-        at += duration + rest + rng.exponential(max(0.1, 1 / rates.sum() - 0.5))
-    return resampled(sources, 64, 16, 0, sources.shape[1] // 4), labels
+def made_eyes(rng, n, kind):
+    """Return a vertical and a horizontal source, and their ``LABELS``."""
+    way = pick(rng, [None, looks, viewing, reading], [22, 50, 17, 11])
+    sources, labels = np.zeros((2, n)), np.zeros((len(LABELS), n))
+    if kind == "headband":
+        blinks, labels[0] = headbands.blinks(rng, n)
+        sources[0] = -(blinks[0] + blinks[3]) / (np.ptp(blinks[0] + blinks[3]) or 1)
+    elif way is None or rng.random() < (0.75 if way is looks else 0.5):
+        # People blink little while they read or look around.
+        per_minute = between(rng, 1, 130 if way in (None, looks) else 15)
+        sources[:1], labels[0] = blink_train(rng, n, simulated_blinks(rng), per_minute)
+    if way is not None:
+        places, labels[1] = gaze(rng, n, way)
+        sources += between(rng, 0.08, 1.3) * places
+    return sources, labels
 
 
-def held_gaze(rng, n):
-    """Return a vertical and a horizontal gaze that rests for seconds, and where it steps."""
-    rests = between(rng, 1, 5) * between(rng, 0.4, 2.5, 200) * RATE
-    spot = np.searchsorted(np.cumsum(rests), np.arange(n))
-    gaze = rng.normal(size=(2, 201)) * [[between(rng, 0.15, 1)], [1]]
-    if rng.random() < 0.4:  # back to the fixation cross after every look
-        gaze[:, ::2] = 0
-    steps = ndimage.maximum_filter1d(np.diff(spot, append=spot[-1]) > 0, 4)
-    return ndimage.gaussian_filter1d(gaze[:, spot], rng.uniform(0.6, 1.3)), steps
-
-
-def eyes(rng, n, holds_gaze):
-    """Return eye activity (19, n), and blinks and saccades: 1 is yes, 0 no, -1 not known."""
-    kind = pick(rng, list(KINDS), list(KINDS.values()))
-    patterns = np.transpose([pick(rng, p) for p in material()["patterns"]])
-    if kind == "simulated":
-        sources, labels = simulated_eyes(rng, n)
-    elif kind == "eog":
-        taper = lambda x: x * signal.windows.tukey(x.shape[1], SFREQ * 2 / x.shape[1])  # noqa: E731
-        sources = excerpt(
-            rng, np.hstack([taper(pick(rng, material()["eog"])) for _ in range(4)]), n
-        )
-        sources *= [[1], [pick(rng, [-1, 1]) * between(rng, 0.4, 1.3)]]
+def real_eyes(rng, n, kind, patterns):
+    """Return real sources, and their own patterns if they have any."""
+    if kind == "eog":
+        pieces = [pick(rng, material()["eog"]) for _ in range(4)]
+        tapered = [x * signal.windows.tukey(x.shape[1], SFREQ * 2 / x.shape[1]) for x in pieces]
+        sources = excerpt(rng, np.hstack(tapered), n)
+        sources[1] *= pick(rng, [-1, 1]) * between(rng, 0.4, 1.3)
     elif kind == "study":
         donor = pick(rng, study.donors())
         patterns, sources = donor.patterns.loc[CHANNELS].to_numpy(), excerpt(rng, donor.sources, n)
@@ -103,24 +70,44 @@ def eyes(rng, n, holds_gaze):
                 size > rng.uniform(3, 4.5) * np.median(size), round(rng.uniform(1.1, 1.7) * RATE)
             )
             sources *= ndimage.gaussian_filter1d(1.0 * busy, 0.15 * RATE)
-    if rng.random() < 0.1 and kind != "simulated":
+    if rng.random() < 0.1:
         sources *= now_and_then(rng, n, between(rng, 2, 15), rng.uniform(0.05, 0.5))
+    return patterns, sources
+
+
+def eyes(rng, n, holds_gaze):
+    """Return eye activity (19, n), and its ``LABELS``: 1 is yes, 0 no, -1 not known."""
+    kind = pick(rng, list(KINDS), list(KINDS.values()))
+    is_made = kind in ("simulated", "headband")
+    patterns = np.transpose([pick(rng, p) for p in material()["patterns"]])
+    if is_made:
+        sources, labels = made_eyes(rng, n, kind)
+    else:
+        patterns, sources = real_eyes(rng, n, kind, patterns)
     # Caps sit higher or lower, and the lid and the eyeball differ in their fields.
     patterns = np.sign(patterns) * np.abs(patterns) ** min(1.15, rng.uniform(0.55, 1.5))
     patterns = patterns * (1 + 0.07 * NEAR @ rng.normal(size=patterns.shape))
     x = patterns @ sources
-    if kind != "simulated":
+    if not is_made:
         labels = np.array([blinks_in(x[:2].mean(axis=0)), -np.ones(n)])
         if kind in ("eog", "study"):
             labels[1, saccades_in(sources[1]) & (labels[0] == 0)] = 1
         labels[1, labels[0] == 1] = 0
-    if holds_gaze:
-        gaze, steps = held_gaze(rng, n)
-        fields = np.transpose([pick(rng, p) for p in material()["patterns"]])
-        fields = fields if kind in ("events", "continuous") else patterns
-        gaze = fields / np.abs(fields).max(axis=0) @ gaze
-        x = x + gaze * (x.std() or 1) / gaze.std() * between(rng, 0.3, 2.5)
-        labels[1, steps & (labels[0] == 0)] = 1
+    fields = np.transpose([pick(rng, p) for p in material()["patterns"]])
+    fields = fields if kind in ("events", "continuous") else patterns
+    fields = fields / np.abs(fields).max(axis=0)
+    if rng.random() < 0.08:
+        closed = closures(rng, n)
+        is_open = 1 - ndimage.gaussian_filter1d(ndimage.maximum_filter1d(closed.clip(0, 1), 40), 5)
+        size = (np.quantile(np.abs(x[:2]), 0.998) or 1) * between(rng, 0.7, 1.6)
+        x = x * is_open.clip(0) + size * np.outer(fields[:, 0], closed)
+        labels = np.where(is_open > 0.5, labels, 0)
+    if holds_gaze or not is_made and rng.random() < 0.12:
+        places, steps = gaze(rng, n, held if holds_gaze else pick(rng, [looks, viewing, reading]))
+        moves = fields @ places
+        x = x + moves * (x.std() or 1) / (moves.std() or 1) * between(rng, 0.2, 2.5)
+        labels[1, steps] = 1
+    labels[1, (labels[1] == 1) & (labels[0] != 0)] = -1
     # The field of a blink changes as it goes, and from one blink to the next.
     unit = patterns[:, 0] / np.abs(patterns[:, 0]).max()
     broader = np.sign(unit) * np.abs(unit) ** 0.5 - unit * rng.uniform(0.7, 1.3)
@@ -128,7 +115,7 @@ def eyes(rng, n, holds_gaze):
     waves = [shaped(sources[0], lambda f: corner / (1j * f + corner)), np.gradient(sources[0])]
     waves.append(sources[0] * noise(rng, n, 0, 0.3))
     for wave, chance, most in zip(waves, [0.4, 0.15, 0.12], [0.45, 0.15, 0.15]):
-        if rng.random() < (2 * chance if kind in ("eog", "simulated") else chance):
+        if rng.random() < (2 * chance if is_made or kind == "eog" else chance):
             field = broader * rng.normal(0.7, 1) + np.abs(unit) ** 0.5 * (
                 NEAR @ rng.normal(0, 0.1, 19)
             )
@@ -169,7 +156,7 @@ def blinks_in(trace):
 def saccades_in(trace):
     """Mark the clear steps of a real horizontal trace. Smaller ones stay unknown."""
     is_step = np.zeros(len(trace), bool)
-    for at, _ in steps_of(trace, 0.25 * np.ptp(trace) + 1e-9):
+    for at, _ in steps_of(trace, 0.15 * np.ptp(trace) + 1e-9):
         is_step[max(0, at - 2) : at + 3] = True
     return is_step
 

@@ -4,6 +4,7 @@ from dataclasses import asdict, replace
 
 import numpy as np
 from examples import EDGE, examples_of, fitted
+from eyes import LABELS
 from joblib import Parallel, delayed
 from mixtures import mixture
 from sklearn.metrics import precision_recall_curve
@@ -11,20 +12,18 @@ from sklearn.metrics import precision_recall_curve
 from mne_ocular._algorithms.dsp import reflect, trim
 from mne_ocular._eyes import gain, network
 from mne_ocular._eyes.bands import BAND_MARGIN, N_BANDS
-from mne_ocular._eyes.evidence import has_few_channels, total_odds
+from mne_ocular._eyes.evidence import total_odds
 
 # The shares of the brains without eyes, sick and sleeping ones among them, whose evidence may pass
 # the start and the end of each ramp. These brains are drawn to be hard, and the real ones among
 # them hold some eye movements. A smaller share would leave a lone blink.
-FALSE_ALARMS = dict(
-    evidence=(0.04, 0.02), evidence_if_few=(0.06, 0.03), evidence_nearby=(0.2, 0.06)
-)
+FALSE_ALARMS = dict(evidence=(0.05, 0.025), evidence_nearby=(0.2, 0.06))
 # How many times as much a missed sample of an event counts as a false one.
 RECALL_WEIGHTS = dict(blink=0.5, saccade=0.3, edge=1.0)
 
 
 def evidence_without_eyes(weights, seed):
-    """Return the evidence of eyes in a mixture's brain alone, and whether it has few channels."""
+    """Return the evidence of eyes in a mixture's brain alone."""
     drawn = mixture(rng := np.random.default_rng(seed))
     model = fitted(rng, replace(drawn, eyes=0 * drawn.eyes))
     margin = BAND_MARGIN + EDGE
@@ -32,16 +31,18 @@ def evidence_without_eyes(weights, seed):
     inputs = gain.network_features(model, components).inputs
     rows = trim(network.run_network(weights, inputs, gain.network_context(model)), EDGE)
     out = gain.Output(*rows[:, N_BANDS:].swapaxes(0, 1))  # whose signal is not needed
-    return total_odds([out], model.odds), has_few_channels(model.head)
+    return total_odds([out])
 
 
 def odds_and_labels(weights, seed):
-    """Return the odds (2, samples) of a blink and of a saccade in a mixture, and their labels."""
-    found = [np.zeros((2, 2, 0))]
+    """Return the odds of each of the ``LABELS`` in a mixture, and their labels."""
+    found = [np.zeros((2, len(LABELS), 0))]
     for rows, constant in examples_of(seed):
         inputs = rows[None, : len(gain.FEATURES)].astype(np.float32)
         out = network.run_network(weights, inputs, constant[None, : len(gain.CONTEXT)])
-        found.append(trim(np.array([out[0, -2:], rows[-2:]], np.float32), EDGE))
+        found.append(
+            trim(np.array([out[0, -len(LABELS) :], rows[-len(LABELS) :]], np.float32), EDGE)
+        )
     return np.concatenate(found, axis=-1)
 
 
@@ -55,10 +56,9 @@ def best_odds(odds, labels, recall_weight):
 def derive_limits(weights, seeds, jobs):
     """Return the fields of :class:`network.Limits`, rounded to a tenth."""
     run = Parallel(jobs)
-    evidence, is_few = np.transpose(run(delayed(evidence_without_eyes)(weights, s) for s in seeds))
-    groups = dict(evidence=is_few == 0, evidence_if_few=is_few == 1, evidence_nearby=slice(None))
+    evidence = run(delayed(evidence_without_eyes)(weights, seed) for seed in seeds)
     limits = {
-        name: np.quantile(evidence[groups[name]], 1 - np.array(shares), method="higher")
+        name: np.quantile(evidence, 1 - np.array(shares), method="higher")
         for name, shares in FALSE_ALARMS.items()
     }
     events = run(delayed(odds_and_labels)(weights, seed) for seed in seeds[::3])

@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass
 
+import headbands
 import numpy as np
 from brains import STATES, brain, brain_field, drift, other_artifacts, spread
-from eyes import eyes, in_one_part, rarely
+from eyes import LABELS, eyes, in_one_part, rarely
 from field import POSITIONS
-from montages import SLEEP_CAPS, dense_cap, headband, montage, with_eog
+from gaze import gaze, looks, reading, viewing
+from montages import SLEEP_CAPS, dense_cap, headband, montage, poor_eog, with_eog, with_face
 from scipy import ndimage
-from signals import RATE, bells, between, noise, pick, shaped, sometimes
+from signals import RATE, bells, between, excerpt, material, noise, pick, shaped, sometimes
 
 from mne_ocular._data.chunks import read_once, trend_of
 
@@ -19,7 +21,7 @@ HIGH_PASSES = {0: 1.5, 0.1: 2, 0.5: 5.5, 1: 1.3}  # in Hz, and how often each is
 class Mixture:
     """The two parts (channels, times) of a recording, and what else is known of it.
 
-    ``labels`` marks blinks and saccades: 1 is yes, 0 is no and -1 is not known.
+    ``labels`` has a row for each of ``LABELS``: 1 is yes, 0 is no and -1 is not known.
     """
 
     names: tuple
@@ -32,7 +34,7 @@ class Mixture:
 def random_filter(rng, edge):
     """Return a function that filters as a user or an amplifier might, from ``edge`` Hz up."""
     mirror, top = pick(rng, ["even", "odd"]), pick(rng, [99, 14], [12, 1])
-    is_causal = rng.random() < 0.2
+    is_causal = rng.random() < 0.25
     if edge > 0.1 and rng.random() < 0.08:
         edge, is_causal = between(rng, 0.7, 2.5), True
 
@@ -68,21 +70,24 @@ def task(rng, blinks):
     return spread(rng, wave, brain_field(rng, 0.7))
 
 
-def recorded(rng, state, truth, artifact):
+def recorded(rng, state, truth, artifact, real):
     """Return the names of a montage's channels, and the brain's and the eyes' part in them."""
-    if rng.random() < 0.12:
-        names, parts = dense_cap(rng, truth, artifact)
+    if real is not None or rng.random() < 0.08:
+        names, parts = dense_cap(rng, truth, artifact, real)
     else:
-        is_headband = state == "healthy" and rng.random() < 0.05
-        names, matrix = headband(rng) if is_headband else montage(rng, state)
-        parts = [matrix @ truth, matrix @ artifact]
+        is_headband = state == "healthy" and rng.random() < 0.04
+        names, matrix = (headbands.NAMES, headband(rng)) if is_headband else montage(rng, state)
+        parts = [matrix @ x for x in with_face(rng, truth, artifact)]
     if len(names) >= 8 and "-" not in names[0] and rng.random() < 0.07:  # no reference yet
         parts[0] += between(rng, 1, 8) * noise(rng, truth.shape[1], 0.1, 8)
-    is_sleep_cap = " ".join(names) in SLEEP_CAPS
-    if rng.random() < (0.55 if is_sleep_cap else 0.3) or names == ["C4"]:
+    if len(names) > 2 and rng.random() < 0.05:
+        parts[0][rng.integers(len(names))] += headbands.bad_contact(rng, truth.shape[1])
+    is_sleep_cap = " ".join(names) in SLEEP_CAPS and state != "healthy"
+    if rng.random() < (0.5 if is_sleep_cap else 0.3) or names == ["C4"]:
         more, *eog = with_eog(rng, truth, artifact, is_sleep_cap)
-        if state == "healthy" and rng.random() < 0.1:  # as when events are sought in the EOG alone
+        if state == "healthy" and rng.random() < 0.08:  # as when events are sought in the EOG alone
             return more, eog
+        eog = poor_eog(rng, *eog) if rng.random() < 0.4 else eog
         return names + more, [np.vstack(pair) for pair in zip(parts, eog)]
     return names, parts
 
@@ -100,24 +105,24 @@ def centred(parts):
     return [without_trend(sum(parts)) - sum(others), *others]
 
 
-def mixture(rng):
-    """Draw one recording."""
-    n = RATE * pick(rng, [16, 60], [1, 9])
-    state = pick(rng, list(STATES), list(STATES.values()))
-    edge = pick(rng, list(HIGH_PASSES), list(HIGH_PASSES.values()))
-    truth = brain(rng, n, state)
+def of_a_cap(rng, n, state, edge, filtered):
+    """Return the names, the two parts and the labels of a recording with a cap."""
+    real = None
+    if state == "healthy" and rng.random() < 0.11:
+        real = excerpt(rng, pick(rng, material()["study"]), n) * pick(rng, [1, -1])
+        real /= real[:19].std()
+    truth = brain(rng, n, state) if real is None else real[:19]
     artifact, labels = eyes(rng, n, holds_gaze=rng.random() < (0.35 if edge < 0.5 else 0.05))
-    if state == "healthy" and rng.random() < 0.12:
+    if state == "healthy" and real is None and rng.random() < 0.1:
         truth = noisy(rng, truth)
     if rng.random() < 0.1:
         artifact, labels = rarely(rng, artifact, labels)
-    filtered = random_filter(rng, edge)
     scale = filtered(truth).std() if state == "pathological" else 1
     truth, artifact = filtered(truth / scale + other_artifacts(rng, n)), filtered(artifact)
     # Rare events are no larger than frequent ones.
     size = max(artifact.std(axis=1).mean() * 1.3, np.abs(artifact).max() / 50) + 1e-12
-    has_eyes = rng.random() < (0.92 if state == "healthy" else 0.72)
-    artifact *= between(rng, 0.22, 3) / size * has_eyes
+    has_eyes = rng.random() < (0.9 if state == "healthy" else 0.7)
+    artifact *= between(rng, 0.22, pick(rng, [3, 7], [4, 1])) / size * has_eyes
     if rng.random() < (0.05 if state == "healthy" else 0.5):
         artifact, labels = in_one_part(rng, artifact, labels)
     if rng.random() < 0.1:  # the brows take part in the blinks
@@ -126,9 +131,52 @@ def mixture(rng):
         truth += noise(rng, (19, n), 14, 40) * near_brows * blinking
     if rng.random() < 0.2:
         truth = truth + task(rng, labels[0])
-    names, parts = recorded(rng, state, truth, artifact)
+    names, parts = recorded(rng, state, truth, artifact, real if real is None else filtered(real))
+    return names, parts, labels * artifact.any()
+
+
+def of_a_headband(rng, n, filtered):
+    """Return the same of one person's calm EEG and another's blinks, both on a real headband."""
+    truth, labels = headbands.calm(rng, n), np.zeros((len(LABELS), n))
+    artifact, labels[0] = headbands.blinks(rng, n)
+    artifact[1:3] += rng.normal(0, 0.1, (2, 1)) * artifact[0]
+    size = truth.std()
+    truth, artifact = truth / size, artifact * between(rng, 0.3, 1.6) / size
+    if rng.random() < 0.5:
+        places, labels[1] = gaze(rng, n, pick(rng, [looks, viewing, reading], [6, 2, 1]))
+        corner = between(rng, 0.4, 1.2)  # of the amplifier
+        places = shaped(places, lambda f: 1j * f / (1j * f + corner)) * between(rng, 2, 20)
+        fields = rng.normal([[-1, -0.4], [0.2, -0.7], [0.2, 0.7], [-1, 0.4]], 0.15)
+        artifact += fields @ places
+        labels[1, (labels[1] == 1) & (labels[0] == 1)] = -1
+    for _ in range(pick(rng, [0, 1, 2], [5, 3, 1])):
+        truth[rng.integers(4)] += headbands.bad_contact(rng, n)
+    truth += sum(other_artifacts(rng, n) for _ in range(2))[[7, 0, 1, 11]]  # they are frequent
+    has_eyes = rng.random() < 0.9
+    # The package leaves out a channel that is bad throughout.
+    rows = np.sort(rng.permutation(4)[: pick(rng, [4, 3], [6, 1])])
+    names, matrix = [headbands.NAMES[row] for row in rows], np.eye(4)[rows]
+    if rng.random() < 0.17:  # the ears stand for the midline, which is as far from the reference
+        names, matrix = ["Fz", "Cz", "Pz"], np.array([[0.5, 0, 0, 0.5], [1, 0, 0, 0], [0, 0, 0, 1]])
+        matrix[0] = matrix[0] * rng.uniform(0.6, 1.05) + rng.normal(0, 0.1, 4)
+    truth = matrix @ truth
+    if "Fz" in names:
+        truth[0] += between(rng, 0.2, 1) * np.diff(headbands.calm(rng, n)[[0, 3]], axis=0)[0] / size
+    return names, [filtered(truth), filtered(matrix @ artifact * has_eyes)], labels * has_eyes
+
+
+def mixture(rng):
+    """Draw one recording."""
+    n = RATE * pick(rng, [16, 60], [1, 9])
+    state = pick(rng, list(STATES), list(STATES.values()))
+    edge = pick(rng, list(HIGH_PASSES), list(HIGH_PASSES.values()))
+    filtered = random_filter(rng, edge)
+    if state == "healthy" and rng.random() < 0.13:
+        names, parts, labels = of_a_headband(rng, n, filtered)
+    else:
+        names, parts, labels = of_a_cap(rng, n, state, edge, filtered)
     if edge < 0.5 and rng.random() < 0.7:
         parts[0] += filtered(drift(rng, len(names), n))
     if rng.random() < 0.05:  # the amplifier's gain changes
         parts = np.multiply(parts, between(rng, 0.1, 10) ** (np.arange(n) > rng.uniform(0, n)))
-    return Mixture(tuple(names), *centred(parts), labels * artifact.any(), state)
+    return Mixture(tuple(names), *centred(parts), labels, state)

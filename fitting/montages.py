@@ -6,14 +6,18 @@ import mne
 import numpy as np
 import study
 from brains import background
-from corpus import CHANNELS
+from corpus import CHANNELS, MORE_OF_32, MORE_OF_64
 from field import POSITIONS
-from signals import RATE, between, noise, pick
+from headbands import bad_contact
+from signals import RATE, between, noise, pick, shaped
 
 from mne_ocular._data.channels import choose_references, locate
 from mne_ocular._data.head import EARS, random_eye_fields, scalp_covariance
 
+FACE = ["forehead", "nose"]  # places for a reference
+ROWS = dict(zip(CHANNELS + FACE, np.eye(21)))
 BANANA = "Fp1 F7 T7 P7 O1|Fp2 F8 T8 P8 O2|Fp1 F3 C3 P3 O1|Fp2 F4 C4 P4 O2|Fz Cz Pz"
+CENTRAL_CAPS = ["Fz Cz Pz", "Fz Cz", "Fz C3 Cz C4 Pz", "Fz C3 Cz C4 P3 Pz P4 O1"]
 SLEEP_CAPS = [
     "F3 F4 C3 C4 O1 O2",
     "F4 C4 O2",
@@ -24,13 +28,6 @@ SLEEP_CAPS = [
     "Fz Cz C3 C4",
     "F3 Fz F4 C3 Cz C4 P3 Pz P4 O1 O2",
     "Fp1 Fp2 F3 F4 C3 C4 O1 O2",
-]
-# The electrodes that caps of 32 and of 64 have beside those of the 10-20 system.
-MORE_OF_32 = "AF3 AF4 FC5 FC1 FC2 FC6 CP5 CP1 CP2 CP6 PO3 PO4 Oz".split()
-MORE_OF_64 = [
-    *MORE_OF_32,
-    *"Fpz AF7 AFz AF8 F5 F1 F2 F6 FT7 FC3 FCz FC4 FT8 C5 C1 C2 C6".split(),
-    *"TP7 CP3 CPz CP4 TP8 P5 P1 P2 P6 PO7 POz PO8 T9 T10 Iz".split(),
 ]
 
 
@@ -45,28 +42,37 @@ def geometry(names):
     return locate(info, list(names), types), weights
 
 
+def with_face(rng, brain_part, eye_part):
+    """Add the rows of the ``FACE`` to both parts. Blinks are reversed or small at the nose."""
+    brain, eyes = (x[:2].mean(axis=0) for x in (brain_part, eye_part))
+    own = between(rng, 0.1, 0.8, (2, 1)) * background(rng, len(brain))[:2]
+    brain_seen, eyes_seen = rng.uniform([[0.7, 0], [0.6, -0.5]], [[1.05, 0.5], [1.5, 0.3]])
+    return np.r_[brain_part, np.outer(brain_seen, brain) + own], np.r_[
+        eye_part, np.outer(eyes_seen, eyes)
+    ]
+
+
 def headband(rng):
-    """Return the names and the matrix of four electrodes against the forehead."""
-    rows, near = dict(zip(CHANNELS, np.eye(19))), rng.uniform(0.4, 1.1)
-    brows = [near * rows[a] + (1 - near) * rows[b] for a, b in (("Fp1", "F7"), ("Fp2", "F8"))]
-    ears = [0.35 * rows[a] + 0.25 * rows[b] for a, b in (("T7", "P7"), ("T8", "P8"))]
-    forehead = 0.45 * (rows["Fp1"] + rows["Fp2"]) + 0.1 * rows["Fz"]
-    return ["TP9", "AF7", "AF8", "TP10"], np.array([ears[0], *brows, ears[1]]) - forehead
+    """Return the matrix of four electrodes against the forehead."""
+    near = rng.uniform(0.4, 1.3)
+    brows = [near * ROWS[a] + (1 - near) * ROWS[b] for a, b in (("Fp1", "F7"), ("Fp2", "F8"))]
+    brows += rng.uniform(0, 0.5) * np.outer([1, -1], ROWS["F7"] - ROWS["F8"])
+    ears = [0.35 * ROWS[a] + 0.25 * ROWS[b] for a, b in (("T7", "P7"), ("T8", "P8"))]
+    return np.array([ears[0], *brows, ears[1]]) - ROWS["forehead"]
 
 
 def montage(rng, state):
-    """Return channel names, and the matrix that makes the channels."""
-    rows = dict(zip(CHANNELS, np.eye(19)))
+    """Return channel names, and the matrix that makes the channels of the ``ROWS``."""
     # One or two channels show too little of pathological EEG, and are seldom used for it.
-    few = [15, 3, 21] if state == "healthy" else [10, 0.6, 3]
+    few = [13, 3, 19, 7] if state == "healthy" else [10, 0.6, 3, 1]
     shares = [24, 8, 14, *few, 5, 60 if state in ("sleep", "infants") and rng.random() < 0.7 else 5]
-    kind = pick(rng, [19, "some", 8, 4, 2, 1, "bipolar", "sleep"], shares)
+    kind = pick(rng, [19, "some", 8, 4, 2, 1, "central", "bipolar", "sleep"], shares)
     if kind == "bipolar":
         pairs = [
             pair for chain in BANANA.split("|") for pair in zip(chain.split(), chain.split()[1:])
         ]
         pairs = pairs if rng.random() < 0.7 else pairs[:8]
-        return [f"{a}-{b}" for a, b in pairs], np.array([rows[a] - rows[b] for a, b in pairs])
+        return [f"{a}-{b}" for a, b in pairs], np.array([ROWS[a] - ROWS[b] for a, b in pairs])
     names = {
         19: CHANNELS,
         "some": [c for c in CHANNELS if c == "F3" or rng.random() < 0.5],
@@ -74,18 +80,18 @@ def montage(rng, state):
         4: pick(rng, ["Fp1 Fp2 T7 T8", "Fp1 Fp2 F3 Fz F4", "Fp1 Fp2 F7 F8"], [4, 1, 1]).split(),
         2: pick(rng, ["Fp1 Fp2", "Fp1 Cz", "F7 F8"]).split(),
         1: [pick(rng, ["Fp1", "Fp2", "Fz", "F7"], [6, 2, 1, 1])],
+        "central": pick(rng, CENTRAL_CAPS, [6, 1, 1, 2]).split(),
         "sleep": pick(rng, SLEEP_CAPS).split(),
     }[kind]
-    matrix = np.array([rows[name] for name in names])
+    matrix = np.array([ROWS[name] for name in names])
     references = [
-        0,
-        matrix.mean(axis=0) if len(names) > 3 else 0,
-        0 if "Cz" in names else rows["Cz"],
-        0.45 * (rows["Fp1"] + rows["Fp2"]) + 0.1 * rows["Fz"],
+        (0, 37 if kind == "sleep" else 7),
+        (matrix.mean(axis=0) if len(names) > 3 else 0, 2),
+        (0 if "Cz" in names else ROWS["Cz"], 0.5),
+        (ROWS["forehead"], 12 if kind == "central" else 0.8 * (len(names) > 2)),
+        (ROWS["nose"], 0.7),
     ]
-    return names, matrix - pick(
-        rng, references, [37 if kind == "sleep" else 7, 2, 0.5, 0.7 if len(names) > 3 else 0]
-    )
+    return names, matrix - pick(rng, *zip(*references))
 
 
 @cache
@@ -105,17 +111,26 @@ def interpolators():
     return of_brain, axes[:, -38:] * np.sqrt(variances[-38:]), of_eyes
 
 
-def dense_cap(rng, brain_part, eye_part):
-    """Return the names of a cap of 32 or 64 electrodes, and the brain's and the eyes' part."""
-    of_brain, detail, of_eyes = interpolators()
-    names, n = CHANNELS + pick(rng, [MORE_OF_32, MORE_OF_64], [1, 3]), brain_part.shape[1]
+def local_activity(rng, n):
+    """Return random activity (64, n) that 19 channels do not show, with each electrode's noise."""
     local = noise(rng, (38, n), 0.3, between(rng, 2, 12)) * np.exp(rng.normal(0, 0.4, (38, 1)))
-    brain_part = of_brain @ brain_part + detail @ local * between(rng, 0.2, 1)
     sizes = between(rng, 0.03, 0.4) * np.exp(rng.normal(0, 0.6, (64, 1)))
-    brain_part += sizes * (0.6 * rng.normal(size=(64, n)) + noise(rng, (64, n), 0.2, 2))
+    own = sizes * (0.6 * rng.normal(size=(64, n)) + noise(rng, (64, n), 0.2, 2))
+    return interpolators()[1] @ local * between(rng, 0.2, 1) + own
+
+
+def dense_cap(rng, brain_part, eye_part, real=None):
+    """Return the names of a cap of 32 or 64 electrodes, and the brain's and the eyes' part.
+
+    If the brain is that of a ``real`` recording (64, times), it keeps its own local activity.
+    """
+    of_brain, _, of_eyes = interpolators()
+    names, n = CHANNELS + pick(rng, [MORE_OF_32, MORE_OF_64], [1, 3]), brain_part.shape[1]
+    local = local_activity(rng, n) if real is None else real - of_brain @ real[:19]
+    brain_part = of_brain @ brain_part + local
     # What the head model misses of a real person's patterns is added to it.
-    real = pick(rng, study.donors()).patterns.loc[CHANNELS + MORE_OF_64].to_numpy()
-    of_eyes = of_eyes + (real - of_eyes @ real[:19]) @ np.linalg.pinv(real[:19])
+    own = pick(rng, study.donors()).patterns.loc[CHANNELS + MORE_OF_64].to_numpy()
+    of_eyes = of_eyes + (own - of_eyes @ own[:19]) @ np.linalg.pinv(own[:19])
     eye_part = of_eyes @ eye_part * rng.normal(1, 0.05, (64, 1))
     parts = np.array([brain_part, eye_part])[:, : len(names)]
     if rng.random() < 0.5:
@@ -142,3 +157,23 @@ def with_eog(rng, brain_part, eye_part, sleep_cap):
         leads @ leak,
         gains[: len(leads), None] * leads @ eye_part,
     )
+
+
+def poor_eog(rng, brain_part, eye_part):
+    """Spoil both parts of an EOG in some of the ways in which real ones are poor."""
+    count, n = brain_part.shape
+    parts, one = np.array([brain_part, eye_part]), rng.integers(count)
+    if rng.random() < 0.2:  # an electrode is far from the eyes, or off
+        parts[1, one] *= pick(rng, [0, rng.uniform(0, 0.5)])
+    if count > 1 and rng.random() < 0.25:  # other derivations
+        parts = (np.eye(count) + rng.normal(0, 0.6, (count, count))) @ parts
+    if rng.random() < 0.5:  # another reference than the EEG's
+        parts[0] += between(rng, 0.5, 8) * noise(rng, n, 0.3, between(rng, 0.7, 8))
+    if rng.random() < 0.25:
+        parts[0, one] += between(rng, 0.5, 8) * noise(rng, n, 0.3, between(rng, 0.7, 30))
+    if rng.random() < 0.12:
+        parts[0, one] += bad_contact(rng, n)
+    if rng.random() < 0.15:  # an amplifier of its own
+        corner = between(rng, 0.05, 0.6)
+        parts = shaped(parts, lambda f: 1j * f / (1j * f + corner)) * between(rng, 0.1, 10)
+    return parts

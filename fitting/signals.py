@@ -3,7 +3,8 @@
 from functools import cache
 
 import numpy as np
-from corpus import SFREQ, donor_patterns, read
+import study
+from corpus import CHANNELS, MORE_OF_64, SFREQ, donor_patterns, read
 from field import POSITIONS
 from scipy import fft, ndimage, signal
 
@@ -47,6 +48,27 @@ def still(kind):
     return [slow_part_off(x) for x in pieces if x.shape[1] >= 10 * SFREQ]
 
 
+def study_background(donor):
+    """Return a donor's EEG (64, times) between their clear eye movements.
+
+    Small ones remain in the eyes' directions, which therefore get random phases.
+    """
+    x = spliced(slow_part_off(donor.data), donor.is_still)
+    if x.shape[1] < 20 * SFREQ:
+        return None
+    spectra = fft.rfft(donor.filters @ x)
+    turns = np.exp(2j * np.pi * np.random.default_rng(0).random(spectra.shape[1]))
+    x += donor.patterns.to_numpy() @ fft.irfft(spectra * (turns - 1), x.shape[1])
+    return x[donor.patterns.index.get_indexer(CHANNELS + MORE_OF_64)]
+
+
+def light_sleep(entry):
+    """Return the last 30 s of each piece that was staged N2, from the forehead to the back."""
+    rows = np.isin(entry["ch_names"], ["Fp1-O1", "Fp1-O2"])
+    pieces = zip(np.split(entry["data"][rows][:1], entry["joins"], axis=1), entry["labels"])
+    return [slow_part_off(x)[:, -30 * SFREQ :] for x, stage in pieces if stage == "N2" and len(x)]
+
+
 @cache
 def material():
     """Return the real signals that mixtures are made of, of the people who are not left out."""
@@ -57,7 +79,9 @@ def material():
     return dict(
         clean=[slow_part_off(entry["data"], 0.1) for entry in read("clean")],
         awake=[x for x in awake if x.shape[1] > 30 * SFREQ],
+        study=[x for x in map(study_background, study.donors()) if x is not None],
         pathological=pathological,
+        sleep=[x for entry in read("sleep") for x in light_sleep(entry)],
         wards=still("wards"),
         infants=still("infants"),
         eyes=[(e["patterns"].astype(float), e["sources"].astype(float)) for e in read("eyes")],
@@ -72,7 +96,12 @@ def excerpt(rng, x, n, stretch=1.3):
     last = x.shape[1] - 1.001
     times = last - np.abs(times % (2 * last) - last)
     whole, part = times.astype(int), times % 1
-    return resampled(x[:, whole] * (1 - part) + x[:, whole + 1] * part, 32, 16, 0, n)
+    return at_working_rate(x[:, whole] * (1 - part) + x[:, whole + 1] * part, n)
+
+
+def at_working_rate(x, n):
+    """Return the first ``n`` samples of signals that have the corpus's rate."""
+    return resampled(x, 32, 16, 0, n)
 
 
 def shaped(x, gain, mirror="even"):

@@ -1,4 +1,4 @@
-"""The eyes of some people of PhysioNet's eegmmidb (Schalk et al., 2004), on 64 electrodes.
+"""The eyes and the EEG of some people of PhysioNet's eegmmidb (Schalk et al., 2004).
 
 MNE downloads the data. In runs 4, 8 and 12 most people glance at a target on the left or the right.
 """
@@ -21,10 +21,16 @@ LEAST_MOVEMENT = 1.5  # seconds of clear movement in each direction, for a patte
 
 @dataclass(frozen=True)
 class Donor:
-    """A vertical and a horizontal pattern (channels, 2) against the ears, and their sources."""
+    """A vertical and a horizontal pattern (channels, 2) against the ears, and their sources.
+
+    ``filters`` (2, channels) pass those patterns. The ``data`` (channels, times) are in µV.
+    """
 
     patterns: pd.DataFrame
     sources: np.ndarray
+    filters: np.ndarray
+    data: np.ndarray
+    is_still: np.ndarray
 
 
 def session(person):
@@ -68,14 +74,16 @@ def donor_of(raw):
     patterns = np.linalg.lstsq(leads[:, moving].T, slopes[moving])[0].T
     is_near = ndimage.maximum_filter1d(moving, SFREQ)
     still = data[~ndimage.maximum_filter1d(moving, SFREQ // 2)].cov().to_numpy()
+    microvolts = 1e6 * data.to_numpy().T
     weighted = np.linalg.solve(still + 0.05 * np.diag(np.diag(still)), patterns).T
-    up, side = 1e6 * np.linalg.solve(weighted @ patterns, weighted) @ data.to_numpy().T
+    filters = np.linalg.solve(weighted @ patterns, weighted)
+    up, side = filters @ microvolts
     # A running median takes off the brain's rhythms, and leaves a saccade its edge. It would cut
     # the top off a blink, so the vertical source keeps its detail near the movements.
     detail = ndimage.gaussian_filter1d(1.0 * is_near, 0.1 * SFREQ)
     up = detail * ndimage.median_filter(up, 5) + (1 - detail) * ndimage.median_filter(up, SFREQ)
     sources = np.array([up, ndimage.median_filter(side, SFREQ // 4)])
-    return Donor(pd.DataFrame(patterns, raw.ch_names), sources)
+    return Donor(pd.DataFrame(patterns, raw.ch_names), sources, filters, microvolts, ~is_near)
 
 
 @cache

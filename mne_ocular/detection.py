@@ -81,8 +81,8 @@ def annotate_ocular(
     raw : mne.io.Raw | mne.Epochs
         The recording. It is not changed, and its BAD spans are skipped.
     eog : str | list | None
-        The channels to look at. Give names, or pairs ``(up, down)``. Their polarity does not
-        matter. If None, the EOG channels and all the EEG are used.
+        The channels nearest the eyes. Give names, or pairs ``(up, down)``. Their polarity does not
+        matter. If None, they are the EOG, or the frontal EEG. ``"shape"`` reads all the EEG too.
     method : "shape" | "haar"
         ``"shape"`` is the default method's detector, which tells blinks from saccades, brain
         rhythms and slow waves. ``"haar"`` is the edge detector of Kirkove et al. (2013). It names
@@ -129,7 +129,7 @@ def annotate_ocular(
         )
     with mne.use_log_level(verbose):
         recording = _opened(raw, eog)
-        detector = Detector(strict=strict, references_only=recording.eog is not None)
+        detector = Detector(strict=strict)
         found = (
             haar_events(recording) if method == "haar" else events_of(recording, detector, kinds)
         )
@@ -154,7 +154,7 @@ def ocular_events(
     raw : mne.io.Raw | mne.Epochs
         The recording. It is not changed, and its BAD spans are skipped.
     eog : str | list | None
-        The channels to look at, as in :func:`annotate_ocular`.
+        The channels nearest the eyes, as in :func:`annotate_ocular`.
     %(kinds)s
     %(strict)s
     %(verbose)s
@@ -203,7 +203,7 @@ def ocular_events(
     kinds = _checked_kinds(kinds)
     with mne.use_log_level(verbose):
         recording = _opened(raw, eog)
-        detector = Detector(strict=strict, references_only=recording.eog is not None)
+        detector = Detector(strict=strict)
         table = event_table(recording, events_of(recording, detector, kinds))
     if isinstance(raw, mne.BaseEpochs) and not raw.preload:  # loading drops those in BAD spans
         table["epoch"] = np.flatnonzero(np.isin(raw.selection, recording.inst.selection))[

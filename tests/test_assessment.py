@@ -3,7 +3,7 @@ import re
 import mne
 import numpy as np
 import pytest
-from helpers import with_data
+from helpers import need_evidence, with_data
 from scipy.ndimage import gaussian_filter1d
 from tasks import task
 
@@ -125,7 +125,7 @@ def test_the_change_between_events_is_a_ratio_of_sizes(plain):
 
 
 def test_it_faults_a_detector_that_finds_nothing(plain, monkeypatch):
-    monkeypatch.setattr("mne_ocular._eyes.detection.evidence_needed", lambda *_: (1e3, 2e3))
+    need_evidence(monkeypatch, 1e3)
     with pytest.warns(RuntimeWarning, match="Nothing is removed.*may be blinks"):
         clean = mo.remove_ocular(plain.raw)
     assert np.array_equal(clean.get_data(), plain.raw.get_data())

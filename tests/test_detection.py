@@ -110,12 +110,12 @@ def test_saccades_have_the_sign_of_their_step_and_no_events_give_no_rows(minute)
 
 @pytest.mark.parametrize("sign", [1, -1])
 def test_blinks_are_read_from_their_main_source_even_if_another_is_surer(monkeypatch, minute, sign):
-    def with_a_sure_second_source(recording, picks, model, outputs, *others):
+    def with_a_sure_second_source(recording, model, outputs, *others):
         model.patterns[:, np.flatnonzero(model.kept)[1]] *= sign
         for out in outputs:
             out.signal[1] *= sign
             out.blink[1] = out.blink[0] + 0.1
-        return read_events(recording, picks, model, outputs, *others)
+        return read_events(recording, model, outputs, *others)
 
     read_events = detection.read_events
     monkeypatch.setattr(detection, "read_events", with_a_sure_second_source)

@@ -109,7 +109,8 @@ def test_the_eeg_loses_as_much_of_a_glance_as_without_meg(saccade_rate):
 def test_the_meg_crowds_no_topography_of_the_eeg_out_of_the_components():
     run = task()
     raw = with_meg(run.raw, run.truth, noise=1)[0]
-    space = principal_components([raw.get_data()], modalities(raw.get_channel_types()))[1]
+    types = raw.get_channel_types()
+    space = principal_components([raw.get_data()], np.equal(types, "eog"), modalities(types))[1]
     pattern = np.r_[np.zeros(120), run.sideways]
     assert_allclose(space.to_channels @ space.basis @ pattern, pattern, atol=1e-9)
 

@@ -21,6 +21,7 @@ from .._data.recording import Recording
 from .bands import SLOW
 from .detection import Sources
 from .filters import (
+    LEAST_FOR_FIXED,
     Expected,
     FixedFilter,
     expected_eyes,
@@ -33,6 +34,9 @@ from .filters import (
 from .model import EyeModel
 from .search import robust_covariance
 
+# A glance biases an average through what it holds below 1 Hz, where spectra have not yet begun.
+LINEAR_BELOW = 0.8  # Hz
+_LEAST_WITH_EOG = 3  # channels for a fixed filter, since an EOG shows the eyes by itself
 _CROSSOVER_ORDER = 6  # a lower one takes more delta, and a higher one rings for longer
 _AVERAGED = 4  # samples, for the slow brain; a narrower band has too few for a covariance
 # The electrodes at which the head model has half of the brain's covariance. A larger share protects
@@ -43,6 +47,11 @@ _DRIFT_MODEL_SHARE = 0.3  # of the head model in the drift's covariance
 _GAZE_SECONDS = 0.35  # the SD of the Gaussian that leaves the slowest part of the estimate
 _HELD_GAZE = 3.0  # the eyes' power below the drift's limit, over their power in that part
 _LONGEST_GAZE = 10.0  # how many times that they can be at most
+
+
+def least_for_crossover(has_eog: bool) -> int:
+    """Return the number of channels with fewer of which the gain works alone."""
+    return _LEAST_WITH_EOG if has_eog else LEAST_FOR_FIXED
 
 
 def slow_filter(eyes: Expected, brain: np.ndarray, head: Head, ignored: np.ndarray) -> np.ndarray:

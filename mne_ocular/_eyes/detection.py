@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import groupby, islice
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,11 +15,11 @@ from .._data.recording import Recording
 from .._messages import warn
 from .bands import LEAST_SFREQ
 from .events import Event, Gaze, read_events
-from .evidence import evidence_needed, faded, presence_in, weigh
+from .evidence import faded, presence_in, weigh
 from .fit import fit_eyes
 from .gain import ESTIMATE_MARGIN, Output, estimate_eyes, estimate_pieces
 from .model import EyeModel
-from .network import STEP
+from .network import STEP, network_limits
 
 LEAST_SECONDS = 1.0  # of data, to tell an event from its background
 _LONGEST_FIT = 1800.0  # seconds; a longer recording is thinned for the search, to bound its memory
@@ -40,11 +40,10 @@ _UNSURE = (
 
 @dataclass(frozen=True)
 class Detector:
-    """How to look for the eyes. With ``references_only`` it sees no other channel."""
+    """How to look for the eyes."""
 
     max_patterns: int = 3
     strict: bool = True
-    references_only: bool = False
 
 
 DEFAULT_DETECTOR = Detector()
@@ -103,14 +102,12 @@ def _run_on_blocks(model: EyeModel, basis: np.ndarray, x: np.ndarray) -> Output:
     return Output(*np.concatenate(outputs, axis=-1)[..., :count])
 
 
-def run_model(
-    recording: Recording, model: EyeModel, picks: Any = slice(None), scale: float = 1.0
-) -> Iterator[Output]:
+def run_model(recording: Recording, model: EyeModel, scale: float = 1.0) -> Iterator[Output]:
     """Yield the network's output for each segment, which is first multiplied by ``scale``.
 
     Long segments go block by block. Short ones of one length, as epochs are, go in batches.
     """
-    basis, data = model.beamformers.basis * np.float32(scale), recording.data[picks]
+    basis, data = model.beamformers.basis * np.float32(scale), recording.data
     for length, alike in groupby(recording.columns, lambda own: own.stop - own.start):
         if length > _LONGEST_PIECE:
             yield from (_run_on_blocks(model, basis, data[:, own]) for own in alike)
@@ -124,7 +121,7 @@ def _sources(recording: Recording, model: EyeModel, outputs: list[Output], stric
     nearby = np.ones(recording.data.shape[1])
     for own, out in zip(recording.columns, outputs):
         signals[:, own] = out.signal
-        nearby[own] = presence_in(out, model.odds[model.kept]) if strict else 1
+        nearby[own] = presence_in(out) if strict else 1
     return Sources(*faded(signals, model, nearby))
 
 
@@ -142,30 +139,28 @@ def gain_sources(
     return recording.once(model, estimated)
 
 
-def _pieces_to_search(recording: Recording, picks: Any) -> list[np.ndarray]:
+def _pieces_to_search(recording: Recording) -> list[np.ndarray]:
     steady = recording.thinned(_LONGEST_FIT).without_movements()
-    return [steady.data[picks, own] for own in steady.columns]
+    return [steady.data[:, own] for own in steady.columns]
 
 
 def _find_eyes(recording: Recording, detector: Detector) -> Eyes:
     layout = recording.layout
     references = layout.weights(layout.require_references().signals)
-    picks = np.flatnonzero(references.any(axis=0)) if detector.references_only else slice(None)
-    head, types = recording.head_of(picks), np.array(layout.types)[picks].tolist()
+    head = recording.head_of(slice(None))
 
     # 1. Search for the sources.
     model = fit_eyes(
-        _pieces_to_search(recording, picks),
+        _pieces_to_search(recording),
         head,
-        references[:, picks],
+        references,
         detector.max_patterns,
-        detector.strict,
-        modalities(types),
+        modalities(layout.types),
     )
 
     # 2. Keep those that the network takes for the eyes.
-    outputs = list(run_model(recording, model, picks))
-    needed = evidence_needed(head) if detector.strict else None
+    outputs = list(run_model(recording, model))
+    needed = network_limits().evidence if detector.strict else None
     evidence = weigh(outputs, model, needed)
     doubts = [_FAINT] if evidence.is_doubtful else [_UNSURE] if evidence.is_unsure else []
     model = replace(model, weights=evidence.weights)
@@ -176,7 +171,7 @@ def _find_eyes(recording: Recording, detector: Detector) -> Eyes:
     recording.once(model, partial(_sources, recording, model, outputs, detector.strict))
 
     # 3. Read their events.
-    return Eyes(doubts, model, *read_events(recording, picks, model, outputs, needed))
+    return Eyes(doubts, model, *read_events(recording, model, outputs, needed))
 
 
 def detect(recording: Recording, detector: Detector = DEFAULT_DETECTOR) -> Eyes:

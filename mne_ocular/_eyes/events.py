@@ -374,10 +374,10 @@ def _leads(recording: Recording, names: list[str]) -> np.ndarray:
 
 
 def _gaze_of(
-    recording: Recording, picks: Any, patterns: np.ndarray, blink: np.ndarray, has_blinks: bool
+    recording: Recording, patterns: np.ndarray, blink: np.ndarray, has_blinks: bool
 ) -> Gaze:
     """Choose the two traces. ``blink`` has the sources at the top of the usual blink."""
-    leads = _leads(recording, np.array(recording.layout.channels)[picks].tolist())
+    leads = _leads(recording, recording.layout.channels)
     topography, has_sides = patterns @ blink, bool(leads[1].any())
     if not leads[0].any():
         peak = np.abs(topography).argmax()
@@ -391,14 +391,13 @@ def _gaze_of(
     if has_blinks:
         # A blink is seldom the same on both sides, and that is no look.
         weights[1] -= weights[0] * (weights[1] @ blink) / (weights[0] @ blink or 1)
-    slopes = projected(leads, recording.chunks.slopes[picks])
-    floor = 0.05 * np.abs(leads) @ recording.layout.typical[picks]
+    slopes = projected(leads, recording.chunks.slopes)
+    floor = 0.05 * np.abs(leads) @ recording.layout.typical
     return Gaze(weights, np.maximum(background(slopes), floor), has_sides)
 
 
 def read_events(
     recording: Recording,
-    picks: Any,
     model: EyeModel,
     outputs: list[Output],
     needed: Ramp | None,
@@ -408,14 +407,14 @@ def read_events(
 
     ``outputs`` has the kept sources of each segment. ``known`` are traces from earlier data.
     """
-    patterns, odds = model.patterns[:, model.kept], model.odds[model.kept]
+    patterns = model.patterns[:, model.kept]
     source = blink_source(patterns, outputs)
     weights = blink_weights(patterns, source)
     # Closed lids quiver. Many such twitches can just reach the evidence that is ``needed``, and a
     # list of them all would then come and go with the crop. So each blink needs its own.
     least = -np.inf if needed is None else needed[0] - _ONE_BLINK
     limits = network_limits()
-    found = [find_events(out, weights, event_odds(out, odds) >= least, limits) for out in outputs]
+    found = [find_events(out, weights, event_odds(out).max(0) >= least, limits) for out in outputs]
     usual = usual_blink([event for events in found for event in events])
     tops = [
         out.signal[:, event.peak]
@@ -424,7 +423,7 @@ def read_events(
         if event.kind == "blink"
     ]
     blink = np.median(tops, axis=0) if tops else np.eye(len(weights))[source]
-    gaze = known or _gaze_of(recording, picks, patterns, blink, len(tops) > 1)
+    gaze = known or _gaze_of(recording, patterns, blink, len(tops) > 1)
     # The sizes of blinks are wanted in the unit of the vertical trace.
     scale = abs(gaze.weights[0] @ blink / (weights @ blink or 1))
     if known is None or not known.usual_blink:

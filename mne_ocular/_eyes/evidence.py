@@ -7,26 +7,23 @@ between which a weight rises from 0 to 1.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
-from scipy.signal import find_peaks
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from scipy.special import expit, logsumexp
 
 from .._algorithms.dsp import ramp
 from .._data.chunks import CHUNK, RATE
-from .._data.head import ENOUGH_POSITIONS, Head
 from .gain import Output
 from .model import EyeModel
 from .network import Ramp, network_limits
 
 _SUGGESTIVE = 2.0  # odds this near to the evidence that is needed, on either side, get a warning
 FADING = 0.15  # what an event's odds lose for each second of distance
+_EVENT_SAMPLES = 24  # whose odds add up to those of one event
 _PAUSE_SECONDS = (6.0, 14.0)  # the ramp of a segment's length, for it to show a pause of the eyes
-_SACCADE_DISCOUNT = 3.0  # pathological slow waves pass for steps more easily than for blinks
-TOPOGRAPHY_ODDS = (-4.0, -2.0)  # the ramp for a source to be the eyes by its topography
-# Any other source is removed too if this share of its energy comes during the events of such a
-# source, and if the odds of its own topography are not hopeless. Both are ramps.
-_COINCIDENCE, _COMPANION_ODDS = (0.55, 0.8), (-14.0, -11.0)
-_ACTIVE = (0.0, 2.0)  # the ramp of the odds of a source's clearest activity, for it to be removed
+_TOPOGRAPHY_ODDS = (-6.0, -4.0)  # the ramp above which the network decides on a source alone
+# Any other source must have this share of its energy during the events of such a one. It is a ramp.
+_COINCIDENCE = (0.55, 0.8)
+_ACTIVE = (2.0, 4.0)  # the ramp of the odds of a source's clearest activity, for it to be removed
 _LEAST_CONFIDENCE = 0.8  # the mean probability of the eyes in what is removed; less gets a warning
 
 
@@ -43,14 +40,13 @@ class Evidence:
     is_unsure: bool
 
 
-def event_odds(
-    out: Output, topography_odds: np.ndarray, discount: np.ndarray | float = _SACCADE_DISCOUNT
-) -> np.ndarray:
-    """Return the odds at each moment that a source is the eyes', is active, and is in an event."""
-    with np.errstate(divide="ignore"):
-        prior = np.minimum(topography_odds, 0) + np.log(ramp(topography_odds, TOPOGRAPHY_ODDS))
-    odds = uniform_filter1d(out.activity, CHUNK) + np.maximum(out.blink, out.saccade - discount)
-    return np.asarray(np.max(odds + prior[:, None], axis=0))
+def _activity(out: Output) -> np.ndarray:
+    return uniform_filter1d(out.activity, CHUNK)
+
+
+def event_odds(out: Output) -> np.ndarray:
+    """Return the odds (sources, times) that the eyes are active, raised by a blink or a saccade."""
+    return _activity(out) + np.maximum(out.blink, out.saccade).clip(0)
 
 
 def presence(odds: np.ndarray, seconds: float) -> np.ndarray:
@@ -60,62 +56,47 @@ def presence(odds: np.ndarray, seconds: float) -> np.ndarray:
     such a pause.
     """
     fading = np.arange(len(odds)) / RATE * FADING
-    earlier = np.maximum.accumulate(odds + fading) - fading
-    later = np.maximum.accumulate((odds - fading)[::-1])[::-1] + fading
-    absent = 1 - ramp(np.maximum(earlier, later), network_limits().evidence_nearby)
+    earlier = np.logaddexp.accumulate(odds + fading) - fading
+    later = np.logaddexp.accumulate((odds - fading)[::-1])[::-1] + fading
+    nearby = np.logaddexp(earlier, later) - np.log(_EVENT_SAMPLES)
+    absent = 1 - ramp(nearby, network_limits().evidence_nearby)
     return 1 - absent * ramp(seconds, _PAUSE_SECONDS)
 
 
-def presence_in(out: Output, topography_odds: np.ndarray) -> np.ndarray:
+def presence_in(out: Output) -> np.ndarray:
     """Return the :func:`presence` of the eyes in one segment."""
     count = out.signal.shape[1]
     if count / RATE <= _PAUSE_SECONDS[0]:
         return np.ones(count)
-    return presence(event_odds(out, topography_odds), count / RATE)
+    return presence(event_odds(out).max(axis=0), count / RATE)
 
 
-def total_odds(outputs: list[Output], topography_odds: np.ndarray) -> float:
+def total_odds(outputs: list[Output]) -> float:
     """Add up the odds of all the events."""
-    # Free viewing may have no blinks. Its steps count in full if their topography is clear.
-    discount = np.clip(_SACCADE_DISCOUNT - topography_odds[:, None] / 2, 0, _SACCADE_DISCOUNT)
-    moments = []
-    for out in outputs:
-        odds = np.r_[-np.inf, event_odds(out, topography_odds, discount), -np.inf]
-        moments += odds[find_peaks(odds, distance=RATE)[0]].tolist()
-    minutes = sum(out.signal.shape[1] for out in outputs) / RATE / 60
+    odds = np.hstack([event_odds(out).max(axis=0) for out in outputs])
     # Chance has more tries in a long recording, but one clear blink in it must still count.
-    return float(logsumexp(moments) - np.log(max(1, minutes)) / 2) if moments else -np.inf
-
-
-def has_few_channels(head: Head) -> bool:
-    """Say whether the network is less sure here, both of the eyes and of what passes for them."""
-    return len(head.is_eog) < ENOUGH_POSITIONS and not head.is_eog.any()
-
-
-def evidence_needed(head: Head) -> Ramp:
-    """Return the ramp of the evidence for a montage."""
-    limits = network_limits()
-    return limits.evidence_if_few if has_few_channels(head) else limits.evidence
+    tries = np.sqrt(max(1, len(odds) / RATE / 60))
+    return float(logsumexp(odds) - np.log(_EVENT_SAMPLES * tries))
 
 
 def weigh(outputs: list[Output], model: EyeModel, needed: Ramp | None) -> Evidence:
-    """Judge the sources. Clear events in one with the eyes' topography speak for the others too.
+    """Judge the sources. Clear events in one speak for the others too.
 
     ``needed`` is the ramp of the evidence, or None to take any.
     """
-    # 1. A source counts if it has the eyes' topography, or comes with one that has.
-    whole = Output(*np.concatenate(outputs, axis=-1, dtype=float))
-    power, likely = whole.signal**2, ramp(model.odds, TOPOGRAPHY_ODDS)
-    during_events = power @ np.max(likely[:, None] * (whole.activity > 0), axis=0)
-    follows = ramp(during_events / (power.sum(axis=1) + 1e-30), _COINCIDENCE)
-    # Of many K-complexes, one may come with a blink by chance.
-    follows *= ramp(model.odds, _COMPANION_ODDS)
-
-    # 2. It must be active at some time, and the recording must have clear events.
-    active = np.max([uniform_filter1d(out.activity, CHUNK).max(axis=1) for out in outputs], axis=0)
-    strength = total_odds(outputs, model.odds)
+    # 1. A source must be active at some time, and the recording must have clear events.
+    active = np.max([_activity(out).max(axis=1) for out in outputs], axis=0)
+    strength = total_odds(outputs)
     proof = 1.0 if needed is None else ramp(strength, needed)
-    weights = proof * np.maximum(likely, follows) * ramp(active, _ACTIVE)
+    weights = proof * ramp(active, _ACTIVE)
+
+    # 2. One that is unlike the eyes must come with one that is not. Discharges can mimic blinks.
+    whole = Output(*np.concatenate(outputs, axis=-1, dtype=float))
+    power, likely = whole.signal**2, ramp(model.odds, _TOPOGRAPHY_ODDS)
+    is_event = maximum_filter1d(np.maximum(whole.blink, whole.saccade), 2 * CHUNK) > 0
+    during_events = power @ np.max(likely[:, None] * is_event, axis=0)
+    follows = ramp(during_events / (power.sum(axis=1) + 1e-30), _COINCIDENCE)
+    weights *= np.maximum(likely, follows)
 
     # 3. Say whether that was a near thing.
     removed = power * ((weights * model.beamformers.pattern_sizes) ** 2)[:, None]
@@ -126,7 +107,7 @@ def weigh(outputs: list[Output], model: EyeModel, needed: Ramp | None) -> Eviden
     # A burst of delta waves can give just enough evidence too.
     is_unsure |= total > 0 and strength < needed[1] + _SUGGESTIVE
     # The share that is left comes from a weak proof, and from the fading between clear events.
-    nearby = np.hstack([presence_in(out, model.odds) for out in outputs])
+    nearby = np.hstack([presence_in(out) for out in outputs])
     is_doubtful = proof * np.sum(removed @ nearby) <= 0.9 * total
     return Evidence(weights, bool(is_doubtful), bool(is_unsure))
 

@@ -16,7 +16,6 @@ from .._data.head import ENOUGH_POSITIONS, LEAST_POSITIONS, Head, response_field
 from .._data.layout import Layout
 from .._data.subtraction import keep_reference
 from .._messages import warn
-from .evidence import TOPOGRAPHY_ODDS
 from .model import EyeModel
 
 _SENSOR_NOISE = 0.01  # of each channel's variance
@@ -25,6 +24,7 @@ _BENEFIT = (0.05, 0.7)
 # A source without the eyes' topography is often broad and frontal, and would take frontal
 # responses with it. Its size counts for this much, and for more as the odds of its topography rise.
 _UNLIKELY_SOURCE, _SIZE_ODDS = 0.25, (-6.0, 4.0)
+_MAIN_ODDS = (-4.0, -2.0)  # between which a topography comes to count as a main one of the eyes
 # White noise on each electrode, as a share of the variance of all together. Without it, a dense
 # cap lets a filter cancel the eyes by the least error in their pattern.
 _PATTERN_ERROR = 0.001
@@ -120,7 +120,7 @@ def expected_eyes(model: EyeModel, power: np.ndarray) -> Expected:
     """Weigh a model's sources, whose covariance is ``power``, by their topography."""
     sizes = np.maximum(ramp(model.odds, _SIZE_ODDS), _UNLIKELY_SOURCE)
     # Without positions, only its events show that a source is the eyes'.
-    main = ramp(model.odds, TOPOGRAPHY_ODDS) if model.head.located.any() else model.weights.copy()
+    main = ramp(model.odds, _MAIN_ODDS) if model.head.located.any() else model.weights.copy()
     main[np.argsort(-model.odds, kind="stable")[2:]] = 0
     # If the first source is idle, the blinks have another topography than the mean head's.
     main[0] *= model.weights[0]

@@ -19,8 +19,6 @@ _BANDS = ("16-32 Hz", "8-16 Hz", "4-8 Hz", "2-4 Hz", "1-2 Hz", "0-1 Hz")
 FEATURES = (
     *(f"source, {band}" for band in _BANDS),
     "source",
-    "least squares less source",
-    "head model less source",
     "largest other source",
     "slow whitened residual",
     "fast whitened residual",
@@ -69,8 +67,6 @@ def _features(
     signed = (
         *bands.swapaxes(0, 1),
         bands.sum(axis=1),
-        matrices.least_squares @ slow / level - source,
-        matrices.by_head_model @ slow / level - source,
         matrices.largest_other @ source / 4,
     )
     plain = np.sqrt(summed_power(matrices.plain_residual @ slow)) / level

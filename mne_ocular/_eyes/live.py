@@ -43,16 +43,15 @@ class LiveStage:
 class _Presence:
     """Fade the cleaning far from any clear event, as offline, with the events that are known."""
 
-    def __init__(self, eyes: EyeModel) -> None:
-        self._odds = eyes.odds[eyes.kept]
+    def __init__(self) -> None:
         self._earlier, self._seconds = -np.inf, 0.0
 
     def __call__(self, out: Output) -> np.ndarray:
         """Return the weights for the network's outputs, which have moved on by a hop."""
-        odds = event_odds(out, self._odds)
-        odds[0] = max(odds[0], self._earlier)
+        odds = event_odds(out).max(axis=0)
+        odds[0] = np.logaddexp(odds[0], self._earlier)
         # Only the oldest odds are kept, since the others still rest on a guess of the future.
-        self._earlier = odds[:_HOP].max() - FADING * _HOP / RATE
+        self._earlier = np.logaddexp.reduce(odds[:_HOP]) - FADING * _HOP / RATE
         self._seconds += _HOP / RATE
         return presence(odds, self._seconds)
 
@@ -103,7 +102,7 @@ class _Estimator:
         self._fresh = BAND_MARGIN + past - known - REACH
         self._wanted = slice(past - _BACK, past + _HOP + REACH + known)
         self._fading = np.exp(-np.arange(1, self._window.shape[1]) / (_FADE * RATE))
-        self._presence = _Presence(eyes) if strict else None
+        self._presence = _Presence() if strict else None
         rate = sfreq * _HOP / self.hop
         self._crossover = (
             _Crossover(below, rate, int(ahead * rate / sfreq), count) if below else None

@@ -12,18 +12,19 @@ from scipy.special import expit
 
 from .._data.head import ENOUGH_POSITIONS, LEAST_POSITIONS, Head
 from .bands import FAST, SLOW
-from .search import SHRINKAGE, band_sizes, interference, lcmv, whitener
+from .search import band_sizes, interference, lcmv, whitener
 
 # The head model's share in each band's covariance. It protects slow evoked responses.
 BAND_MODEL_SHARES = (0, 0, 0.3, 0.6, 1, 1)
-UNTRUSTED = 100.0  # the loading that keeps a filter away from a direction
 NULL = 1e-10  # of the largest variance; a direction with less was projected out of the data
 
 # What a fit notes of each source, and of the montage.
 STATISTICS = (
-    *(f"median size, {band}" for band in ("0-2 Hz", "2-4 Hz", "4-8 Hz", "16-32 Hz")),
-    *(f"RMS, {band}" for band in ("0-2 Hz", "2-4 Hz", "4-8 Hz")),
-    *(f"{share} % quantile, 0-2 Hz" for share in (15, 90)),
+    "median size, 2-4 Hz",
+    "median size, 16-32 Hz",
+    "RMS, 0-2 Hz",
+    "RMS, 2-4 Hz",
+    "15 % quantile, 0-2 Hz",
     "odds of the topography",
     "odds of what it adds",
     "share of time in events",
@@ -33,8 +34,6 @@ STATISTICS = (
     "is the first source",
     "spare channels",
     "has EOG",
-    "has no spare channel",
-    "has positions",
 )
 
 
@@ -82,8 +81,6 @@ class Beamformers(NamedTuple):
 
     basis: np.ndarray  # (d, channels): makes the components, whose usual log level is 0
     bands: np.ndarray  # (bands, k, d): each source's filter against the brain of each band
-    least_squares: np.ndarray  # (k, d): filters that take no account of the brain
-    by_head_model: np.ndarray  # (k, d): filters against the head model alone
     slow_residual: np.ndarray  # (d - k, d): whitened, with a usual norm of 1
     fast_residual: np.ndarray
     plain_residual: np.ndarray  # (d, d): of least squares
@@ -121,7 +118,7 @@ class EyeModel:
         space = Subspace(axes.T[variances > NULL * variances[-1]], self.scales)
         basis, head = space.basis, self.head
         patterns, brain = basis @ self.patterns, basis @ self.brain @ basis.T
-        common, modelled, white = space.common(head), space.modelled_brain(head), np.eye(len(basis))
+        common, modelled = space.common(head), space.modelled_brain(head)
 
         # 2. Make each band's beamformer.
         known_common = common if head.located.sum() >= ENOUGH_POSITIONS else None
@@ -129,14 +126,12 @@ class EyeModel:
         noise = interference(patterns, self.event_power, brain, sizes, known_common)
         bands = lcmv(patterns, noise + sizes * np.multiply.outer(BAND_MODEL_SHARES, modelled))
 
-        # 3. Make two filters that know nothing of this brain, to compare with.
+        # 3. Fit the patterns by least squares, which knows nothing of this brain.
         if head.common.sum() < LEAST_POSITIONS + len(self.odds):
             common = 0 * common  # too few channels to spare one for the reference
-        referenced = white - np.outer(common, common)
+        referenced = np.eye(len(basis)) - np.outer(common, common)
         shown, norms = referenced @ patterns, np.linalg.norm(patterns, axis=0) + 1e-30
         least_squares = np.linalg.solve(shown.T @ shown + 1e-3 * np.diag(norms**2), shown.T)
-        avoided = np.c_[common, patterns / norms]
-        noise = modelled + SHRINKAGE * white / len(white) + UNTRUSTED * avoided @ avoided.T
 
         # 4. Weigh the other sources.
         others, likely = 1 - np.eye(len(self.odds)), expit(self.odds + 1)
@@ -144,8 +139,6 @@ class EyeModel:
         matrices = Beamformers(
             basis=basis,
             bands=bands,
-            least_squares=least_squares,
-            by_head_model=lcmv(patterns, noise),
             slow_residual=whitened_residual(patterns, brain[SLOW]) / self.residual_sizes[0],
             fast_residual=whitened_residual(patterns, brain[FAST]) / self.residual_sizes[1],
             plain_residual=referenced - shown @ least_squares,

@@ -18,9 +18,8 @@ Ramp = tuple[float, float]
 class Limits:
     """The log odds at which one network is believed. ``fitting/limits.py`` derives them."""
 
-    evidence: Ramp  # of an eye event in a minute, for anything to be removed
-    evidence_if_few: Ramp  # the same for a few channels without an EOG
-    evidence_nearby: Ramp  # of the clearest event near a moment, for that moment to be cleaned
+    evidence: Ramp  # of the eye events in a minute, for anything to be removed
+    evidence_nearby: Ramp  # of the events near a moment, for that moment to be cleaned
     blink: float  # which a blink must reach somewhere
     saccade: float
     edge: float  # above which either of them lasts

@@ -5,6 +5,8 @@ added one at a time. After each, all are refined by turns: filter, find the even
 data on them. Every choice within a turn is a weight, so like data give like patterns.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
@@ -24,13 +26,14 @@ _LARGE_EVENT = 50.0  # a larger event counts for less, so that no single one mak
 _ACTIVE = 4.0  # a moment with more counts for less in the brain's covariance
 _OUTLIER = 2.0  # so does a moment in which the power that no source explains is this high
 # As the mean power of its events rises between these, a source goes from the mean head's pattern to
-# its own. The second pair is for strict=False.
-_REAL_EVENTS, _SMALL_REAL_EVENTS = (3.5, 6.0), (2.5, 4.0)
+# its own.
+_REAL_EVENTS = (3.5, 6.0)
 # Continuous eye activity has no peaks above its own background. It keeps its own pattern if the
 # variance along that is this many times the size of the brain's covariance.
 _CONTINUOUS = (1.0, 2.0)
 
 SHRINKAGE = 0.01  # white noise in the brain's covariance, as a share of its trace
+UNTRUSTED = 100.0  # the loading that keeps a filter away from a direction
 _POOLING = 3.0  # independent samples per channel at which a band trusts its covariance by half
 _OTHER_SOURCES = 3.0  # how much more than the brain a source's filter avoids the other sources
 _PATTERN_SPREAD = 0.01  # the share of the eyes' power that strays from their patterns
@@ -39,7 +42,29 @@ _CONTINUOUS_LOADING = 0.04  # white noise, as a share of the excess variance alo
 
 _TINY = 1e-300
 
-Anchor = tuple[np.ndarray, np.ndarray]  # a pattern, and the loading of the filters aimed at it
+
+class Anchor(NamedTuple):
+    """A ``pattern``, and the ``loading`` of the filters that are aimed at it.
+
+    ``unlocated`` projects onto the channels without a position, whose part of it is learnt. The
+    filters avoid those as far as the source ``is_idle``, or they would follow an EOG's noise.
+    """
+
+    pattern: np.ndarray
+    loading: np.ndarray
+    unlocated: np.ndarray
+    is_idle: float = 1.0
+
+    @property
+    def avoided(self) -> np.ndarray:
+        """The whole loading."""
+        return self.loading + UNTRUSTED * self.is_idle * self.unlocated
+
+    def correction_of(self, found: np.ndarray) -> np.ndarray:
+        """Return what gives the located part of a pattern the anchor's shape, at its own size."""
+        own, aim = (x - self.unlocated @ x for x in (found, self.pattern))
+        weights = np.linalg.solve(self.loading, aim)
+        return aim * (weights @ own) / (weights @ aim + _TINY) - own
 
 
 def _local(power: np.ndarray, width: int = _WINDOW) -> np.ndarray:
@@ -137,7 +162,6 @@ class Search:
     ``events`` (k, times) runs from 0 to 1. ``brain`` has each band's covariance, and ``sizes``
     its size. No moment counts for more in it than in ``most_weights``. ``common`` is the unit
     pattern that the reference adds. Both need enough electrodes to know the eyes by topography.
-    Unless it is ``strict``, smaller events count as real.
     """
 
     def __init__(
@@ -145,12 +169,10 @@ class Search:
         x: np.ndarray,
         most_weights: np.ndarray | float = 1.0,
         common: np.ndarray | None = None,
-        strict: bool = True,
     ) -> None:
         self.x, self._slow = x, x[SLOW].sum(axis=0)
         self._most_weights, self._common = most_weights, common
         self.patterns, self.power = np.zeros((x.shape[1], 0)), np.zeros((N_BANDS, 0))
-        self._real_events = _REAL_EVENTS if strict else _SMALL_REAL_EVENTS
         self._anchors: dict[int, Anchor] = {}
         self.events = np.zeros((0, x.shape[2]))
         # Movements must not count from the start.
@@ -201,8 +223,9 @@ class Search:
     def _anchored_filters(self) -> np.ndarray:
         """Return the beamformers, with an anchored source's aimed at its anchor."""
         filters, count = self.filters(), self.patterns.shape[1]
-        for k, (pattern, loading) in self._anchors.items():
-            aimed = lcmv(pattern[:, None], self._noise(loading, np.arange(count) != k))[:, 0]
+        for k, anchor in self._anchors.items():
+            noise = self._noise(anchor.avoided, np.arange(count) != k)
+            aimed = lcmv(anchor.pattern[:, None], noise)[:, 0]
             filters[:, k] = aimed / (aimed @ self.patterns[:, k] + _TINY)[:, None]
         return filters
 
@@ -243,11 +266,14 @@ class Search:
         prominence = _prominence(self.patterns, self.brain, self.sizes, self._common)[SLOW].max(
             axis=0
         )
-        for k, (pattern, _) in self._anchors.items():
+        for k, anchor in self._anchors.items():
             # Events that are mere peaks of the EEG would give it the EEG's pattern.
             height = activity[k] @ self.events[k] / (self.events[k].sum() + _TINY)
-            change = pattern / (np.mean(filters[:, k] @ pattern) + _TINY) - self.patterns[:, k]
-            is_idle = np.interp(height, self._real_events, (1, 0))
+            change = anchor.correction_of(self.patterns[:, k])
+            is_idle = np.interp(height, _REAL_EVENTS, (1, 0))
+            self._anchors[k] = anchor._replace(
+                pattern=self.patterns[:, k] + change, is_idle=is_idle
+            )
             self.patterns[:, k] += is_idle * np.interp(prominence[k], _CONTINUOUS, (1, 0)) * change
         if learns_brain:
             resting = _capped(maximum_filter1d(activity, _WINDOW) / _ACTIVE).prod(axis=0)

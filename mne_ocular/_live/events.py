@@ -14,8 +14,8 @@ from .._data.samples import Samples
 from .._data.screening import assemble
 from .._eyes.detection import detect, run_model
 from .._eyes.events import Gaze, read_events
-from .._eyes.evidence import evidence_needed
 from .._eyes.model import EyeModel
+from .._eyes.network import network_limits
 from .._eyes.tables import empty_event_table, event_table
 from .._messages import warn
 
@@ -86,9 +86,9 @@ class LiveEvents:
                 f"Events are kept for {_KEPT_SECONDS:g} s, so those before {start:.0f} s are lost."
             )
         outputs = list(run_model(recording, eyes))
-        needed = evidence_needed(recording.head)
+        needed = network_limits().evidence
         known = None if is_learning else self._gaze
-        events, self._gaze = read_events(recording, slice(None), eyes, outputs, needed, known)
+        events, self._gaze = read_events(recording, eyes, outputs, needed, known)
         table = event_table(recording, [event for event in events if event.kind != "closure"])
         table[["onset", "peak"]] += start
         table["sample"] = np.round(table["peak"] * self._layout.sfreq).astype(int)

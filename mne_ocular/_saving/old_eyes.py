@@ -19,6 +19,8 @@ from .._eyes.search import SHRINKAGE
 
 # The statistics of an ordinary source that rest on the data, since format 1 noted none.
 _ORDINARY = (0.5, -0.3, -0.45, -1.35, 1, 0.2, -0.2, -1, 1.5, 0.5, 0.2, 0.2, 0.4)
+# The columns of an old model's context that hold today's STATISTICS, and the log RMS of some bands.
+_STATISTICS, _LOG_RMS = [1, 3, 4, 5, 7, *range(9, 18)], slice(4, 7)
 _BAND_SHARES = np.array([0.0002, 0.01, 0.06, 0.18, 0.35, 0.4])  # of the eyes' power
 _SOURCE_NOISE = 0.01  # the brain's power along a pattern, which no beamformer depends on
 
@@ -48,7 +50,8 @@ def from_wiener_filter(
     bands = np.maximum(np.arange(N_BANDS) + len(old["roots"]) - N_BANDS, 0)
     unit = np.sqrt(np.sum(old["roots"][bands[MIDDLE]] ** 2, axis=(0, 2)))
     patterns, head, count = old["patterns"] * unit, head_of(layout), len(unit)
-    sizes = channel_scales(layout["typical"]) / 3  # a range in a quarter second is about 3 SDs
+    # A range in a quarter second is about 3 SDs.
+    sizes = channel_scales(layout["typical"], head.is_eog) / 3
     scales = sizes * np.sqrt(len(sizes))
     residual = whitened_residual(patterns / scales[:, None], np.eye(len(sizes))[None])
     targets = sizes[: len(removed)]
@@ -71,14 +74,13 @@ def from_wiener_filter(
 
 def from_first_network(old: dict[str, Any]) -> dict[str, Any]:
     """Give the model of format 2 the keys of format 3."""
-    context = old["context"][:, : len(STATISTICS)]
-    return old | dict(residuals=old["unexplained"], weights=1.0 * old["kept"], context=context)
+    return old | dict(residuals=old["unexplained"], weights=1.0 * old["kept"])
 
 
 def eye_model(old: dict[str, Any], layout: dict[str, Any]) -> EyeModel:
     """Convert a model with the keys of format 3, which are those of format 4 too."""
-    basis, statistics = old["basis"], dict(zip(STATISTICS, old["context"].T))
-    power = sum(np.exp(2 * x) for name, x in statistics.items() if name.startswith("RMS"))
+    basis, statistics = old["basis"], dict(zip(STATISTICS, old["context"].T[_STATISTICS]))
+    power = np.exp(2 * old["context"][:, _LOG_RMS]).sum(axis=1)
     # The basis is orthonormal once each channel is multiplied by its scale.
     products = basis.T @ basis
     norms = np.diag(products)

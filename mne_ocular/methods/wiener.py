@@ -20,10 +20,17 @@ from .._data.recording import Recording
 from .._data.subtraction import Estimate
 from .._docs import cite, fill
 from .._eyes.bands import LEAST_SFREQ
-from .._eyes.crossover import SlowFilters, slow_brain, slow_filters, with_slow_bands
+from .._eyes.crossover import (
+    LINEAR_BELOW,
+    SlowFilters,
+    least_for_crossover,
+    slow_brain,
+    slow_filters,
+    with_slow_bands,
+)
 from .._eyes.detection import Detector, detect, gain_sources, require_detection, warn_of_doubts
 from .._eyes.events import to_annotations
-from .._eyes.filters import LEAST_FOR_FIXED, warn_of_lost_responses
+from .._eyes.filters import warn_of_lost_responses
 from .._eyes.live import LiveStage, live_estimate
 from .._eyes.model import EyeModel
 from .._messages import counted, logger
@@ -32,11 +39,8 @@ from .base import SelectingCleaner, from_state
 from .state import SourceState, idle_stream
 
 EYE_RULES: dict[str, Rule] = dict(max_patterns=number(at_most=8, whole=True), strict=flag)
-# A glance biases an average through what it holds below 1 Hz, where spectra have not yet begun.
-_LINEAR_BELOW = 0.8  # Hz
 _HIGHEST_CROSSOVER = LEAST_SFREQ / 2
 _NEGLIGIBLE = 1e-3  # a source with a smaller share of the removed energy is not shown
-_LEAST_WITH_EOG = 3  # channels for a fixed filter, since an EOG shows the eyes by itself
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -252,7 +256,7 @@ class OcularWiener(SelectingCleaner):
     strict: bool = True
     eog: Any = None
     picks: Any = None
-    linear_below: float = _LINEAR_BELOW
+    linear_below: float = LINEAR_BELOW
     sparing: bool = False
 
     patterns_ = from_state(lambda state: state.patterns)
@@ -303,7 +307,7 @@ class OcularWiener(SelectingCleaner):
         )
 
     def _crossover(self, recording: Recording) -> float:
-        if self.sparing and self.linear_below not in (0, _LINEAR_BELOW):
+        if self.sparing and self.linear_below not in (0, LINEAR_BELOW):
             raise ValueError(
                 f"sparing=True means linear_below=0, but that is {self.linear_below:g}. Give only "
                 "one of the two."
@@ -311,7 +315,7 @@ class OcularWiener(SelectingCleaner):
         if self.sparing or self.linear_below == 0:
             return 0.0
         types = recording.layout.types
-        least = _LEAST_WITH_EOG if "eog" in types else LEAST_FOR_FIXED
+        least = least_for_crossover("eog" in types)
         if len(types) < least:
             logger.info(
                 f"A fixed filter needs {least} channels, so the trained gain works alone, as with "

@@ -1,7 +1,5 @@
 """Events and evidence, from outputs of the network that are made by hand."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -14,12 +12,12 @@ from mne_ocular._eyes.events import (
     with_directions,
     without_twitches,
 )
-from mne_ocular._eyes.evidence import presence_in, weigh
+from mne_ocular._eyes.evidence import presence_in
 from mne_ocular._eyes.gain import Output
 from mne_ocular._eyes.network import Limits
 
 TIMES = np.arange(400)
-LIMITS = Limits((6.5, 8), (6.5, 8), (2, 5), blink=1, saccade=1, edge=0)
+LIMITS = Limits((6.5, 8), (2, 5), blink=1, saccade=1, edge=0)
 
 
 @pytest.fixture(autouse=True)
@@ -69,13 +67,13 @@ def test_the_cleaning_fades_on_both_sides_of_the_last_clear_event(backwards):
     out = silent(64 * 120)
     out[1:3, 0, 100:140] = 5
     step = -1 if backwards else 1
-    weights = presence_in(Output(*out[..., ::step]), np.array([4.0, 4]))[::step]
+    weights = presence_in(Output(*out[..., ::step]))[::step]
     assert (weights[120], weights[64 * 25], weights[64 * 70]) == (1, 1, 0)
     assert 0 < weights[64 * 45] < 1
 
 
 def test_a_short_piece_cannot_show_a_pause():
-    assert presence_in(Output(*silent(64 * 3)), np.array([4.0, 4])).min() == 1
+    assert presence_in(Output(*silent(64 * 3))).min() == 1
 
 
 def test_only_a_large_change_of_level_is_the_amplifiers():
@@ -89,18 +87,3 @@ def test_a_blink_is_measured_from_the_higher_of_its_two_sides():
     assert find_events(Output(*out), np.array([1.0, 0]), np.ones(out.shape[-1], bool), LIMITS)[
         0
     ].size == pytest.approx(9, abs=0.05)
-
-
-@pytest.mark.parametrize("topography, expected", [(0.0, [1, 0]), (8.0, [1, 1])])
-def test_a_saccade_is_weaker_evidence_than_a_blink_unless_its_topography_is_clear(
-    topography, expected
-):
-    eyes, weights = (
-        SimpleNamespace(odds=np.full(2, topography), beamformers=SimpleNamespace(pattern_sizes=1)),
-        [],
-    )
-    for kind in (2, 3):
-        out = silent()
-        out[[0, 1, kind], 0, 50:90] = 4.5
-        weights.append(weigh([Output(*out)], eyes, (6.5, 8)).weights[0])
-    assert weights == expected

@@ -10,7 +10,7 @@ import mne_ocular as mo
 from mne_ocular._eyes import bands, gain, network
 from mne_ocular._eyes.evidence import weigh
 from mne_ocular._eyes.network import network_weights
-from mne_ocular._eyes.search import Search
+from mne_ocular._eyes.search import Anchor, Search
 
 RNG = np.random.default_rng(0)
 
@@ -90,7 +90,7 @@ def weighed(odds, topographies, strict=True):
     """Judge a blink in the first source, and some activity at another time in the second."""
     out = np.full((4, 3, 400), -8.0)
     out[0] = 0
-    out[:3, 0, 50:90], out[:2, 1, 250:290] = odds, 3
+    out[:3, 0, 50:90], out[:2, 1, 250:290] = odds, 4.5
     eyes = SimpleNamespace(
         odds=np.array(topographies), beamformers=SimpleNamespace(pattern_sizes=1)
     )
@@ -101,18 +101,32 @@ def weighed(odds, topographies, strict=True):
     "odds, topographies, strict, weights, is_doubtful",
     [
         (5, [4, 4, 4], True, [1, 1, 0], False),
-        (5, [4, -6, 4], True, [1, 0, 0], False),
-        (5, [-6, 4, 4], True, [0, 0, 0], False),
+        (5, [4, -7, 4], True, [1, 0, 0], False),
+        (5, [-7, 4, 4], True, [0, 1, 0], False),
         (2.8, [4, 4, 4], True, [0, 0, 0], True),
-        (2.8, [4, 4, 4], False, [1, 1, 0], False),
-        (1, [4, 4, 4], True, [0, 0, 0], False),
+        (4.1, [4, 4, 4], False, [1, 1, 0], False),
+        (1, [4, 4, 4], False, [0, 1, 0], False),
     ],
 )
-def test_a_clear_blink_with_the_eyes_topography_speaks_for_the_rest(
+def test_a_clear_blink_speaks_for_the_active_sources_that_are_like_the_eyes(
     odds, topographies, strict, weights, is_doubtful
 ):
     evidence = weighed(odds, topographies, strict)
     assert (evidence.weights.tolist(), evidence.is_doubtful) == (weights, is_doubtful)
+
+
+def test_a_source_that_is_unlike_the_eyes_is_removed_if_it_comes_with_their_blinks():
+    out = np.full((4, 3, 400), -8.0)
+    out[0] = 0
+    out[:3, 0, 50:90] = out[:2, 1, 60:80] = out[:2, 2, 250:270] = 6
+    eyes = SimpleNamespace(odds=np.array([4, -9, -9]), beamformers=SimpleNamespace(pattern_sizes=1))
+    assert weigh([gain.Output(*out)], eyes, (6.5, 8)).weights.tolist() == [1, 1, 0]
+
+
+def test_an_anchor_gives_its_shape_and_leaves_the_size_and_the_eog():
+    anchor = Anchor(np.array([1.0, -1, 0]), np.eye(3), np.diag([0.0, 0, 1]))
+    found = np.array([4.0, -2, 30])
+    assert_allclose(found + anchor.correction_of(found), [3, -3, 30])
 
 
 def test_a_little_more_evidence_removes_only_a_little_more():
@@ -126,14 +140,14 @@ def test_a_little_more_evidence_removes_only_a_little_more():
 @pytest.mark.parametrize("wanted", [slice(0, 1), slice(37, 52), slice(122, 137), slice(170, 176)])
 def test_the_network_gives_any_part_of_its_output(wanted):
     rng = np.random.default_rng(1)
-    x, context = rng.standard_normal((2, 15, 176)), rng.standard_normal((2, 20))
+    x, context = rng.standard_normal((2, 13, 176)), rng.standard_normal((2, 14))
     expected = [plain_network(*source)[:, wanted] for source in zip(x, context)]
     assert_allclose(network.run_network(network_weights(), x, context, wanted), expected, atol=3e-5)
 
 
 def test_the_network_is_the_same_on_long_signals():
     rng = np.random.default_rng(1)
-    x, context = rng.standard_normal((1, 15, 6416)), rng.standard_normal((1, 20))
+    x, context = rng.standard_normal((1, 13, 6416)), rng.standard_normal((1, 14))
     assert_allclose(
         network.run_network(network_weights(), x, context)[0],
         plain_network(x[0], context[0]),

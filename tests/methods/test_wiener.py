@@ -3,7 +3,7 @@
 import mne
 import numpy as np
 import pytest
-from helpers import LEFT, error, relative, with_data
+from helpers import LEFT, error, need_evidence, relative, with_data
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
@@ -60,7 +60,7 @@ def test_one_blink_or_gaze_alone(eog, blinks, saccades):
 
 @pytest.mark.filterwarnings("ignore:Some of what is taken")
 def test_with_strict_off_it_needs_no_evidence(monkeypatch):
-    monkeypatch.setattr("mne_ocular._eyes.detection.evidence_needed", lambda *_: (1e3, 2e3))
+    need_evidence(monkeypatch, 1e3)
     raw, truth, _ = mo.simulate_eeg(120, eog=False, blink_rate=0, saccade_rate=20, rng=11)
     raw = with_data(raw, 0.6 * raw.get_data() + 0.4 * truth.get_data())
     assert len(mo.annotate_ocular(raw)) == 0 < len(mo.annotate_ocular(raw, strict=False))
@@ -215,6 +215,16 @@ def test_free_viewing_without_blinks_is_cleaned(blinking, seed):
     assert np.vdot(clean.get_data() - truth.get_data(), eyes) < 0.25 * np.vdot(eyes, eyes)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_reading_without_blinks_is_cleaned(blinking, seed):
+    truth, rng = blinking.truth, np.random.default_rng(seed)
+    words = np.searchsorted(np.cumsum(rng.gamma(8, 0.03, 800)), truth.times)
+    gaze = gaussian_filter1d(words % 8 - 3.5, 2)
+    eyes = 2.5e-5 * np.outer(task().sideways, gaze)
+    clean = mo.remove_ocular(with_data(truth, truth.get_data() + eyes), verbose="error")
+    assert np.vdot(clean.get_data() - truth.get_data(), eyes) < 0.15 * np.vdot(eyes, eyes)
+
+
 def test_blinks_under_the_wrong_names_are_not_left_in_silence(blinking):
     raw = blinking.raw
     with pytest.warns(RuntimeWarning, match="may be blinks.*names and positions"):
@@ -248,7 +258,7 @@ def test_dropouts_are_not_taken_for_a_lower_gain(blinking, seconds):
     assert relative(clean[:, far], truth.get_data()[:, far]) < 0.2
 
 
-@pytest.mark.parametrize("size", [0.3, 1])
+@pytest.mark.parametrize("size", [0.45, 1])
 def test_it_warns_if_what_it_removes_is_hardly_larger_than_the_eeg(size):
     raw, truth, _ = mo.simulate_eeg(60, sfreq=128, channels=1, eog=False)
     raw = with_data(raw, size * raw.get_data() + (1 - size) * truth.get_data())
@@ -259,8 +269,7 @@ def test_it_warns_if_what_it_removes_is_hardly_larger_than_the_eeg(size):
 def test_it_warns_if_the_evidence_is_just_too_weak(blinking, monkeypatch):
     warned = {}
     for needed in range(6, 30):
-        ramp = needed, needed + 0.01
-        monkeypatch.setattr("mne_ocular._eyes.detection.evidence_needed", lambda *_, x=ramp: x)
+        need_evidence(monkeypatch, needed)
         model = mo.OcularWiener().fit(blinking.raw.copy().crop(0, 20), verbose="error")
         if not model.patterns_.size:
             warned[needed] = any("might be the eyes" in text for text in model.warnings_)

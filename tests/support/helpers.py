@@ -1,3 +1,4 @@
+from dataclasses import replace
 from functools import cache
 
 import mne
@@ -5,6 +6,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 import mne_ocular as mo
+from mne_ocular._eyes.network import network_limits
 
 # For tests in which a method is known to leave blinks, or discharges may be taken for them.
 LEFT = "ignore:.*(that may be blinks are left|But the data hold eye activity)"
@@ -31,6 +33,12 @@ def relative(estimate, truth):
 
 def error(inst, truth):
     return relative(inst.get_data("eeg"), truth.get_data("eeg"))
+
+
+def need_evidence(monkeypatch, odds):
+    """Let the detector remove nothing unless the evidence reaches some log odds."""
+    limits = replace(network_limits(), evidence=(odds, odds + 0.01))
+    monkeypatch.setattr("mne_ocular._eyes.detection.network_limits", lambda: limits)
 
 
 def with_data(raw, data):
