@@ -35,9 +35,25 @@ figure = check.plot()
 
 # %%
 # Against the forehead, blinks point *down*, and are largest at the ears. That needs no setting.
-# With four channels there is less to tell the eyes from the brain by, so expect more change between
-# the blinks than with a cap, and read slow frontal activity with care.
 #
 # The offset is still in the data, so the table goes back as it came.
 table[:] = clean.get_data(units="uV").T
 print(table.head(3).round(1))
+
+# %%
+# What to expect of a real headband
+# ---------------------------------
+#
+# The file above came from a cap with gel. These figures are of people with a Muse, whose electrodes
+# are dry, and whom the network never saw. They stand beside artifact subspace reconstruction (ASR),
+# which is often used on headbands. Lower is better, and :ref:`the benchmarks <headbands>` have the
+# method.
+#
+# .. csv-table:: The mean over people, with the worst in brackets
+#    :file: ../benchmarks/results/headbands.csv
+#    :header-rows: 1
+#
+# Both remove the usual blink, and both take about a fifth of a response that is largest where the
+# blinks are. ASR leaves less of the *mean* blink, because it removes anything large. The default
+# leaves movements and bad contacts, and can leave a blink that comes with them. So reject what is
+# still large after the cleaning, as with ``mne.Epochs(clean, reject=dict(eeg=100e-6))``.
