@@ -9,8 +9,11 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 
 import mne_ocular as mo
+from mne_ocular._eyes.fit import channel_scales
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*brain activity", "ignore:.*(Skipping|is noisy)")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:.*brain activity", "ignore:.*(Skipping|is noisy|is flat)"
+)
 
 
 def slow_noise(raw, seed):
@@ -41,6 +44,21 @@ def test_a_poor_eog_is_about_as_good_as_none(fault, seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
+def test_a_noise_that_the_eogs_share_is_not_the_first_source(seed):
+    raw, truth, _ = mo.simulate_eeg(60, sfreq=128, rng=seed)
+    data, eyes = raw.get_data(), raw.get_data("eeg") - truth.get_data("eeg")
+    data[-2:] += 4e-4 * slow_noise(raw, seed) ** 3
+    first = mo.OcularWiener().fit(with_data(raw, data))._fitted.state.model.patterns[:, 0]
+    assert abs(first[0]) > 0.2 * np.abs(first).max()
+    assert abs(np.corrcoef(first[:19], eyes[:, eyes[0].argmax()])[0, 1]) > 0.95
+
+
+def test_an_eog_has_its_own_scale_however_near_the_eegs_it_is():
+    scales = channel_scales(np.array([1.0, 2, 3, 40, 5]), np.arange(5) == 4)
+    assert_allclose(scales, [2.5, 2.5, 2.5, 10, 5])
+
+
+@pytest.mark.parametrize("seed", range(3))
 def test_blinks_that_are_alike_on_the_midline_are_the_first_source(seed):
     raw, truth, _ = mo.simulate_eeg(90, sfreq=128, eog=False, saccade_rate=0, rng=seed)
     names, lid = ["Fz", "Cz", "Pz"], raw.get_data("Fp1") - truth.get_data("Fp1")
@@ -49,7 +67,8 @@ def test_blinks_that_are_alike_on_the_midline_are_the_first_source(seed):
     noise = np.array([slow_noise(raw, 3 * seed + k) ** 3 for k in range(3)])
     brain = truth.get_data(names) - truth.get_data("Fp1") + 2e-6 * noise
     model = mo.OcularWiener().fit(raw := with_data(raw.pick(names), brain + blinks))
-    assert_allclose(model.patterns_[:, 0], 1, atol=0.1)
+    first = model._fitted.state.model.patterns[:, 0]
+    assert_allclose(first / first.mean(), 1, atol=0.1)
     left = np.vdot((model.transform(raw).get_data() - brain).mean(axis=0), blinks)
     assert abs(left) < 0.1 * np.vdot(blinks, blinks)
 
