@@ -7,7 +7,7 @@ between which a weight rises from 0 to 1.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from scipy.ndimage import uniform_filter1d
 from scipy.special import expit, logsumexp
 
 from .._algorithms.dsp import ramp
@@ -16,7 +16,7 @@ from .gain import Output
 from .model import EyeModel
 from .network import Ramp, network_limits
 
-_SUGGESTIVE = 2.0  # odds this near to the evidence that is needed, on either side, get a warning
+_SUGGESTIVE = 2.3  # odds this near to the evidence that is needed, on either side, get a warning
 FADING = 0.15  # what an event's odds lose for each second of distance
 _EVENT_SAMPLES = 24  # whose odds add up to those of one event
 _PAUSE_SECONDS = (6.0, 14.0)  # the ramp of a segment's length, for it to show a pause of the eyes
@@ -93,7 +93,7 @@ def weigh(outputs: list[Output], model: EyeModel, needed: Ramp | None) -> Eviden
     # 2. One that is unlike the eyes must come with one that is not. Discharges can mimic blinks.
     whole = Output(*np.concatenate(outputs, axis=-1, dtype=float))
     power, likely = whole.signal**2, ramp(model.odds, _TOPOGRAPHY_ODDS)
-    is_event = maximum_filter1d(np.maximum(whole.blink, whole.saccade), 2 * CHUNK) > 0
+    is_event = event_odds(whole) > _ACTIVE[0]
     during_events = power @ np.max(likely[:, None] * is_event, axis=0)
     follows = ramp(during_events / (power.sum(axis=1) + 1e-30), _COINCIDENCE)
     weights *= np.maximum(likely, follows)
