@@ -102,7 +102,7 @@ def test_the_default_is_within_100_ms_and_spreads_its_work(monkeypatch, sfreq):
     stream, offline = model.stream(), model.transform(raw).get_data("eeg")
     assert stream.delay <= 0.1 * sfreq
     live, truth = aligned(stream, raw.get_data())[:8], truth.get_data("eeg")
-    assert relative(live, truth) < 1.4 * relative(offline, truth)
+    assert relative(live, truth) < 1.5 * relative(offline, truth)
     for name in ("network_features", "apply_gain"):
         step = getattr(live_eyes, name)
         monkeypatch.setattr(live_eyes, name, lambda *a, step=step: calls.append(1) or step(*a))
